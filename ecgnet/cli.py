@@ -1,0 +1,56 @@
+"""The `ecgnet` command."""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from ecgnet import __version__
+from ecgnet.errors import EcgnetError
+from ecgnet.terminal import complain, plain_warnings
+
+COMMANDS = {
+    "annotate": "find and label the beats of recordings",
+    "score": "compare annotation files beat by beat, by EC57",
+    "stress": "score a model under added noise",
+    "train": "train a model; takes Hydra overrides such as model=inan",
+    "compare": "tabulate and plot training runs",
+    "fetch": "download a PhysioNet database",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        complain(f"{message}; see '{self.prog} --help'")
+        sys.exit(2)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    if words[:1] == ["train"]:
+        from ecgnet.training.program import main as train
+
+        return train(words[1:])
+    args = _parser(words[0] if words else None).parse_args(words)
+    try:
+        with plain_warnings():
+            return int(args.run(args))
+    except (EcgnetError, OSError) as error:
+        complain(error)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    parser = _Parser(prog="ecgnet", description="Find and classify heartbeats in ECG recordings.")
+    parser.add_argument("--version", action="version", version=f"ecgnet {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, purpose in COMMANDS.items():
+        subparser = commands.add_parser(name, help=purpose, description=purpose)
+        if name == chosen:
+            command = importlib.import_module(f"ecgnet.commands.{name}")
+            command.add_arguments(subparser)
+            subparser.set_defaults(run=command.run)
+    return parser

@@ -1,0 +1,1 @@
+"""QRS detectors: a signal in, beat times out."""

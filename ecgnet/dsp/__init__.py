@@ -1,0 +1,1 @@
+"""Signal processing: wavelet banks, filters, resampling, delineation, noise."""

@@ -1,0 +1,34 @@
+"""Changing the sampling rate, by any ratio and without drift."""
+
+import math
+
+import torch
+from torch import Tensor
+from torch.nn.functional import conv1d, pad
+
+
+def resample(signal: Tensor, fs: float, target_fs: float) -> Tensor:
+    """(..., samples) at `fs` to `target_fs`. Sample 0 keeps its time."""
+    if fs == target_fs:
+        return signal
+    step = fs / target_fs
+    if step > 1:
+        signal = _low_pass(signal, cutoff=0.45 / step)
+    count = math.floor((signal.shape[-1] - 1) / step) + 1
+    # Positions are reckoned in float64 on the CPU: float32 drifts, and some GPUs lack float64.
+    position = torch.arange(count, dtype=torch.float64) * step
+    left = position.long()
+    t = (position - left).to(signal.dtype).to(signal.device)
+    left = left.to(signal.device)
+    a, b, c, d = (signal[..., (left + k).clamp(0, signal.shape[-1] - 1)] for k in (-1, 0, 1, 2))
+    # Catmull-Rom spline
+    return b + t / 2 * (c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a)))
+
+
+def _low_pass(signal: Tensor, cutoff: float) -> Tensor:
+    """A Hann-windowed sinc; `cutoff` is in cycles per sample."""
+    reach = math.ceil(3 / cutoff)
+    n = torch.arange(-reach, reach + 1, dtype=signal.dtype, device=signal.device)
+    taps = torch.sinc(2 * cutoff * n) * torch.cos(math.pi * n / (2 * reach + 2)) ** 2
+    padded = pad(signal.reshape(-1, 1, signal.shape[-1]), (reach, reach), "replicate")
+    return conv1d(padded, (taps / taps.sum())[None, None]).reshape(signal.shape)

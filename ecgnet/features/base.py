@@ -1,0 +1,37 @@
+"""What every feature set has in common."""
+
+from typing import ClassVar
+
+from torch import Tensor, nn
+
+from ecgnet.dsp.resample import resample
+from ecgnet.errors import EcgnetError
+
+
+class FeatureSet(nn.Module):
+    """A vector for each beat. Subclasses set `size` and write `describe`; they learn nothing."""
+
+    layout: ClassVar[str] = "vector"  # a model takes the feature sets that share its layout
+    size: int  # numbers per beat; per beat and lead if `leads` is None
+    fs: float = 360.0  # other rates are resampled to this one
+    leads: int | None = 1  # how many it reads, from the first on; None for all
+
+    def forward(self, signal: Tensor, beats: Tensor, fs: float) -> Tensor:
+        """`signal` is (leads, samples) at `fs` Hz; `beats` are rising sample numbers in it."""
+        if self.leads is not None and len(signal) < self.leads:
+            raise EcgnetError(
+                f"these features need {self.leads} leads and the recording has {len(signal)}"
+            )
+        resampled = resample(signal[: self.leads], fs, self.fs)
+        if fs != self.fs:
+            beats = rescale(beats, self.fs / fs).clamp(max=resampled.shape[-1] - 1)
+        return self.describe(resampled, beats)
+
+    def describe(self, signal: Tensor, beats: Tensor) -> Tensor:
+        """At `self.fs`: (beats, size), or (beats, leads, size) if `leads` is None."""
+        raise NotImplementedError
+
+
+def rescale(samples: Tensor, ratio: float) -> Tensor:
+    """Sample numbers at `ratio` times the rate; in fixed point, as float32 is too coarse."""
+    return (samples * round(ratio * 2**30) + 2**29) // 2**30

@@ -1,0 +1,1 @@
+"""Classifiers as plain nn.Modules, one file per method."""

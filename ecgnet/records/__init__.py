@@ -1,0 +1,1 @@
+"""Recordings and their labels: from files, from PhysioNet, or simulated."""

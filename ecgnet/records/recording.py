@@ -1,0 +1,55 @@
+"""An ECG signal, in memory or on disk."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+
+class Source(Protocol):
+    """A signal that can be read in pieces, however long it is."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def fs(self) -> float: ...
+
+    @property
+    def leads(self) -> tuple[str, ...]: ...
+
+    @property
+    def millivolts(self) -> bool:
+        """Whether samples are known to be in mV. If not, their unit is arbitrary."""
+
+    def __len__(self) -> int: ...
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """Samples `start` to `stop` as float32 (samples, leads); NaN where one is missing."""
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A `Source` that is held in memory."""
+
+    name: str
+    signal: np.ndarray  # (samples, leads)
+    fs: float
+    leads: tuple[str, ...]
+    millivolts: bool = True
+
+    def __len__(self) -> int:
+        return len(self.signal)
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        return np.asarray(self.signal[start:stop], dtype=np.float32)
+
+    def with_leads(self, order: list[int]) -> "Recording":
+        return replace(
+            self, signal=self.signal[:, order], leads=tuple(self.leads[i] for i in order)
+        )
+
+
+def lead_order(leads: tuple[str, ...], first: str | None) -> list[int]:
+    """Indices that put the lead named `first` in front, if there is one, and keep the rest."""
+    return sorted(range(len(leads)), key=lambda index: leads[index] != first)

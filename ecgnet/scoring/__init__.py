@@ -1,0 +1,1 @@
+"""EC57 matching, per-class figures and the bootstrap."""

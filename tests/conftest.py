@@ -1,0 +1,36 @@
+import os
+from pathlib import Path
+
+import pytest
+
+# No test may reach PhysioNet: the mirror is a closed port on loopback.
+os.environ["ECGNET_MIRROR"] = "http://127.0.0.1:9"
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _private_cache(tmp_path_factory):
+    os.environ["ECGNET_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session")
+def need():
+    """need(condition, reason) skips the test if the condition is false; in CI it fails it."""
+
+    def check(condition, reason):
+        if not condition:
+            (pytest.fail if os.environ.get("ECGNET_NO_SKIPS") else pytest.skip)(reason)
+
+    return check
+
+
+@pytest.fixture(scope="session")
+def database(need):
+    """database("mitdb") is that database's folder."""
+
+    def folder(name):
+        root = os.environ.get("ECGNET_DATA")
+        need(root and (Path(root) / name).is_dir(), f"needs {name} under $ECGNET_DATA")
+        return Path(root).resolve() / name
+
+    return folder
