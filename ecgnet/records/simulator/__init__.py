@@ -51,5 +51,5 @@ def simulate_noise(kind: NoiseKind, seconds: float, fs: float, seed: int) -> Rec
 def _check(seed: int, seconds: float, fs: float) -> None:
     if seed < 0 or seconds < 1 or fs < 50:
         raise EcgnetError(
-            f"cannot simulate seed {seed} for {seconds} s at {fs} Hz; the least are 0, 1 s and 50 Hz"
+            f"cannot simulate seed {seed} for {seconds} s at {fs} Hz; the least are 0, 1 s, 50 Hz"
         )

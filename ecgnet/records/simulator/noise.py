@@ -32,7 +32,7 @@ def noise(kind: NoiseKind, length: int, fs: float, rng: np.random.Generator) -> 
     loudness = np.exp(burstiness * rng.standard_normal((2, int(size / rate) + 2)))  # each second
     made = made * _stretch(loudness, size, rate)
     made *= rms / np.sqrt(np.mean(made**2, axis=1, keepdims=True))
-    return (made if rate == fs else _stretch(made, length, fs / rate)).T
+    return (made[:, :length] if rate == fs else _stretch(made, length, fs / rate)).T
 
 
 def everyday_noise(length: int, fs: float, rng: np.random.Generator) -> np.ndarray:
