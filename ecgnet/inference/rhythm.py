@@ -1,0 +1,105 @@
+"""Rates, pauses and patterns of ectopic beats. None reaches across an unreadable stretch."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgnet.records.beats import Beats
+
+ECTOPIC = ("V", "S")
+PAUSE_S = 2.0
+RATE_WINDOW_S = 10.0
+PATTERN_BEATS = 3  # the ectopic beats that it takes to make a run, bigeminy or trigeminy
+
+
+@dataclass(frozen=True)
+class Episodes:
+    """Spans of beats in time order, by the indices of their first and last beat."""
+
+    first: np.ndarray
+    last: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def __getitem__(self, which: np.ndarray) -> "Episodes":
+        return Episodes(self.first[which], self.last[which])
+
+    @property
+    def beats(self) -> np.ndarray:
+        return self.last - self.first + 1
+
+
+@dataclass(frozen=True)
+class Ectopy:
+    """How the beats of one class are grouped. Each is a single, or in a couplet or a run."""
+
+    singles: Episodes
+    couplets: Episodes
+    runs: Episodes
+    bigeminy: Episodes
+    trigeminy: Episodes
+
+
+class Rhythm:
+    def __init__(self, beats: Beats) -> None:
+        self.beats = beats
+        self.time = beats.sample / beats.fs
+        gap_starts = np.sort(beats.unreadable.reshape(-1, 2)[:, 0])
+        # Beats with the same number have no unreadable stretch between them.
+        self.stretch = np.searchsorted(gap_starts, beats.sample, side="right")
+        samples = np.diff(beats.sample)
+        self.joined = (np.diff(self.stretch) == 0) & (samples > 0)
+        self.rr = np.where(self.joined, samples / beats.fs, np.nan)  # from each beat to the next
+
+    def seconds(self, episodes: Episodes) -> np.ndarray:
+        sample = self.beats.sample
+        return (sample[episodes.last] - sample[episodes.first]) / self.beats.fs
+
+    def rate(self, episodes: Episodes) -> np.ndarray:
+        """Beats a minute, from the intervals inside each episode."""
+        return 60 * (episodes.beats - 1) / self.seconds(episodes)
+
+    def mean_rate(self) -> float | None:
+        return float(60 / np.nanmean(self.rr)) if self.joined.any() else None
+
+    def rate_windows(self) -> Episodes:
+        """From each beat to the first one that is at least `RATE_WINDOW_S` later."""
+        sample = self.beats.sample
+        last = np.searchsorted(sample, sample + RATE_WINDOW_S * self.beats.fs)
+        windows = Episodes(np.arange(len(sample)), last)[last < len(sample)]
+        return windows[self.stretch[windows.first] == self.stretch[windows.last]]
+
+    def pauses(self) -> Episodes:
+        first = np.flatnonzero(self.rr >= PAUSE_S)
+        return Episodes(first, first + 1)
+
+    def ectopy(self, label: str) -> Ectopy:
+        members = np.flatnonzero(self.beats.label == label)
+        groups = _chains(members, (np.diff(members) == 1) & self.joined[members[:-1]])
+        singles = groups[groups.beats == 1]
+        return Ectopy(
+            singles,
+            groups[groups.beats == 2],
+            groups[groups.beats >= PATTERN_BEATS],
+            self._repeats(singles.first, period=2),
+            self._repeats(singles.first, period=3),
+        )
+
+    def _repeats(self, singles: np.ndarray, period: int) -> Episodes:
+        """Where every `period`th beat is one of `singles`, and none between them is ectopic."""
+        ectopic_so_far = np.cumsum(np.isin(self.beats.label, ECTOPIC))
+        linked = (
+            (np.diff(singles) == period)
+            & (np.diff(ectopic_so_far[singles]) == 1)
+            & (np.diff(self.stretch[singles]) == 0)
+        )
+        chains = _chains(singles, linked)
+        return chains[chains.beats > period * (PATTERN_BEATS - 1)]
+
+
+def _chains(members: np.ndarray, linked: np.ndarray) -> Episodes:
+    """Cut `members` wherever one is not `linked` to the next."""
+    if not len(members):
+        return Episodes(members, members)
+    return Episodes(members[np.r_[True, ~linked]], members[np.r_[~linked, True]])
