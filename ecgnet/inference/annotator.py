@@ -17,4 +17,10 @@ class Annotator(Protocol):
 
 def load_annotator(run: Path | None = None, detector: str | None = None) -> Annotator:
     """`run` is a run folder, or None for the shipped model; `detector` is "li" or "learned"."""
-    raise NotImplementedError
+    from ecgnet.detection.li import LiDetector
+    from ecgnet.inference.labeller import load_labeller
+    from ecgnet.inference.pipeline import Pipeline
+    from ecgnet.inference.torch_engine import TorchEngine, TorchFinder
+
+    labeller = load_labeller(run)
+    return Pipeline(TorchFinder(labeller.detector or LiDetector()), TorchEngine(labeller))

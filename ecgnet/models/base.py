@@ -62,6 +62,10 @@ class Classifier(nn.Module):
         """(beats, outputs) errors of `self(batch.inputs)`, for least-squares methods."""
         return outputs.softmax(-1) - one_hot(target, len(self.classes))
 
+    def verdict(self, outputs: Tensor) -> Tensor:
+        """The class indices that `self(batch.inputs)` stands for, for the training curves."""
+        return outputs.argmax(-1)
+
     def calibrate(self, records: Sequence[Examples]) -> None:
         """Set thresholds on validation beats; on training beats if the protocol draws none."""
 

@@ -1,8 +1,9 @@
 """How training drives an optimiser, whatever its kind."""
 
-from typing import ClassVar
+from collections.abc import Callable
+from typing import Any, ClassVar
 
-from torch import nn
+from torch import Tensor
 from torch.optim import Optimizer
 
 from ecgnet.models.base import Batch
@@ -19,8 +20,10 @@ class Stepper:
     optimizer: Optimizer
     converged = False  # ends training before the last epoch
 
-    def __init__(self, model: nn.Module) -> None:
+    def __init__(self, model: Any) -> None:
         self.model = model
+        # Lightning puts its own here, which shares gradients between processes.
+        self.backward: Callable[[Tensor], None] = Tensor.backward
 
     def step(self, batch: Batch, progress: float) -> dict[str, float]:
         """Return "loss" and whatever else is worth drawing. `progress` runs from 0 to 1."""

@@ -1,0 +1,7 @@
+# De Chazal's split. Records 201 and 202 are one patient, but all papers keep them so.
+train: [101, 106, 108, 109, 112, 114, 115, 116, 118, 119, 122, 124, 201, 203, 205, 207, 208, 209,
+        215, 220, 223, 230]
+test: [100, 103, 105, 111, 113, 117, 121, 123, 200, 202, 210, 212, 213, 214, 219, 221, 222, 228,
+       231, 232, 233, 234]
+groups:
+  without_232: [232]  # it holds three quarters of DS2's S beats

@@ -1,0 +1,2 @@
+# Test on the reference beat times alone.
+_target_: null

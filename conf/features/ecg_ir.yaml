@@ -1,0 +1,4 @@
+_target_: ecgnet.features.inan.InanFeatures
+scale: null
+length: 42
+timing: true

@@ -1,0 +1,4 @@
+_target_: ecgnet.features.inan.InanFeatures
+scale: 1
+length: 42
+timing: true

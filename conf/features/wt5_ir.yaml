@@ -1,0 +1,4 @@
+_target_: ecgnet.features.inan.InanFeatures
+scale: 5
+length: 42
+timing: true

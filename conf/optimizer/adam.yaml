@@ -1,0 +1,3 @@
+_target_: ecgnet.optim.gradient.Adam
+lr: 0.01
+weight_decay: 0.01

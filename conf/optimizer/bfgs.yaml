@@ -1,0 +1,3 @@
+_target_: ecgnet.optim.gradient.Bfgs
+weight_decay: 1e-3
+iterations: 10  # per epoch

@@ -1,0 +1,25 @@
+"""Stretches of samples, as (n, 2) arrays of the first sample and one past the last."""
+
+import numpy as np
+
+NONE = np.empty((0, 2), dtype=np.int64)
+
+
+def where(flags: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def merge(stretches: np.ndarray) -> np.ndarray:
+    """Sorted, without empty ones, and with those that touch made one."""
+    stretches = stretches[stretches[:, 1] > stretches[:, 0]]
+    if not len(stretches):
+        return NONE
+    stretches = stretches[np.argsort(stretches[:, 0])]
+    reach = np.maximum.accumulate(stretches[:, 1])
+    apart = stretches[1:, 0] > reach[:-1]
+    return np.stack([stretches[np.r_[True, apart], 0], reach[np.r_[apart, True]]], axis=1)
+
+
+def inside(samples: np.ndarray, stretches: np.ndarray) -> np.ndarray:
+    """Which samples lie in one of the merged `stretches`."""
+    return np.searchsorted(stretches.ravel(), samples, side="right") % 2 == 1

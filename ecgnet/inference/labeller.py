@@ -1,0 +1,123 @@
+"""A trained method, and the checkpoint that holds it."""
+
+import importlib.util
+import sys
+from importlib.machinery import PathFinder
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ecgnet.detection.base import Detector
+from ecgnet.errors import EcgnetError
+from ecgnet.features.base import FeatureSet
+from ecgnet.files import replacing
+from ecgnet.models.base import Classifier
+from ecgnet.records.labels import label_set
+from ecgnet.records.recording import Recording, lead_order
+
+CHECKPOINT = "model.ckpt"
+FORMAT = 1
+Part = TypeVar("Part")
+
+
+class Labeller(nn.Module):
+    """Features, a model, and perhaps a detector, built from a recipe of plain values.
+
+    The recipe has `labels` and `lead`, and a `_target_` with its arguments for each part.
+    """
+
+    def __init__(self, recipe: dict[str, Any]) -> None:
+        super().__init__()
+        self.recipe = recipe
+        self.labels = label_set(recipe["labels"])
+        self.features = build(recipe["features"], FeatureSet)
+        self.model = self.new_model(self.features.size)
+        self.detector = build(recipe["detector"], Detector) if recipe["detector"] else None
+
+    def new_model(self, n_features: int) -> Classifier:
+        return build(
+            self.recipe["model"], Classifier, n_features=n_features, classes=self.labels.classes
+        )
+
+    @torch.no_grad()
+    def label(self, recording: Recording, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The class name and the confidence of the beats at `samples`."""
+        if not len(samples):
+            return np.array([], dtype=str), np.array([], dtype=np.float32)
+        recording = recording.with_leads(lead_order(recording.leads, self.recipe["lead"]))
+        device = self.device
+        signal = lead_tensor(recording.signal, device)
+        features = self.features(signal, torch.as_tensor(samples, device=device), recording.fs)
+        index, confidence = self.model.predict(features)
+        return self.labels.decode(index.cpu().numpy()), confidence.cpu().numpy()
+
+    @property
+    def device(self) -> torch.device:
+        return next(iter(self.state_dict().values()), torch.empty(0)).device
+
+    def save(self, run: Path) -> None:
+        state = {name: value.cpu() for name, value in self.state_dict().items()}
+        with replacing(run / CHECKPOINT) as draft, draft.open("wb") as file:
+            torch.save({"format": FORMAT, "recipe": self.recipe, "state_dict": state}, file)
+
+
+def lead_tensor(signal: np.ndarray, device: torch.device | str = "cpu") -> Tensor:
+    """(samples, leads) as the (leads, samples) that features and detectors take; NaN as 0."""
+    leads = torch.tensor(np.ascontiguousarray(signal.T), dtype=torch.float32, device=device)
+    return leads.nan_to_num_(0.0, 0.0, 0.0)
+
+
+def load_labeller(run: Path) -> Labeller:
+    """Load a run folder, or the checkpoint in one. No code from the file is run."""
+    path = run / CHECKPOINT if run.is_dir() else run
+    if not path.is_file():
+        raise EcgnetError(f"{path}: no such checkpoint; name the folder of a training run")
+    try:
+        stored = torch.load(path, map_location="cpu", weights_only=True)
+        if stored["format"] > FORMAT:
+            raise EcgnetError(f"it has the newer format {stored['format']}; upgrade ecgnet")
+        labeller = Labeller(stored["recipe"])
+        labeller.load_state_dict(stored["state_dict"])
+    except EcgnetError as error:
+        raise EcgnetError(f"{path}: {error}") from error
+    except Exception as error:
+        raise EcgnetError(f"{path}: damaged, or not a checkpoint of ecgnet; train anew") from error
+    return labeller.eval()
+
+
+def build(part: dict[str, Any], kind: type[Part], **more: Any) -> Part:
+    arguments = {key: value for key, value in part.items() if key != "_target_"}
+    return target_class(part["_target_"], kind)(**arguments, **more)
+
+
+def target_class(target: str, kind: type[Part]) -> type[Part]:
+    """Unlike Hydra's instantiate, this yields only a subclass of `kind`: a checkpoint from a
+    stranger must not be able to call a function, or import a module that has side effects.
+    """
+    module, _, name = target.rpartition(".")
+    found = None
+    if module in sys.modules or _builds_on_ecgnet(module):
+        found = getattr(importlib.import_module(module), name, None)
+    if not (isinstance(found, type) and issubclass(found, kind)):
+        raise EcgnetError(
+            f"{target} is not a {kind.__name__} that can be imported; check the name and PYTHONPATH"
+        )
+    return found
+
+
+def _builds_on_ecgnet(module: str) -> bool:
+    """Read the module's source without running it."""
+    package, *inner = module.split(".")
+    spec = importlib.util.find_spec(package) if package.isidentifier() else None
+    for name in inner:
+        spec = spec and PathFinder.find_spec(name, list(spec.submodule_search_locations or []))
+    origin = Path(spec.origin) if spec and spec.origin else None
+    return bool(
+        origin
+        and origin.suffix == ".py"
+        and origin.stem != "__main__"
+        and b"ecgnet" in origin.read_bytes()
+    )

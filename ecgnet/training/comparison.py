@@ -1,0 +1,177 @@
+"""Runs side by side: mean and spread over seeds, by the settings that vary."""
+
+import csv
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import fmean, stdev
+
+from ecgnet.errors import EcgnetError
+from ecgnet.training.published import lookup
+from ecgnet.training.runs import Run
+
+_WORDS = {
+    "figures": "",
+    "all": "",
+    "classes": "",
+    "gross": "",
+    "model": "",
+    "records": "record",
+    "se": "Se",
+    "ppv": "+P",
+    "f1": "F1",
+    "weighted_ppv": "weighted +P",
+    "ec57": "EC57",
+    "qrs": "QRS",
+    "veb": "VEB",
+    "sveb": "SVEB",
+}
+
+
+@dataclass(frozen=True)
+class Row:
+    """Runs that differ only in what is averaged over."""
+
+    settings: dict[str, str]
+    runs: list[Run]
+
+    @property
+    def name(self) -> str:
+        return " ".join(f"{key}={value}" for key, value in self.settings.items() if value)
+
+    def values(self, path: str) -> list[float]:
+        found = (lookup(run.metrics, path) for run in self.runs)
+        return [value for value in found if isinstance(value, int | float)]
+
+    def paper(self, path: str) -> float | None:
+        return self.runs[0].metrics["paper"]["figures"].get(path)
+
+    def cell(self, path: str) -> str:
+        values, paper = self.values(path), self.paper(path)
+        text = f"{fmean(values):.2f}" if values else "-"
+        text += f" ± {stdev(values):.2f}" if len(values) > 1 else ""
+        return text if paper is None else f"{text} ({paper:g})"
+
+
+class Comparison:
+    """`figures` are dotted paths into metrics.json; `over` are the settings to average over."""
+
+    def __init__(
+        self, runs: Sequence[Run], figures: Sequence[str] = (), over: Sequence[str] = ("seed",)
+    ) -> None:
+        self.runs = runs
+        if unknown := [key for key in over if not any(key in run.settings for run in runs)]:
+            raise EcgnetError(
+                f"no run has the setting {unknown[0]}; give keys like seed, data.fold"
+            )
+        self.keys = _varying(runs, over)
+        rows: dict[tuple[str, ...], Row] = {}
+        for run in runs:
+            settings = {key: _text(run, key) for key in self.keys}
+            rows.setdefault(tuple(settings.values()), Row(settings, [])).runs.append(run)
+        self.rows = list(rows.values())
+        candidates = figures or _default_figures(runs)
+        self.figures = [p for p in candidates if any(row.values(p) for row in self.rows)]
+        if missing := [path for path in figures if path not in self.figures]:
+            raise EcgnetError(
+                f"no run has the figure {missing[0]}; give a dotted path to a number in "
+                "metrics.json, such as figures.all.classes.V.f1"
+            )
+
+    def caption(self) -> str:
+        databases = ", ".join(dict.fromkeys(run.metrics["database"] for run in self.runs))
+        parts = [f"Database: {databases}."]
+        if any(path.startswith("ec57.") and ".reference." not in path for path in self.figures):
+            detectors = {run.metrics["options"]["detector"] for run in self.runs} - {"reference"}
+            if detectors:
+                parts.append(
+                    f"EC57 figures not marked 'reference' use the run's detector "
+                    f"({', '.join(sorted(detectors))}), all others the reference beat times."
+                )
+        if len(parts) == 1:
+            parts.append("Reference beat times.")
+        if any(len(row.runs) > 1 for row in self.rows):
+            parts.append("Mean ± standard deviation over the runs.")
+        if any(row.paper(path) is not None for row in self.rows for path in self.figures):
+            parts.append("In brackets: the paper's figure.")
+        return " ".join(parts)
+
+    def table(self) -> list[list[str]]:
+        """A header, then a line for each row; or for each figure, if that is much narrower."""
+        lines = [[*self.keys, "runs", *map(figure_title, self.figures)]]
+        for row in self.rows:
+            lines.append([*row.settings.values(), str(len(row.runs)), *map(row.cell, self.figures)])
+        if len(self.figures) <= max(4, len(self.rows) + 2):
+            return lines
+        turned = [list(line) for line in zip(*lines, strict=True)][len(self.keys) :]
+        return [["", *(row.name or "ours" for row in self.rows)], *turned]
+
+    def markdown(self) -> str:
+        header, *body = ([cell.replace("|", r"\|") for cell in line] for line in self.table())
+        lines = [f"| {' | '.join(line)} |" for line in (header, ["---"] * len(header), *body)]
+        return "\n".join([*lines, "", self.caption(), ""])
+
+    def csv(self) -> str:
+        text = io.StringIO()
+        lines = csv.writer(text, lineterminator="\n")
+        columns = [f"{path}.{part}" for path in self.figures for part in ("mean", "std", "paper")]
+        lines.writerow([*self.keys, "database", "runs", *columns])
+        for row in self.rows:
+            numbers: list[float | None] = []
+            for path in self.figures:
+                values = row.values(path)
+                spread = stdev(values) if len(values) > 1 else None
+                numbers += [fmean(values) if values else None, spread, row.paper(path)]
+            database = row.runs[0].metrics["database"]
+            lines.writerow([*row.settings.values(), database, len(row.runs), *numbers])
+        return text.getvalue()
+
+    def show(self) -> None:
+        lines = self.table()
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        for line in [lines[0], ["-" * width for width in widths], *lines[1:]]:
+            print("  ".join(map(str.ljust, line, widths)).rstrip())
+        print(self.caption())
+
+
+def figure_title(path: str) -> str:
+    """figures.unseen.classes.V.ppv as "unseen V +P"."""
+    words = (_WORDS.get(word, word.replace("_", " ")) for word in path.split("."))
+    return " ".join(word for word in words if word)
+
+
+def _text(run: Run, key: str) -> str:
+    value = run.settings.get(key, "")
+    return (
+        str(value).lower() if isinstance(value, bool) else "null" if value is None else str(value)
+    )
+
+
+def _varying(runs: Sequence[Run], over: Sequence[str]) -> list[str]:
+    """The settings that tell the runs apart, without those that follow from the others."""
+
+    def kinds(*keys: str) -> int:
+        return len({tuple(_text(run, key) for key in keys) for run in runs})
+
+    def tells_more(key: str) -> bool:
+        # A key that only repeats an averaged one, as an interpolation does, tells nothing.
+        repeats = any(all(_text(run, key) == _text(run, other) for run in runs) for other in over)
+        follows = key.partition(".")[0] in over
+        return not (repeats or follows) and kinds(*keys, key) > kinds(*keys)
+
+    given = dict.fromkeys(key for run in runs for key in run.overridden)
+    keys = [key for key in given if key not in over and kinds(key) > 1]
+    for key in dict.fromkeys(key for run in runs for key in run.settings):
+        if tells_more(key):
+            keys.append(key)
+    return keys
+
+
+def _default_figures(runs: Sequence[Run]) -> list[str]:
+    if asked := [path for run in runs for path in run.metrics["config"].get("compare", [])]:
+        return list(dict.fromkeys(asked))
+    paths = ["figures.all.accuracy", "figures.all.mean_accuracy"]
+    if any({"seen", "unseen"} <= set(run.metrics["figures"]) for run in runs):
+        paths.append("figures.unseen.accuracy")
+    paths += ["figures.all.classes.V.f1", "figures.all.classes.S.f1"]
+    return [*paths, "ec57.detected.gross.qrs.f1", "ec57.detected.gross.veb.f1"]

@@ -1,0 +1,80 @@
+"""The records that a `data` config names."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ecgnet.errors import EcgnetError
+from ecgnet.records.databases import database_folder
+from ecgnet.records.labelled import LabelledRecord, read_labelled, read_recording
+from ecgnet.records.recording import Recording, lead_order
+from ecgnet.records.simulator import simulate, simulate_noise
+
+SAME_PATIENT = {"mitdb/202": "mitdb/201"}
+NOISES = ("em", "bw", "ma")
+
+
+class Corpus:
+    """`train` and `test` hold the records; one that is in both is the same object."""
+
+    def __init__(self, data: dict[str, Any]) -> None:
+        self.data = data
+        self.simulated = data["database"] == "simulated"
+        train, test = self._full_names("train"), self._full_names("test")
+        if data["fold"] is not None:
+            train, test = _hold_out(train, data["fold"], data["folds"])
+        shared = [name for name in train if name in test]
+        if shared and not data["allow_overlap"]:
+            raise EcgnetError(
+                f"{', '.join(shared)} in both data.train and data.test; if you mean to test on "
+                "training patients, add data.allow_overlap=true"
+            )
+        records = {name: self._load(name) for name in dict.fromkeys(train + test)}
+        if len({record.name for record in records.values()}) < len(records):
+            raise EcgnetError("two records of data.train and data.test have one name; rename one")
+        self.train = [records[name] for name in train]
+        self.test = [records[name] for name in test]
+        self.databases = list(dict.fromkeys(name.partition("/")[0] for name in records))
+
+    def noise(self, kind: str) -> Recording:
+        """A whole noise record. Train only on `dsp.noise.training_noise` of it."""
+        if kind not in NOISES:
+            raise EcgnetError(f"noise '{kind}' is unknown; choose from {', '.join(NOISES)}")
+        if self.simulated:
+            return simulate_noise(kind, 1800, 360, NOISES.index(kind))  # type: ignore[arg-type]
+        return read_recording(database_folder("nstdb", self.data["root"]) / kind)
+
+    def _full_names(self, role: str) -> list[str]:
+        listed = self.data[role]
+        names = [str(name) for name in (listed if isinstance(listed, list) else [listed])]
+        if not names or listed is None:
+            raise EcgnetError(f"data.{role} names no record; give a list, as data.{role}=[100,101]")
+        database = self.data["database"]
+        return list(dict.fromkeys(n if "/" in n else f"{database}/{n}" for n in names))
+
+    def _load(self, full_name: str) -> LabelledRecord:
+        database, _, name = full_name.partition("/")
+        if database == "simulated":
+            return simulate(int(name), self.data.get("seconds", 120))
+        record = read_labelled(self._folder(database) / name, self.data["annotations"])
+        recording = record.recording
+        if not len(record.beats) or record.beats.sample[-1] > len(recording) + recording.fs:
+            raise EcgnetError(f"{full_name}: its annotations are empty or run past its signal")
+        order = lead_order(recording.leads, self.data["lead"])
+        return replace(record, recording=recording.with_leads(order))
+
+    def _folder(self, database: str) -> Path:
+        return database_folder(database, self.data["root"])
+
+
+def _hold_out(names: Sequence[str], fold: int, folds: int) -> tuple[list[str], list[str]]:
+    """Deal the patients out to the folds in turn; return (the others, fold number `fold`)."""
+    patients = list(dict.fromkeys(SAME_PATIENT.get(name, name) for name in names))
+    if not (0 <= fold < folds and 2 <= folds <= len(patients)):
+        raise EcgnetError(
+            f"data.fold={fold} of data.folds={folds} cannot be made of {len(patients)} patients; "
+            "folds count from 0"
+        )
+    held = [name for name in names if SAME_PATIENT.get(name, name) in patients[fold::folds]]
+    return [name for name in names if name not in held], held

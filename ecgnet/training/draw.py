@@ -1,0 +1,98 @@
+"""Which beats train, validate and are scored: `data.draw` in the config."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ecgnet.errors import EcgnetError
+from ecgnet.records.labelled import LabelledRecord
+from ecgnet.records.labels import UNSCORED, LabelSet, label_set
+
+Masks = dict[str, np.ndarray]  # by record name, a flag for each of its beats
+Count = str | int | dict[str, int] | None
+
+
+@dataclass(frozen=True)
+class Draw:
+    train: Masks
+    validation: Masks
+    scored: Masks
+    sample: Masks
+
+
+def draw_beats(
+    train: Sequence[LabelledRecord],
+    test: Sequence[LabelledRecord],
+    labels: LabelSet,
+    rules: dict[str, Any],
+    seed: int,
+) -> Draw:
+    """Training and validation beats come first, so that no test label can sway them."""
+    rng = np.random.default_rng(seed)
+    pool = _Pool(train, labels, rules, rng)
+    validation = pool.take(rules["validation"], pool.usable)
+    training = pool.take(rules["train"], pool.usable & ~validation)
+    if not training.any():
+        raise EcgnetError(
+            f"the training records hold no beat of {', '.join(labels.classes)}; check data.train"
+        )
+    tested = {record.name for record in test}
+    fresh = pool.usable & np.isin(pool.record, list(tested))
+    if rules["seen"] != "all":
+        fresh &= ~training & ~validation
+    seen = pool.take(rules["seen"], fresh)
+    sample = pool.take(rules["sample"], seen & ~training & ~validation)
+    scored = {name: mask for name, mask in pool.by_record(seen).items() if name in tested}
+    if unseen := [record for record in test if record.name not in scored]:
+        others = _Pool(unseen, labels, rules | {"evenness": 0}, rng)
+        scored |= others.by_record(others.take(rules["unseen"], others.usable))
+    if not any(mask.any() for mask in scored.values()):
+        raise EcgnetError(
+            f"the test records leave no beat of {', '.join(labels.classes)}; check data.test"
+        )
+    return Draw(
+        pool.by_record(training), pool.by_record(validation), scored, pool.by_record(sample)
+    )
+
+
+class _Pool:
+    """The beats of some records, end to end."""
+
+    def __init__(
+        self,
+        records: Sequence[LabelledRecord],
+        labels: LabelSet,
+        rules: dict[str, Any],
+        rng: np.random.Generator,
+    ) -> None:
+        self.rng = rng
+        self.names = [record.name for record in records]
+        self.record = np.repeat(self.names, [len(record.beats) for record in records])
+        symbols = np.concatenate([record.beats.symbol for record in records])
+        self.usable = labels.encode(symbols) != UNSCORED
+        counted = label_set(rules["labels"])
+        self.counted_class = counted.decode(counted.encode(symbols))
+        kinds = np.char.add(symbols, self.record)
+        _, kind, size = np.unique(kinds, return_inverse=True, return_counts=True)
+        self.log_weight = -rules["evenness"] * np.log(size[kind])
+
+    def take(self, count: Count, among: np.ndarray) -> np.ndarray:
+        """A weighted draw without replacement; all that there are, if that is too few."""
+        if count in ("all", "rest"):
+            return among.copy()
+        taken = np.zeros_like(among)
+        if isinstance(count, dict):
+            for name, each in count.items():
+                taken |= self.take(each, among & (self.counted_class == name))
+        elif isinstance(count, int) and count >= 0:
+            candidates = np.flatnonzero(among)
+            keys = self.log_weight[candidates] + self.rng.gumbel(size=len(candidates))
+            taken[candidates[np.argsort(-keys)[:count]]] = True
+        elif count is not None:
+            raise EcgnetError(f"data.draw: {count} is not all, rest, null, or a number of beats")
+        return taken
+
+    def by_record(self, mask: np.ndarray) -> Masks:
+        return {name: mask[self.record == name] for name in self.names}

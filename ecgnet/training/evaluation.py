@@ -1,0 +1,126 @@
+"""Scoring a trained method on its test records."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+
+from ecgnet.dsp.noise import add_noise
+from ecgnet.inference.pipeline import Pipeline
+from ecgnet.inference.torch_engine import TorchEngine, TorchFinder
+from ecgnet.inference.writers import write_annotations
+from ecgnet.records.annotations import Annotations
+from ecgnet.records.labelled import LabelledRecord
+from ecgnet.records.labels import wfdb_symbols
+from ecgnet.scoring.ec57 import compare, summarise
+from ecgnet.scoring.figures import confusion, figures
+from ecgnet.training.study import Study
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """For every reference beat of one test record."""
+
+    record: LabelledRecord
+    seen: bool
+    scored: np.ndarray
+    truth: np.ndarray
+    predicted: np.ndarray
+    confidence: np.ndarray
+
+
+@torch.no_grad()
+def predict(study: Study, record: LabelledRecord) -> Predictions:
+    index, confidence = study.labeller.model.predict(study.features(record))
+    return Predictions(
+        record,
+        seen=record.name in study.draw.train,
+        scored=study.draw.scored[record.name],
+        truth=study.labeller.labels.encode(record.beats.symbol),
+        predicted=index.cpu().numpy(),
+        confidence=confidence.cpu().numpy(),
+    )
+
+
+def beat_figures(study: Study, results: list[Predictions]) -> dict[str, Any]:
+    """Figures at the reference beat times: of groups of beats, and of each record."""
+    classes = study.labeller.labels.classes
+    groups: dict[str, Callable[[Predictions], np.ndarray | bool]] = {
+        "all": lambda each: True,
+        "seen": lambda each: each.seen,
+        "unseen": lambda each: not each.seen,
+        "sample": lambda each: study.draw.sample.get(each.record.name, False),
+    }
+    for name, left_out in study.config["data"]["groups"].items():
+        groups[name] = lambda each, out=left_out: each.record.name not in map(str, out)  # type: ignore[misc]
+
+    def matrix(each: Predictions, chosen: np.ndarray) -> np.ndarray:
+        return confusion(each.truth[chosen], each.predicted[chosen], len(classes))
+
+    by_group = {}
+    for name, belongs in groups.items():
+        chosen = [(each, each.scored & belongs(each)) for each in results]
+        if any(mask.any() for _, mask in chosen):
+            matrices = {each.record.name: matrix(each, mask) for each, mask in chosen}
+            by_group[name] = figures(matrices, classes) | {"symbols": _by_symbol(study, chosen)}
+    by_record = {
+        each.record.name: figures({"": matrix(each, each.scored)}, classes)
+        for each in results
+        if each.scored.any()
+    }
+    return {"figures": by_group, "records": by_record}
+
+
+def ec57_figures(study: Study, results: list[Predictions]) -> dict[str, Any]:
+    """EC57 counts by condition: reference beat times, detected ones, and each `stress` entry.
+
+    Each condition's annotations are kept in the run folder, where `ecgnet score` can read them.
+    """
+    labeller = study.labeller
+
+    def at_reference(record: LabelledRecord, labels: np.ndarray) -> Annotations:
+        return Annotations(record.beats.sample, wfdb_symbols(labels), record.recording.fs)
+
+    def annotate(record: LabelledRecord) -> Annotations:
+        if labeller.detector:
+            finder = TorchFinder(labeller.detector, study.device)
+            return Pipeline(finder, TorchEngine(labeller))(record.recording).as_annotations()
+        return at_reference(record, labeller.label(record.recording, record.beats.sample)[0])
+
+    records = [each.record for each in results]
+    conditions = {
+        "reference": [at_reference(r.record, labeller.labels.decode(r.predicted)) for r in results]
+    }
+    if labeller.detector:
+        conditions["detected"] = [annotate(record) for record in records]
+    for stress in study.config["stress"]:
+        noise, alternate = study.corpus.noise(stress["noise"]), stress.get("alternate", False)
+        name = f"{stress['noise']}_{stress['snr_db']:g}dB" + ("_alternate" if alternate else "")
+        conditions[name] = [
+            annotate(add_noise(record, noise, stress["snr_db"], alternate)) for record in records
+        ]
+    scores = {}
+    for name, found in conditions.items():
+        folder = study.folder / "annotations" / name
+        folder.mkdir(parents=True, exist_ok=True)
+        comparisons = {}
+        for record, test in zip(records, found, strict=True):
+            write_annotations(folder / f"{record.name}.ecgnet", test)
+            start_s = study.config["data"]["score_from_s"]
+            comparisons[record.name] = compare(record.annotations, test, start_s)
+        scores[name] = summarise(comparisons)
+    return scores
+
+
+def _by_symbol(study: Study, chosen: list[tuple[Predictions, np.ndarray]]) -> dict[str, Any]:
+    """What each kind of reference beat was called."""
+    table: dict[str, Counter[str]] = {}
+    for each, mask in chosen:
+        called = study.labeller.labels.decode(each.predicted[mask])
+        symbols = each.record.beats.symbol[mask]
+        for symbol in np.unique(symbols).tolist():
+            table.setdefault(symbol, Counter()).update(called[symbols == symbol].tolist())
+    return {symbol: dict(counts) for symbol, counts in table.items()}

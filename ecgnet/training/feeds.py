@@ -1,0 +1,32 @@
+"""Lightning data modules: how training records become batches. `feed` in the config."""
+
+from collections.abc import Callable, Iterable
+
+from lightning import LightningDataModule
+from torch.utils.data import DataLoader
+
+from ecgnet.models.base import Batch, Examples
+from ecgnet.records.labelled import LabelledRecord
+from ecgnet.records.recording import Recording
+from ecgnet.training.cache import record_features
+from ecgnet.training.study import Study
+
+# A training record and a source of noise by kind, to further records with the same beats.
+Copies = Callable[[LabelledRecord, Callable[[str], Recording]], Iterable[LabelledRecord]]
+
+
+class WholeSet(LightningDataModule):
+    """All drawn beats as one batch, so that an epoch is one step of the optimiser."""
+
+    def __init__(self, study: Study, copies: Copies | None = None) -> None:
+        super().__init__()
+        records = study.examples(study.draw.train)
+        for record in study.corpus.train if copies else []:
+            target = study.target(record, study.draw.train[record.name])
+            for copy in copies(record, study.corpus.noise) if copies else []:
+                features = record_features(study.labeller, copy, study.device)
+                records.append(Examples(copy.name, features, target))
+        self.batch = study.labeller.model.prepare(records)
+
+    def train_dataloader(self) -> DataLoader[Batch]:
+        return DataLoader([self.batch], batch_size=None)  # type: ignore[arg-type]

@@ -1,0 +1,53 @@
+"""predictions.csv and metrics.json."""
+
+import csv
+import json
+import platform
+from importlib.metadata import version
+from typing import Any
+
+from ecgnet import __version__
+from ecgnet.files import replacing, write_text
+from ecgnet.training.evaluation import Predictions
+from ecgnet.training.published import paper_figures
+from ecgnet.training.study import Study
+
+FORMAT = 1
+
+
+def write_predictions(study: Study, results: list[Predictions]) -> None:
+    decode = study.labeller.labels.decode
+    with (
+        replacing(study.folder / "predictions.csv") as draft,
+        draft.open("w", newline="", encoding="utf-8") as file,
+    ):
+        rows = csv.writer(file, lineterminator="\n")
+        rows.writerow(["record", "sample", "split", "truth", "predicted"])
+        for each in results:
+            split = "seen" if each.seen else "unseen"
+            columns = each.record.beats.sample, decode(each.truth), decode(each.predicted)
+            for sample, *labels in zip(*(c[each.scored].tolist() for c in columns), strict=True):
+                rows.writerow([each.record.name, sample, split, *labels])
+
+
+def provenance(study: Study, options: dict[str, str]) -> dict[str, Any]:
+    """The part of metrics.json that says how the figures came about."""
+    libraries = ("torch", "lightning", "hydra-core", "numpy", "wfdb")
+    return {
+        "format": FORMAT,
+        "database": "+".join(study.corpus.databases),
+        "options": options,
+        "seed": study.config["seed"],
+        "classes": list(study.labeller.labels.classes),
+        "training_records": [record.name for record in study.corpus.train],
+        "training_beats": int(sum(mask.sum() for mask in study.draw.train.values())),
+        "beat_times": "reference",  # of `figures` and `records`; `ec57` goes by condition
+        "versions": {"ecgnet": __version__, "python": platform.python_version()}
+        | {name: version(name) for name in libraries},
+        "config": study.config,
+        "paper": paper_figures(study.config, options),
+    }
+
+
+def write_metrics(study: Study, metrics: dict[str, Any]) -> None:
+    write_text(study.folder / "metrics.json", json.dumps(metrics, indent=1) + "\n")

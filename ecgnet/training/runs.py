@@ -1,0 +1,75 @@
+"""Finished runs, read back from their folders."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ecgnet.errors import EcgnetError
+
+METRICS = "metrics.json"
+FORMAT = 1
+FAILURE = "error.txt"  # a job of a sweep leaves it in place of METRICS
+# Keys of the config that do not change a run's figures.
+INCIDENTAL = ("compare", "pictures", "data.root", "trainer.devices")
+
+
+@dataclass(frozen=True)
+class Run:
+    folder: Path
+    metrics: dict[str, Any]
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """The option of each config group, then the config by dotted key."""
+        return self.metrics["options"] | settings_of(self.metrics["config"])
+
+    @cached_property
+    def overridden(self) -> list[str]:
+        """The settings that the user or a sweep gave."""
+        path = self.folder / ".hydra" / "overrides.yaml"
+        overrides = yaml.safe_load(path.read_text(encoding="utf-8")) if path.is_file() else []
+        keys = (override.lstrip("+~").partition("=")[0] for override in overrides)
+        return [key for key in keys if key in self.settings]
+
+
+def settings_of(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """What decides a run's figures, by dotted key."""
+    flat = {}
+    for key, value in config.items():
+        name = f"{prefix}{key}"
+        if isinstance(value, dict) and value:
+            flat |= settings_of(value, f"{name}.")
+        elif name not in INCIDENTAL:
+            flat[name] = value
+    return flat
+
+
+def read_run(folder: Path) -> Run:
+    path = folder / METRICS
+    try:
+        metrics = json.loads(path.read_text(encoding="utf-8"))
+        newer = metrics["format"] > FORMAT
+        complete = {"options", "config", "figures", "paper"} <= set(metrics)
+    except (ValueError, KeyError, TypeError):
+        newer = complete = False
+    if newer:
+        raise EcgnetError(f"{path}: has the newer format {metrics['format']}; upgrade ecgnet")
+    if not complete:
+        raise EcgnetError(f"{path}: damaged, or not written by ecgnet; remove it and train anew")
+    return Run(folder, metrics)
+
+
+def find_runs(folders: Iterable[Path]) -> list[Run]:
+    """The finished runs in or below the folders, each once; a sweep's in the order of its jobs."""
+    found = {}
+    for folder in folders:
+        paths = sorted(folder.rglob(METRICS), key=lambda path: [p.zfill(9) for p in path.parts])
+        if not paths:
+            raise EcgnetError(f"{folder}: no finished run there; name a run or a sweep folder")
+        found |= {path.resolve(): path.parent for path in paths}
+    return [read_run(folder) for folder in found.values()]

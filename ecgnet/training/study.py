@@ -1,0 +1,72 @@
+"""What the steps of one run share: its records, its draw of beats, and the method."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from hydra.utils import instantiate
+from torch import Tensor
+
+from ecgnet.inference.labeller import Labeller
+from ecgnet.models.base import Classifier, Examples
+from ecgnet.records.labelled import LabelledRecord
+from ecgnet.records.labels import UNSCORED
+from ecgnet.training.cache import record_features
+from ecgnet.training.corpus import Corpus
+from ecgnet.training.draw import Draw, Masks
+
+
+@dataclass
+class Study:
+    config: dict[str, Any]
+    folder: Path
+    device: torch.device
+    corpus: Corpus
+    draw: Draw
+    labeller: Labeller
+    _features: dict[str, Tensor] = field(default_factory=dict, init=False)
+
+    def features(self, record: LabelledRecord) -> Tensor:
+        """Of a record of the corpus, at its reference beat times."""
+        if record.name not in self._features:
+            self._features[record.name] = record_features(self.labeller, record, self.device)
+        return self._features[record.name]
+
+    def target(self, record: LabelledRecord, shown: np.ndarray | bool = True) -> Tensor:
+        classes = np.where(shown, self.labeller.labels.encode(record.beats.symbol), UNSCORED)
+        return torch.as_tensor(classes, device=self.device)
+
+    def examples(self, masks: Masks) -> list[Examples]:
+        """The records that have a beat in `masks`, showing the labels of those beats alone."""
+        records = {record.name: record for record in self.corpus.train + self.corpus.test}
+        return [
+            Examples(name, self.features(records[name]), self.target(records[name], mask))
+            for name, mask in masks.items()
+            if mask.any()
+        ]
+
+    def use_features(self, **arguments: Any) -> None:
+        """Go on with the feature set built from other arguments, and a new model to fit it."""
+        recipe = self.labeller.recipe
+        self.labeller = Labeller(recipe | {"features": recipe["features"] | arguments})
+        self.labeller.to(self.device)
+        self._features.clear()
+
+    def trial(self, records: Sequence[Examples], epochs: int | None = None) -> Classifier:
+        """Train a throwaway model as the config says, without Lightning. Searches use this."""
+        with torch.random.fork_rng(devices=[]):
+            torch.default_generator.manual_seed(self.config["seed"])
+            model = self.labeller.new_model(records[0].features.shape[-1]).to(self.device)
+            batch = model.prepare(records)
+            stepper = instantiate(self.config["optimizer"], _partial_=True)(model)
+            epochs = epochs or self.config["trainer"]["max_epochs"]
+            for epoch in range(epochs):
+                stepper.step(batch, epoch / epochs)
+                if stepper.converged:
+                    break
+        with torch.no_grad():
+            model.eval().calibrate(records)
+        return model

@@ -1,0 +1,8 @@
+"""Train a model: python train.py model=inan features=wt4_ir"""
+
+import sys
+
+from ecgnet.training.program import main
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
