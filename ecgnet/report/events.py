@@ -1,0 +1,157 @@
+"""Which moments of a recording get a strip."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+
+import numpy as np
+
+from ecgnet.inference.rhythm import ECTOPIC, Episodes, Rhythm
+from ecgnet.inference.summary import Summary
+from ecgnet.inference.wording import class_name, duration
+from ecgnet.report.strips import ROW_S
+
+RATE, EXAMPLES, DOUBTS = "Heart rate", "Examples", "Least certain"  # lanes without episodes
+DOUBTFUL_BEATS = 5
+DOTS_ACROSS = 56  # as many as fit side by side in a lane of the timeline
+
+
+@dataclass(frozen=True)
+class Event:
+    lane: str
+    title: str
+    detail: str
+    start_s: float
+    end_s: float
+    label: str = ""  # the class whose colour it takes
+    rows: int = 1  # the most that its strip may fill
+    featured: bool = True  # if not, its strip shows only when asked for
+    all_leads: bool = False
+
+
+@dataclass(frozen=True)
+class Lane:
+    """All episodes of one kind."""
+
+    name: str
+    title: str
+    label: str
+    episodes: Episodes
+    featured: list[int]  # indices into `episodes`
+    ranking: np.ndarray  # all indices, most notable first
+    rows: int = 1
+
+
+def lanes_of(rhythm: Rhythm) -> list[Lane]:
+    def lane(name: str, title: str, label: str, found: Episodes, score: np.ndarray) -> Lane:
+        ranking = np.argsort(-score, kind="stable")
+        return Lane(name, title, label, found, ranking[:1].tolist(), ranking)
+
+    lanes = []
+    for label in ECTOPIC:
+        ectopy, kind = rhythm.ectopy(label), class_name(label).capitalize()
+        runs = lane(f"{label} runs", f"{kind} run", label, ectopy.runs, ectopy.runs.beats)
+        fastest = np.argsort(-rhythm.rate(ectopy.runs), kind="stable")[:1].tolist()
+        featured = list(dict.fromkeys([*runs.featured, *fastest, *runs.ranking[:3].tolist()]))
+        lanes.append(replace(runs, featured=featured[:3], rows=3))
+        pairs = ectopy.couplets
+        certainty = rhythm.beats.confidence[pairs.first] + rhythm.beats.confidence[pairs.last]
+        lanes.append(lane(f"{label} couplets", f"{kind} couplet", label, pairs, certainty))
+        for name, found in (("bigeminy", ectopy.bigeminy), ("trigeminy", ectopy.trigeminy)):
+            lanes.append(lane(f"{label} {name}", f"{kind} {name}", label, found, found.beats))
+    pauses = lane("Pauses", "Pause", "", rhythm.pauses(), rhythm.seconds(rhythm.pauses()))
+    lanes.insert(0, replace(pauses, featured=pauses.ranking[:3].tolist(), rows=3))
+    return [lane for lane in lanes if len(lane.episodes)]
+
+
+def notable_events(rhythm: Rhythm, lanes: list[Lane], summary: Summary) -> list[Event]:
+    """What every reader should see, in the order of the page."""
+    events = [_typical(rhythm, summary), *_rate_extremes(summary)]
+    for lane in lanes:
+        events += [_episode(rhythm, lane, index) for index in lane.featured]
+    for label, figures in summary["classes"].items():
+        # A class that has no lane, and that the typical strip does not show, gets one example.
+        if figures["count"] and all(event.label != label for event in events):
+            members = np.flatnonzero(rhythm.beats.label == label)
+            surest = members[rhythm.beats.confidence[members].argmax()]
+            events.append(beat_event(rhythm, surest, EXAMPLES, f"Example: {class_name(label)}"))
+    if summary["unreadable"] and summary["beats"]:
+        gap = max(summary["unreadable"], key=lambda gap: gap["end_s"] - gap["start_s"])
+        length = duration(gap["end_s"] - gap["start_s"])
+        events.append(
+            Event(EXAMPLES, "Longest unreadable stretch", length, gap["start_s"], gap["end_s"])
+        )
+    return [*events, *_doubts(rhythm)]
+
+
+def further_events(rhythm: Rhythm, lanes: list[Lane], seconds: float, most: int) -> list[Event]:
+    """More episodes, from each lane in turn: the most notable wherever it has room for a dot."""
+    turns = zip_longest(*(_fill(rhythm, lane, seconds / DOTS_ACROSS) for lane in lanes))
+    chosen = [event for turn in turns for event in turn if event][: max(most, 0)]
+    order = [lane.name for lane in lanes]
+    return sorted(chosen, key=lambda event: (order.index(event.lane), event.start_s))
+
+
+def beat_event(rhythm: Rhythm, beat: int, lane: str, title: str) -> Event:
+    label, time = str(rhythm.beats.label[beat]), float(rhythm.time[beat])
+    percent = np.floor(100 * rhythm.beats.confidence[beat] + 1e-4)
+    return Event(lane, title, f"labelled {label}, confidence {percent:.0f}%", time, time, label)
+
+
+def _fill(rhythm: Rhythm, lane: Lane, spacing: float) -> Iterator[Event]:
+    starts = rhythm.time[lane.episodes.first]
+    free = lane.ranking
+    for index in lane.featured:
+        free = free[np.abs(starts[free] - starts[index]) >= spacing]
+    while len(free):
+        yield replace(_episode(rhythm, lane, free[0]), featured=False, rows=1)
+        free = free[np.abs(starts[free] - starts[free[0]]) >= spacing]
+
+
+def _episode(rhythm: Rhythm, lane: Lane, index: int) -> Event:
+    episode = lane.episodes[np.array([index])]
+    beats, seconds = episode.beats.item(), rhythm.seconds(episode).item()
+    start = rhythm.time[episode.first].item()
+    detail = duration(seconds)
+    if lane.name.endswith(("runs", "couplets")):
+        detail = f"{beats:,} beats at {rhythm.rate(episode).item():.0f} bpm"
+        detail += f", {duration(seconds)}" * (beats > 2)
+    if len(lane.episodes) > 1 and index == lane.ranking[0] and "couplets" not in lane.name:
+        detail += f"; the longest of {len(lane.episodes):,}"
+    return Event(lane.name, lane.title, detail, start, start + seconds, lane.label, lane.rows)
+
+
+def _typical(rhythm: Rhythm, summary: Summary) -> Event:
+    """Ten seconds with the fewest doubts and odd beats, and a rate near the mean."""
+    windows = rhythm.rate_windows()
+    if not len(windows):
+        start = float(rhythm.time[0]) if summary["beats"] else 0
+        title = "First beats" if summary["beats"] else "Start of the recording"
+        return Event(EXAMPLES, title, "", start, start + ROW_S, all_leads=True)
+    commonest = max(summary["classes"], key=lambda label: summary["classes"][label]["count"])
+    sure = np.where(rhythm.beats.label == commonest, np.nan_to_num(rhythm.beats.confidence), 0)
+    doubt = np.r_[0, np.cumsum(1 - sure, dtype=np.float64)]
+    rates = rhythm.rate(windows)
+    off_mean = np.abs(rates / summary["heart_rate"]["mean_bpm"] - 1)
+    best = ((doubt[windows.last + 1] - doubt[windows.first]) / windows.beats + off_mean).argmin()
+    start, end = rhythm.time[[windows.first[best], windows.last[best]]].tolist()
+    detail = f"{rates[best]:.0f} bpm"
+    return Event(EXAMPLES, "Typical rhythm", detail, start, end, commonest, all_leads=True)
+
+
+def _rate_extremes(summary: Summary) -> Iterator[Event]:
+    for extreme in ("lowest", "highest"):
+        if window := summary["heart_rate"][extreme]:
+            start, seconds = window["start_s"], window["duration_s"]
+            detail = f"{window['bpm']:.0f} bpm over {duration(seconds)}"
+            yield Event(RATE, f"{extreme.capitalize()} heart rate", detail, start, start + seconds)
+
+
+def _doubts(rhythm: Rhythm) -> Iterator[Event]:
+    """The beats with the lowest confidence, no two of them on one strip."""
+    left = np.flatnonzero(rhythm.beats.confidence < 1)
+    for _ in range(DOUBTFUL_BEATS):
+        if len(left):
+            beat = left[rhythm.beats.confidence[left].argmin()]
+            yield beat_event(rhythm, beat, DOUBTS, "Uncertain beat")
+            left = left[np.abs(rhythm.time[left] - rhythm.time[beat]) > ROW_S / 2]

@@ -1,0 +1,139 @@
+"""The signal on ECG paper, unfiltered, with the label of each beat above it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgnet.inference.rhythm import Rhythm
+from ecgnet.inference.wording import clock
+from ecgnet.records.recording import Source
+from ecgnet.report.svg import WIDTH, Axis, Ticks, line
+
+MM_PER_S = 25
+MM_PER_MV = 10
+LEFT = 10  # mm, for the calibration pulse
+ROW_S = (WIDTH - LEFT) / MM_PER_S
+HEAD, FOOT = 5, 5  # mm, for the labels and the clock
+TALLEST_LEAD = 60  # mm; three of them still fit on a page
+LEADS_PER_PANEL = 3
+RHYTHM_LEADS = ("ii", "v1", "v5")  # those to show, if there are too many to show all
+UNSCALED_MM = 14  # the height of a typical beat whose unit is unknown
+COLUMNS_PER_S = 125  # each as wide as the pen
+
+
+@dataclass(frozen=True)
+class Trace:
+    lead: str
+    top: int
+    baseline: int
+    path: str
+    clipped: bool
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One row of paper: up to `ROW_S` seconds of up to `LEADS_PER_PANEL` leads."""
+
+    time: Axis
+    height: int
+    traces: list[Trace]
+    beats: Ticks
+    intervals: Ticks
+    clock: Ticks
+    unreadable: list[tuple[float, float]]
+
+
+class Paper:
+    def __init__(self, source: Source, rhythm: Rhythm) -> None:
+        self.source, self.rhythm = source, rhythm
+        self.seconds = len(source) / source.fs
+        names = [lead.lower() for lead in source.leads]
+        by_use = sorted(range(len(names)), key=lambda lead: names[lead] not in RHYTHM_LEADS)
+        self.leads = sorted(by_use[:LEADS_PER_PANEL])
+        self.gain = np.full(len(names), MM_PER_MV) if source.millivolts else self._fitted_gain()
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """(samples, leads), with NaN for what is missing, infinite or beyond the ends."""
+        signal = np.full((stop - start, len(self.source.leads)), np.nan, dtype=np.float32)
+        first, last = max(start, 0), min(stop, len(self.source))
+        if first < last:
+            signal[first - start : last - start] = self.source.read(first, last)
+        signal[np.isinf(signal)] = np.nan
+        return signal
+
+    def around(self, start_s: float, end_s: float, most_rows: int) -> list[float]:
+        """Where the rows start that show a span in their middle, or else its onset."""
+        rows = min(math.ceil((end_s - start_s + 2) / ROW_S), most_rows)
+        first = start_s - max((rows * ROW_S - (end_s - start_s)) / 2, 1)
+        first = max(min(first, self.seconds - rows * ROW_S + 0.1), 0)
+        first = round(first * 5) / 5  # whole seconds fall on bold lines
+        return [first + row * ROW_S for row in range(rows) if first + row * ROW_S < self.seconds]
+
+    def row(self, start_s: float, all_leads: bool) -> list[Panel]:
+        fs = self.source.fs
+        seconds = min(ROW_S, self.seconds - start_s)
+        time = Axis(start_s, start_s + seconds, LEFT, round(LEFT + seconds * MM_PER_S, 2))
+        start, stop = math.ceil(time.low * fs), math.floor(time.high * fs) + 1
+        heights = self.read(start, stop) * self.gain
+        x = time(np.arange(start, stop) / fs)
+        leads = list(range(len(self.source.leads))) if all_leads else self.leads
+        panels = []
+        for first in range(0, len(leads), LEADS_PER_PANEL):
+            traces, top = [], HEAD
+            for lead in leads[first : first + LEADS_PER_PANEL]:
+                trace, top = self._trace(lead, x, heights[:, lead], top)
+                traces.append(trace)
+            panels.append(self._panel(time, top + FOOT, traces))
+        return panels
+
+    def _trace(self, lead: int, x: np.ndarray, mm: np.ndarray, top: int) -> tuple[Trace, int]:
+        """A lead in as many large squares as it needs, and where the next may start."""
+        known = mm[np.isfinite(mm)]
+        level, low, high = np.percentile(known, [50, 0, 100]) if len(known) else (0, 0, 0)
+        above = max(_squares(high - level + 1), MM_PER_MV)  # the pulse needs that much
+        below = _squares(level - low + 1)
+        clipped = above + below > TALLEST_LEAD
+        if clipped:
+            above = min(above, max(TALLEST_LEAD - below, TALLEST_LEAD // 2))
+            below = TALLEST_LEAD - above
+        kept = _extremes(mm, math.ceil(self.source.fs / COLUMNS_PER_S))
+        y = top + above - np.clip(mm[kept] - level, -below, above)
+        trace = Trace(self.source.leads[lead], top, top + above, line(x[kept], y), clipped)
+        return trace, top + above + below
+
+    def _panel(self, time: Axis, height: int, traces: list[Trace]) -> Panel:
+        rhythm = self.rhythm
+        first, stop = np.searchsorted(rhythm.time, [time.low, time.high]).tolist()
+        beats = [(time.at(rhythm.time[i]), str(rhythm.beats.label[i])) for i in range(first, stop)]
+        intervals = [
+            (time.at(rhythm.time[i] + rhythm.rr[i] / 2), f"{1000 * rhythm.rr[i]:.0f}")
+            for i in range(first, stop - 1)
+            if rhythm.rr[i] >= 0.28  # shorter ones leave no room for their number
+        ]
+        seconds = [(time.at(second), clock(second)) for second in time.multiples(2)]
+        gaps = rhythm.beats.unreadable.reshape(-1, 2) / self.source.fs
+        gaps = gaps[(gaps[:, 1] > time.low) & (gaps[:, 0] < time.high)]
+        unreadable = [(time.at(start), time.at(end)) for start, end in gaps]
+        return Panel(time, height, traces, beats, intervals, seconds, unreadable)
+
+    def _fitted_gain(self) -> np.ndarray:
+        """Millimetres per unit for each lead, from two seconds at each of a few places."""
+        beats, reach = self.rhythm.beats.sample, round(self.source.fs)
+        places = np.linspace(0, (len(beats) or len(self.source)) - 1, 15).astype(int)
+        centres = (beats[places] if len(beats) else places).tolist()
+        pieces = np.stack([self.read(centre - reach, centre + reach) for centre in centres])
+        sizes = np.fmax.reduce(pieces, axis=1) - np.fmin.reduce(pieces, axis=1)
+        typical = [np.median(size[size > 0]) if (size > 0).any() else 1 for size in sizes.T]
+        return UNSCALED_MM / np.array(typical, dtype=np.float64)
+
+
+def _squares(mm: float) -> int:
+    return 5 * math.ceil(mm / 5)
+
+
+def _extremes(values: np.ndarray, column: int) -> np.ndarray:
+    """The indices of the lowest and highest of every `column` values, so that no spike is lost."""
+    columns = np.pad(values, (0, -len(values) % column), mode="edge").reshape(-1, column)
+    starts = np.arange(0, len(values), column)
+    return np.unique([starts + columns.argmin(axis=1), starts + columns.argmax(axis=1)])

@@ -1,0 +1,172 @@
+"""Heart rate, ectopic beats and events on one time axis."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgnet.inference.rhythm import Rhythm
+from ecgnet.inference.summary import Summary
+from ecgnet.inference.wording import clock, counted, duration
+from ecgnet.report.events import DOTS_ACROSS, DOUBTS, EXAMPLES, RATE, Event, Lane
+from ecgnet.report.svg import WIDTH, Axis, Ticks, band, dots, line, step_for, true_spans
+
+LEFT, RIGHT = 27, WIDTH - 3  # mm
+RATE_HEIGHT, BARS_HEIGHT, LANE_HEIGHT, SPACE = 36, 10, 4, 4.5
+COLUMNS = 620  # what is finer than this is merged, so that the size is bounded
+BEAT_BY_BEAT_S = 300  # longer recordings show mean rates
+MINUTE, HOUR, DAY = 60, 3600, 86400
+ROUND_TIMES = [1, 2, 5, 10, 30, MINUTE, 120, 300, 600, 1800, HOUR, 7200, 10800, 21600, 43200, DAY]
+
+Linked = tuple[Event, str]  # and the id of its strip
+
+
+@dataclass(frozen=True)
+class RateChart:
+    axis: Axis
+    ticks: Ticks
+    period: str  # of each mean; empty if every beat is drawn
+    line: str
+    band: str
+    beats: list[tuple[str, str]]  # class and path
+    extremes: list[tuple[float, float, str, Linked]]  # x, y and text
+
+
+@dataclass(frozen=True)
+class BarChart:
+    label: str
+    axis: Axis
+    period: str
+    bars: list[tuple[float, float, float, str]]  # left, right, top and tooltip
+
+
+@dataclass(frozen=True)
+class Track:
+    name: str
+    label: str
+    y: float
+    spans: list[tuple[float, float]]
+    dots: list[tuple[float, Linked]]
+
+
+class Timeline:
+    def __init__(self, rhythm: Rhythm, summary: Summary, lanes: list[Lane], events: list[Linked]):
+        self.rhythm, self.summary = rhythm, summary
+        self.seconds = summary["duration_s"]
+        self.time = Axis(0, self.seconds, LEFT, RIGHT)
+        self.ticks = self._time_ticks()
+        self.unreadable = self._unreadable()
+        self.top = self.bottom = 2.0  # each chart that is added moves the bottom down
+        self.rate = self._rate_chart([link for link in events if link[0].lane == RATE])
+        found = [label for label in summary["ectopy"] if summary["classes"][label]["count"]]
+        self.bar_charts = [self._bar_chart(label) for label in found]
+        self.bottom += 2
+        rows = [(lane.name, lane.label, self._spans(lane)) for lane in lanes]
+        self.tracks = []
+        for name, label, spans in [*rows, (EXAMPLES, "", []), (DOUBTS, "", [])]:
+            if own := [link for link in events if link[0].lane == name]:
+                self.bottom += LANE_HEIGHT
+                y = self.bottom - LANE_HEIGHT / 2
+                self.tracks.append(Track(name, label, y, spans, self._dots(own)))
+
+    def _time_ticks(self) -> Ticks:
+        step = step_for(self.seconds, 14 if self.seconds > 7 * DAY else 12, ROUND_TIMES)
+        units = (("d", DAY), ("h", HOUR), ("min", MINUTE), ("s", 1))
+        name, unit = next((name, unit) for name, unit in units if step >= unit)
+        return [(self.time.at(at), f"{at / unit:g} {name}") for at in self.time.multiples(step)]
+
+    def _unreadable(self) -> list[tuple[float, float, float]]:
+        """Left, right and the unreadable share of the time between, rounded up to a quarter."""
+        ends = self.rhythm.beats.unreadable.reshape(-1, 2) / self.rhythm.beats.fs
+        if not len(ends):
+            return []
+        lost = np.repeat(np.r_[0, np.cumsum(np.diff(ends))], 2)[1:-1]  # before each start and end
+        edges = np.linspace(0, self.seconds, COLUMNS + 1)
+        shares = np.diff(np.interp(edges, ends.ravel(), lost)) / edges[1]
+        quarters = np.ceil(4 * shares - 1e-6)
+        return [
+            (self.time.at(edges[start]), self.time.at(edges[stop]), level / 4)
+            for level in range(1, 5)
+            for start, stop in true_spans(quarters == level)
+        ]
+
+    def _rate_chart(self, extremes: list[Linked]) -> RateChart | None:
+        rhythm = self.rhythm
+        if not rhythm.joined.any():
+            return None
+        if self.seconds <= BEAT_BY_BEAT_S:
+            period, times = "", rhythm.time[1:]
+            mean = low = high = 60 / rhythm.rr
+        else:
+            step = max(step_for(self.seconds, 360, ROUND_TIMES), 10)
+            period = duration(step)
+            times, mean, low, high = self._mean_rates(step)
+        floor, ceiling = np.nanmin(low) - 8, np.nanmax(high) + 8
+        tick = step_for(ceiling - floor, 5, [10, 20, 50])
+        floor, ceiling = max(tick * math.floor(floor / tick), 0), tick * math.ceil(ceiling / tick)
+        self.bottom += RATE_HEIGHT
+        axis = Axis(floor, ceiling, self.bottom, self.top)
+        x, y = self.time(times), axis(mean)
+        beats = []
+        for label in () if period else self.summary["classes"]:
+            own = (rhythm.beats.label[1:] == label) & rhythm.joined
+            beats.append((label, dots(x[own], y[own])))
+        marks = []
+        for extreme, (event, strip) in zip(("lowest", "highest"), extremes, strict=False):
+            bpm = self.summary["heart_rate"][extreme]["bpm"]
+            middle = self.time.at((event.start_s + event.end_s) / 2)
+            marks.append((middle, axis.at(bpm), f"{bpm:.0f}", (event, strip)))
+        spread = band(x, axis(low), axis(high)) if period else ""
+        return RateChart(axis, axis.ticks(tick), period, line(x, y), spread, beats, marks)
+
+    def _mean_rates(self, step: float) -> tuple[np.ndarray, ...]:
+        """For each step of time: its middle, its mean rate, and its lowest and highest."""
+        rhythm, edges = self.rhythm, self._edges(step)
+        middles = (rhythm.time[1:] - rhythm.rr / 2)[rhythm.joined]
+        intervals, _ = np.histogram(middles, edges)
+        seconds, _ = np.histogram(middles, edges, weights=rhythm.rr[rhythm.joined])
+        mean = 60 * intervals / np.where(intervals, seconds, np.nan)
+        windows = rhythm.rate_windows()
+        at = np.searchsorted(edges, rhythm.time[windows.first] + rhythm.seconds(windows) / 2) - 1
+        low, high = mean.copy(), mean.copy()
+        np.fmin.at(low, at, rhythm.rate(windows))
+        np.fmax.at(high, at, rhythm.rate(windows))
+        return (edges[:-1] + edges[1:]) / 2, mean, low, high
+
+    def _bar_chart(self, label: str) -> BarChart:
+        step = step_for(self.seconds, 64, ROUND_TIMES)
+        edges = self._edges(step)
+        counts, _ = np.histogram(self.rhythm.time[self.rhythm.beats.label == label], edges)
+        self.bottom += SPACE + BARS_HEIGHT
+        axis = Axis(0, int(counts.max(initial=1)), self.bottom, self.bottom - BARS_HEIGHT)
+        bars = [
+            (
+                self.time.at(start),
+                self.time.at(end),
+                min(axis.at(count), self.bottom - 0.3),  # a single beat stays visible
+                f"{counted(count, f'{label} beat')} from {clock(start)} to {clock(end)}",
+            )
+            for start, end, count in zip(edges[:-1], edges[1:], counts.tolist(), strict=True)
+            if count
+        ]
+        return BarChart(label, axis, duration(step).removeprefix("1 "), bars)
+
+    def _edges(self, step: float) -> np.ndarray:
+        return np.r_[np.arange(0, self.seconds, step), self.seconds]
+
+    def _spans(self, lane: Lane) -> list[tuple[float, float]]:
+        edges = np.linspace(0, self.seconds, COLUMNS + 1)
+        begun = np.searchsorted(self.rhythm.time[lane.episodes.first], edges[1:])
+        ended = np.searchsorted(self.rhythm.time[lane.episodes.last], edges[:-1])
+        spans = true_spans(begun > ended)
+        return [(self.time.at(edges[start]), self.time.at(edges[stop])) for start, stop in spans]
+
+    def _dots(self, events: list[Linked]) -> list[tuple[float, Linked]]:
+        """Each event at its start, nudged where one would hide another."""
+        events = sorted(events, key=lambda link: link[0].start_s)
+        room = np.arange(len(events)) * (RIGHT - LEFT) / DOTS_ACROSS
+        slack = np.array([self.time.at(event.start_s) for event, _ in events]) - room
+        pushed_right = np.maximum.accumulate(slack)
+        pushed_left = np.minimum.accumulate(slack[::-1])[::-1]
+        x = ((pushed_left + pushed_right) / 2).clip(LEFT, RIGHT - room[-1]) + room
+        return list(zip(x.round(2).tolist(), events, strict=True))
