@@ -16,9 +16,10 @@ labels: ???  # a name from ecgnet/records/labels.py; each model sets it
 data:
   database: mitdb
   root: null  # instead of $ECGNET_DATA
+  folder: null  # instead of ROOT/DATABASE
   annotations: atr
   lead: MLII  # put first wherever a record has it
-  train: ???  # record names; DATABASE/NAME for one from another database
+  train: ???  # record names, or a file of them; DATABASE/NAME for one from another database
   test: ???
   allow_overlap: false  # true where a protocol tests on the patients it trains on
   fold: null  # a number: ignore `test`, and hold this part of the training patients out
@@ -41,6 +42,9 @@ feed:
 # Also score by EC57 under added noise, such as [{noise: em, snr_db: 6, alternate: false}].
 stress: []
 
+pictures: true  # in TensorBoard
+compare: []  # the figures in a sweep's table, as dotted paths into metrics.json
+
 hydra:
   job:
     name: ecgnet
@@ -49,6 +53,9 @@ hydra:
     dir: outputs/${now:%Y-%m-%d_%H-%M-%S}_${hydra:runtime.choices.model}
   sweep:
     dir: outputs/${now:%Y-%m-%d_%H-%M-%S}_sweep
+  callbacks:
+    sweep:
+      _target_: ecgnet.training.sweep.Sweep
   job_logging:
     root:
       handlers: [file]

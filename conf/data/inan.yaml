@@ -1,8 +1,11 @@
-train: [100, 102, 104, 105, 106, 107, 118, 119, 200, 201, 203, 205, 208, 212, 213, 214, 215, 217]
-test: [100, 101, 102, 103, 104, 105, 106, 107, 109, 112, 113, 114, 115, 116, 118, 119, 121, 122,
-       123, 200, 201, 202, 203, 205, 208, 210, 212, 213, 214, 215, 217, 219, 220, 221, 223, 228,
-       230, 231, 233, 234]
-allow_overlap: true
-draw:
-  train: 540
-  evenness: 0.5
+# As in the paper, the 540 beats are chosen by trial.
+defaults:
+  - inan_stratified
+
+search:
+  _target_: ecgnet.training.beat_choice.choose_doubtful_beats
+  _partial_: true
+  keep: 0.45  # of the stratified draw
+  rounds: 6
+  doubtful: 0.04
+  epochs: 3

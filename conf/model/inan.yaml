@@ -8,5 +8,6 @@ labels: n_v_other
 model:
   _target_: ecgnet.models.mlp.Mlp
   hidden: null  # the paper: one neuron per feature
+  standardise: false  # the paper scales each beat, not each feature
 trainer:
-  max_epochs: 20
+  max_epochs: 8

@@ -35,14 +35,22 @@ def perceptron(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
 class Mlp(Classifier):
     """Standardised features, `hidden` tanh neurons (by default one per feature), a softmax."""
 
-    def __init__(self, n_features: int, classes: Sequence[str], hidden: int | None = None) -> None:
+    def __init__(
+        self,
+        n_features: int,
+        classes: Sequence[str],
+        hidden: int | None = None,
+        standardise: bool = True,
+    ) -> None:
         super().__init__(n_features, classes)
+        self.standardises = standardise
         self.standardise = Standardise(n_features)
         self.net = perceptron(n_features, hidden or n_features, len(classes))
 
     def prepare(self, records: Sequence[Examples]) -> Batch:
         batch = labelled_beats(records)
-        self.standardise.fit(batch.inputs)
+        if self.standardises:
+            self.standardise.fit(batch.inputs)
         return batch
 
     def forward(self, features: Tensor) -> Tensor:

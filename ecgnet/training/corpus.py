@@ -46,12 +46,21 @@ class Corpus:
         return read_recording(database_folder("nstdb", self.data["root"]) / kind)
 
     def _full_names(self, role: str) -> list[str]:
-        listed = self.data[role]
+        listed, database = self.data[role], self.data["database"]
+        if isinstance(listed, str) and (file := self._list_file(listed)):
+            lines = file.read_text(encoding="utf-8-sig", errors="replace").splitlines()
+            listed = [name for line in lines if (name := line.partition("#")[0].strip())]
         names = [str(name) for name in (listed if isinstance(listed, list) else [listed])]
         if not names or listed is None:
             raise EcgnetError(f"data.{role} names no record; give a list, as data.{role}=[100,101]")
-        database = self.data["database"]
-        return list(dict.fromkeys(n if "/" in n else f"{database}/{n}" for n in names))
+        # In the user's own folder, A/B can also be record B of the subfolder A.
+        own = self.data["folder"] and self._folder(database)
+        foreign = {n for n in names if "/" in n and not (own and (own / n).parent.is_dir())}
+        return list(dict.fromkeys(n if n in foreign else f"{database}/{n}" for n in names))
+
+    def _list_file(self, name: str) -> Path | None:
+        places = (Path(place, name) for place in (".", str(self.data["folder"] or ".")))
+        return next((path for path in map(Path.expanduser, places) if path.is_file()), None)
 
     def _load(self, full_name: str) -> LabelledRecord:
         database, _, name = full_name.partition("/")
@@ -65,7 +74,12 @@ class Corpus:
         return replace(record, recording=recording.with_leads(order))
 
     def _folder(self, database: str) -> Path:
-        return database_folder(database, self.data["root"])
+        if self.data["folder"] is None or database != self.data["database"]:
+            return database_folder(database, self.data["root"])
+        folder = Path(str(self.data["folder"])).expanduser()
+        if not folder.is_dir():
+            raise EcgnetError(f"{folder}: no such folder; data.folder names one of WFDB records")
+        return folder
 
 
 def _hold_out(names: Sequence[str], fold: int, folds: int) -> tuple[list[str], list[str]]:

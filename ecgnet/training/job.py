@@ -20,6 +20,7 @@ from ecgnet.training.evaluation import beat_figures, ec57_figures, predict
 from ecgnet.training.fitting import fit, make_trainer
 from ecgnet.training.learner import Learner
 from ecgnet.training.run_folder import provenance, write_metrics, write_predictions
+from ecgnet.training.runs import settings_of
 from ecgnet.training.study import Study
 
 
@@ -44,7 +45,7 @@ def run(config: dict[str, Any], options: dict[str, str], folder: Path) -> dict[s
         facts = study.labeller.model.facts(study.examples(study.draw.scored))
     metrics |= {"training": training, "model": facts}
     write_predictions(study, results)
-    log_results(logger, study, results, metrics)
+    log_results(logger.experiment, study, results, metrics)
     logger.finalize("success")
     write_metrics(study, metrics)  # last: it marks the run as complete
     for snapshot in folder.glob("resume-*.ckpt"):
@@ -83,7 +84,7 @@ def _recipe(config: dict[str, Any]) -> dict[str, Any]:
 
 def _train(study: Study, logger: TensorBoardLogger) -> dict[str, float]:
     config, labeller = study.config, study.labeller
-    digest = hashlib.sha256(json.dumps(config, sort_keys=True).encode()).hexdigest()[:12]
+    digest = hashlib.sha256(json.dumps(settings_of(config)).encode()).hexdigest()[:12]
 
     def teach(name: str, lesson: dict[str, Any], model: Any, features: Any) -> dict[str, float]:
         seed_everything(config["seed"], verbose=False)

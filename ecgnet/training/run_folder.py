@@ -10,9 +10,8 @@ from ecgnet import __version__
 from ecgnet.files import replacing, write_text
 from ecgnet.training.evaluation import Predictions
 from ecgnet.training.published import paper_figures
+from ecgnet.training.runs import FORMAT, METRICS
 from ecgnet.training.study import Study
-
-FORMAT = 1
 
 
 def write_predictions(study: Study, results: list[Predictions]) -> None:
@@ -50,4 +49,4 @@ def provenance(study: Study, options: dict[str, str]) -> dict[str, Any]:
 
 
 def write_metrics(study: Study, metrics: dict[str, Any]) -> None:
-    write_text(study.folder / "metrics.json", json.dumps(metrics, indent=1) + "\n")
+    write_text(study.folder / METRICS, json.dumps(metrics, indent=1) + "\n")

@@ -1,0 +1,75 @@
+"""ecgnet compare"""
+
+import warnings
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ecgnet.errors import EcgnetError, EcgnetWarning
+from ecgnet.files import replacing, write_text
+
+PLOT_FORMATS = (".png", ".svg", ".pdf")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "folders", nargs="+", type=Path, metavar="RUN_DIR", help="run or sweep folders"
+    )
+    parser.add_argument(
+        "--figures",
+        nargs="+",
+        default=[],
+        metavar="PATH",
+        help="dotted paths into metrics.json, such as figures.unseen.classes.V.f1",
+    )
+    parser.add_argument(
+        "--over",
+        nargs="+",
+        default=["seed"],
+        metavar="KEY",
+        help="settings to average over (default: seed), such as seed data.fold",
+    )
+    for name, title in (("csv", "CSV"), ("markdown", "Markdown")):
+        parser.add_argument(
+            f"--{name}",
+            nargs="?",
+            const="-",
+            metavar="FILE",
+            help=f"write the table as {title}; without FILE, print it so",
+        )
+    parser.add_argument("--plot", type=Path, metavar="FILE", help=", ".join(PLOT_FORMATS))
+
+
+def run(args: Namespace) -> int:
+    from ecgnet.training.comparison import Comparison, figure_title
+    from ecgnet.training.runs import FAILURE, find_runs
+
+    if args.plot and args.plot.suffix.lower() not in PLOT_FORMATS:
+        raise EcgnetError(f"{args.plot}: a plot's name ends in one of {', '.join(PLOT_FORMATS)}")
+    comparison = Comparison(find_runs(args.folders), args.figures, args.over)
+    for path in (path for folder in args.folders for path in sorted(folder.rglob(FAILURE))):
+        warnings.warn(f"{path}: this job failed, and is left out", EcgnetWarning, stacklevel=1)
+    if "-" not in (args.csv, args.markdown):
+        comparison.show()
+    for target, text in ((args.csv, comparison.csv), (args.markdown, comparison.markdown)):
+        if target == "-":
+            print(text(), end="")
+        elif target:
+            write_text(_placed(Path(target)), text())
+    if args.plot:
+        from ecgnet.report.training_plots import comparison_plot
+
+        rows, titles = comparison.rows, {figure_title(path): path for path in comparison.figures}
+        figure = comparison_plot(
+            [row.name for row in rows],
+            {title: [row.values(path) for row in rows] for title, path in titles.items()},
+            {title: [row.paper(path) for row in rows] for title, path in titles.items()},
+        )
+        figure.suptitle(comparison.caption(), fontsize=9, wrap=True)
+        with replacing(_placed(args.plot)) as draft:
+            figure.savefig(draft, format=args.plot.suffix[1:].lower(), dpi=130)
+    return 0
+
+
+def _placed(path: Path) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path
