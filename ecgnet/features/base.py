@@ -2,10 +2,16 @@
 
 from typing import ClassVar
 
+import numpy as np
 from torch import Tensor, nn
 
 from ecgnet.dsp.resample import resample
 from ecgnet.errors import EcgnetError
+
+NEEDS_LABELS = (
+    "these features read reference labels to give an upper bound, so they cannot label new or "
+    "detected beats; train with features that read none"
+)
 
 
 class FeatureSet(nn.Module):
@@ -15,8 +21,11 @@ class FeatureSet(nn.Module):
     size: int  # numbers per beat; per beat and lead if `leads` is None
     fs: float = 360.0  # other rates are resampled to this one
     leads: int | None = 1  # how many it reads, from the first on; None for all
+    reads_labels: bool = False  # the true ones: its figures are then only an upper bound
 
-    def forward(self, signal: Tensor, beats: Tensor, fs: float) -> Tensor:
+    def forward(
+        self, signal: Tensor, beats: Tensor, fs: float, symbols: np.ndarray | None = None
+    ) -> Tensor:
         """`signal` is (leads, samples) at `fs` Hz; `beats` are rising sample numbers in it."""
         if self.leads is not None and len(signal) < self.leads:
             raise EcgnetError(
@@ -25,10 +34,18 @@ class FeatureSet(nn.Module):
         resampled = resample(signal[: self.leads], fs, self.fs)
         if fs != self.fs:
             beats = rescale(beats, self.fs / fs).clamp(max=resampled.shape[-1] - 1)
-        return self.describe(resampled, beats)
+        if not self.reads_labels:
+            return self.describe(resampled, beats)
+        if symbols is None:
+            raise EcgnetError(NEEDS_LABELS)
+        return self.describe_labelled(resampled, beats, symbols)
 
     def describe(self, signal: Tensor, beats: Tensor) -> Tensor:
         """At `self.fs`: (beats, size), or (beats, leads, size) if `leads` is None."""
+        raise NotImplementedError
+
+    def describe_labelled(self, signal: Tensor, beats: Tensor, symbols: np.ndarray) -> Tensor:
+        """In place of `describe` if `reads_labels`; `symbols` are the beats' WFDB symbols."""
         raise NotImplementedError
 
 

@@ -12,7 +12,7 @@ from torch import Tensor, nn
 
 from ecgnet.detection.base import Detector
 from ecgnet.errors import EcgnetError
-from ecgnet.features.base import FeatureSet
+from ecgnet.features.base import NEEDS_LABELS, FeatureSet
 from ecgnet.files import replacing
 from ecgnet.models.base import Classifier
 from ecgnet.records.labels import label_set
@@ -80,6 +80,8 @@ def load_labeller(run: Path) -> Labeller:
         if stored["format"] > FORMAT:
             raise EcgnetError(f"it has the newer format {stored['format']}; upgrade ecgnet")
         labeller = Labeller(stored["recipe"])
+        if labeller.features.reads_labels:
+            raise EcgnetError(NEEDS_LABELS)
         labeller.load_state_dict(stored["state_dict"])
     except EcgnetError as error:
         raise EcgnetError(f"{path}: {error}") from error

@@ -37,8 +37,10 @@ def record_features(labeller: Labeller, record: LabelledRecord, device: torch.de
         return torch.tensor(stored, device=device)
     signal = lead_tensor(record.recording.signal, device)
     beats = torch.as_tensor(record.beats.sample, device=device)
+    symbols = (record.beats.symbol,) if labeller.features.reads_labels else ()
     # Contiguous as a stored copy is, since the layout can change a sum's last digit.
-    features = labeller.features.to(device)(signal, beats, record.recording.fs).contiguous()
+    features = labeller.features.to(device)(signal, beats, record.recording.fs, *symbols)
+    features = features.contiguous()
     if not features.is_meta:
         with suppress(OSError):  # a full or read-only cache costs time, and nothing else
             _write(path, features.cpu().numpy())
@@ -51,6 +53,7 @@ def _key(labeller: Labeller, record: LabelledRecord, device: torch.device) -> st
         [FORMAT, torch.__version__, np.__version__, device.type, torch.get_num_threads()],
         [labeller.recipe["features"], _source_digest(type(labeller.features))],
         [recording.fs, recording.signal.shape, str(recording.signal.dtype), len(record.beats)],
+        record.beats.symbol.tolist() if labeller.features.reads_labels else None,
     ]
     digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode())
     for numbers in (recording.signal, record.beats.sample):

@@ -60,6 +60,10 @@ def open_study(config: dict[str, Any], folder: Path) -> Study:
     seed_everything(config["seed"], verbose=False)
     device = make_trainer(config["trainer"]).strategy.root_device
     labeller = Labeller(_recipe(config)).to(device)
+    if labeller.features.reads_labels and (labeller.detector or config["stress"]):
+        raise EcgnetError(
+            "features that read reference labels work only with detector=reference and stress=[]"
+        )
     corpus = Corpus(config["data"])
     rules = config["data"]["draw"]
     draw = draw_beats(corpus.train, corpus.test, labeller.labels, rules, config["seed"])

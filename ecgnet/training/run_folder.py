@@ -41,6 +41,7 @@ def provenance(study: Study, options: dict[str, str]) -> dict[str, Any]:
         "training_records": [record.name for record in study.corpus.train],
         "training_beats": int(sum(mask.sum() for mask in study.draw.train.values())),
         "beat_times": "reference",  # of `figures` and `records`; `ec57` goes by condition
+        "upper_bound": study.labeller.features.reads_labels,  # test labels went into features
         "versions": {"ecgnet": __version__, "python": platform.python_version()}
         | {name: version(name) for name in libraries},
         "config": study.config,

@@ -18,6 +18,8 @@ def print_results(metrics: dict[str, Any], folder: Path) -> None:
     settings = " ".join(f"{key}={value}" for key, value in metrics["options"].items())
     console.print(f"{settings} seed={metrics['seed']}")
     console.print(f"Database: {metrics['database']}. Percent, at the reference beat times.")
+    if metrics.get("upper_bound"):
+        console.print("UPPER BOUND: the features read the test records' reference labels.")
 
     def cell(path: str) -> str:
         value = lookup(metrics, path)
