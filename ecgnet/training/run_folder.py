@@ -38,6 +38,8 @@ def provenance(study: Study, options: dict[str, str]) -> dict[str, Any]:
         "options": options,
         "seed": study.config["seed"],
         "classes": list(study.labeller.labels.classes),
+        # As trained: a search may have changed what the config says.
+        "features": study.labeller.recipe["features"] | {"size": study.labeller.features.size},
         "training_records": [record.name for record in study.corpus.train],
         "training_beats": int(sum(mask.sum() for mask in study.draw.train.values())),
         "beat_times": "reference",  # of `figures` and `records`; `ec57` goes by condition

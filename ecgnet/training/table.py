@@ -20,6 +20,8 @@ def print_results(metrics: dict[str, Any], folder: Path) -> None:
     console.print(f"Database: {metrics['database']}. Percent, at the reference beat times.")
     if metrics.get("upper_bound"):
         console.print("UPPER BOUND: the features read the test records' reference labels.")
+    if metrics["config"]["features"].get("search") and "names" in metrics["features"]:
+        console.print(f"Chosen features: {', '.join(metrics['features']['names'])}")
 
     def cell(path: str) -> str:
         value = lookup(metrics, path)
