@@ -1,0 +1,12 @@
+# @package _global_
+defaults:
+  - override /data: ds1_ds2
+  - override /features: basil4
+  - override /optimizer: bfgs
+
+labels: de_chazal
+model:
+  _target_: ecgnet.models.mlp.Mlp
+  hidden: 7
+trainer:
+  max_epochs: 6

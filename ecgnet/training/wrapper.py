@@ -1,0 +1,141 @@
+"""Incremental wrapper selection of features: `features.search` in the config."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import torch
+import yaml
+from torch.utils.tensorboard import SummaryWriter
+
+from ecgnet.errors import EcgnetError
+from ecgnet.files import write_text
+from ecgnet.models.base import Classifier, Examples, labelled_beats
+from ecgnet.records.labels import UNSCORED
+from ecgnet.terminal import progress_bars
+from ecgnet.training.corpus import SAME_PATIENT
+from ecgnet.training.study import Study
+
+Columns = tuple[int, ...]
+Train = Callable[[Sequence[Examples]], Classifier]
+
+
+@dataclass(frozen=True)
+class Step:
+    column: int  # added if it is among `chosen`, else dropped
+    chosen: Columns
+    error: float
+
+
+def select_features(
+    study: Study,
+    board: SummaryWriter,
+    folds: int,
+    beats: int,
+    epochs: int,
+    gain: float,
+    most: int | None,
+) -> None:
+    """Narrow the feature set's `names` to those with which the run's own model errs least.
+
+    Trials train for `epochs` on a draw of `beats` training beats, and are scored on all training
+    beats of the patients held out. The choice is saved as the option `features=selected`.
+    """
+    names = getattr(study.labeller.features, "names", None)
+    if not names:
+        raise EcgnetError("features.search needs features with names; use features=basil_wrapper")
+    if not (min(beats, epochs, 1 if most is None else most) >= 1 and 0 <= gain < 1):
+        raise EcgnetError("features.search: beats, epochs and most start at 1; gain is in [0, 1)")
+    records = study.examples(study.draw.train)
+    full_names = [f"{study.config['data']['database']}/{each.record}" for each in records]
+    patients = [SAME_PATIENT.get(name, name) for name in full_names]
+    error = cross_validation(
+        records, patients, lambda few: study.trial(few, epochs), folds, beats, study.config["seed"]
+    )
+
+    path: list[str] = []
+    with progress_bars() as bars:
+        task = bars.add_task("Choosing features", total=None)
+        for number, step in enumerate(stepwise(error, len(names), gain, most), 1):
+            change = f"{'add' if step.column in step.chosen else 'drop'} {names[step.column]}"
+            chosen = [names[column] for column in step.chosen]
+            path.append(f"{change}: {step.error:.2f}% wrong")
+            board.add_scalar("search/error", step.error, number)
+            board.add_scalar("search/features", len(chosen), number)
+            board.add_text("search/path", f"{path[-1]}, with `{', '.join(chosen)}`", number)
+            bars.update(task, description=f"Choosing features, {path[-1]}")
+
+    study.use_features(names=chosen)
+    notes = "".join(f"# {line}\n" for line in ["The search's path, cross-validated:", *path])
+    option = study.folder / "features" / "selected.yaml"
+    option.parent.mkdir(exist_ok=True)
+    write_text(option, notes + yaml.safe_dump(study.labeller.recipe["features"], sort_keys=False))
+
+
+def stepwise(
+    error: Callable[[Columns], float], n_columns: int, gain: float, most: int | None = None
+) -> Iterator[Step]:
+    """From no column, add the best while that lowers the error by the share `gain`, up to `most`.
+
+    After each addition, drop the columns that have become worth less than half of that. The
+    margin between the two, and never returning to a set, keep the search from circling.
+    """
+    error = cache(error)
+    visited: set[Columns] = set()
+
+    def best_change(chosen: Columns, columns: set[int]) -> Step | None:
+        sets = {column: tuple(sorted({*chosen} ^ {column})) for column in sorted(columns)}
+        steps = [Step(k, new, error(new)) for k, new in sets.items() if new and new not in visited]
+        return min(steps, key=lambda step: step.error, default=None)
+
+    now = Step(-1, (), float("inf"))
+    while len(now.chosen) < (most or n_columns):
+        step = best_change(now.chosen, {*range(n_columns)} - {*now.chosen})
+        if not (step and step.error < now.error * (1 - gain)):
+            return
+        while step:
+            now = step
+            visited.add(now.chosen)
+            yield now
+            step = best_change(now.chosen, {*now.chosen})
+            if step and step.error * (1 - gain / 2) > now.error:
+                break
+
+
+def cross_validation(
+    records: Sequence[Examples],
+    patients: Sequence[str],
+    train: Train,
+    folds: int,
+    beats: int,
+    seed: int,
+) -> Callable[[Columns], float]:
+    """From columns to the percentage of beats that a model which never saw the patient gets wrong."""
+    distinct = list(dict.fromkeys(patients))
+    if not 2 <= folds <= len(distinct):
+        raise EcgnetError(
+            f"features.search.folds={folds} cannot be made of {len(distinct)} training patients; "
+            "give from 2 to that many"
+        )
+    rng = np.random.default_rng(seed)
+    splits = []
+    for fold in range(folds):
+        held = [patient in distinct[fold::folds] for patient in patients]
+        inputs, target = labelled_beats([r for r, h in zip(records, held, strict=True) if not h])
+        drawn = torch.as_tensor(rng.permutation(len(target))[:beats], device=target.device)
+        tested = [r for r, h in zip(records, held, strict=True) if h]
+        splits.append((inputs[drawn], target[drawn], tested))
+    scored = sum(int((each.target != UNSCORED).sum()) for each in records)
+
+    def error(columns: Columns) -> float:
+        wrong = 0
+        for inputs, target, tested in splits:
+            model = train([Examples("", inputs[:, list(columns)], target)])
+            with torch.no_grad():
+                for each in tested:
+                    called, _ = model.predict(each.features[:, list(columns)])
+                    wrong += int(((called != each.target) & (each.target != UNSCORED)).sum())
+        return 100 * wrong / scored
+
+    return error
