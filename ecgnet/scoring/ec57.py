@@ -14,7 +14,7 @@ START_S = 300.0  # the first five minutes are for learning
 WINDOW_S = 0.15
 CLASSES = "".join(EC57.classes) + "O"  # O: no beat on this side
 KINDS = ("qrs", "veb", "sveb")
-MEASURES = ("se", "ppv", "f1")
+MEASURES = {"se": "Se", "ppv": "+P", "f1": "F1"}
 # The class of each ectopic kind, and the reference classes that it is an error to call so.
 _ECTOPIC = {"veb": ("V", "NSO"), "sveb": ("S", "NVFO")}
 _NO_BEAT = -1  # as an index into a list of beats, and into CLASSES
@@ -75,6 +75,11 @@ class Comparison:
         }
         del matrix["O"]["o"]
         return {kind: asdict(self.counts(kind)) for kind in KINDS} | {"matrix": matrix}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Comparison":
+        rows = [stored["matrix"][row] for row in CLASSES]
+        return cls(np.array([[row.get(column, 0) for column in CLASSES.lower()] for row in rows]))
 
 
 def compare(reference: Annotations, test: Annotations, start_s: float = START_S) -> Comparison:

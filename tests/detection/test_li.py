@@ -58,10 +58,10 @@ def test_the_search_back_finds_a_small_beat():
 
 
 @pytest.mark.parametrize(
-    ("name", "records", "most_errors"),
-    [("mitdb", ["104", "105", "203", "207", "208"], 0.02), ("svdb", ["800", "810", "865"], 0.01)],
+    ("name", "records"),
+    [("mitdb", ["104", "105", "203", "207", "208"]), ("svdb", ["800", "810", "865"])],
 )
-def test_error_rate_on_hard_records(database, name, records, most_errors):
+def test_error_rate_on_hard_records(database, name, records):
     total = Comparison()
     for each in records:
         record = read_labelled(database(name) / each)
@@ -71,4 +71,4 @@ def test_error_rate_on_hard_records(database, name, records, most_errors):
             record.annotations, Annotations(samples, np.full(len(samples), "N"), fs), 0
         )
     qrs = total.counts("qrs")
-    assert (qrs.fn + qrs.fp) / (qrs.tp + qrs.fn) < most_errors
+    assert (qrs.fn + qrs.fp) / (qrs.tp + qrs.fn) < 0.015

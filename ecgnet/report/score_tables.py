@@ -1,0 +1,112 @@
+"""EC57 figures as plain text. No column is ever cut or wrapped, whatever the terminal's width."""
+
+from collections.abc import Mapping, Sequence
+from itertools import product
+from typing import Any
+
+from ecgnet.scoring.ec57 import CLASSES, KINDS, MEASURES
+
+Result = Mapping[str, Any]
+
+
+def score_tables(result: Result, names: Sequence[str]) -> str:
+    """What `ecgnet score` prints. `names` are those of the one or two annotators."""
+    rows = [["Record", "Beats", *_titles(KINDS)]]
+    for name, each in result["records"].items():
+        mark = "*" if name in result["left_out"] else ""
+        rows.append([name + mark, _beats(each), *_figures(each, KINDS)])
+    rows.append([])
+    for statistic in ("gross", "average"):
+        beats = _beats(result["gross"]) if statistic == "gross" else ""
+        rows.append([statistic.title(), beats, *_figures(result[statistic], KINDS)])
+        for end, title in enumerate(["  95% from", "  to"] if result["intervals"] else []):
+            spans = [result["intervals"][statistic][k][m] for k, m in product(KINDS, MEASURES)]
+            rows.append([title, "", *(_number(span and span[end]) for span in spans)])
+    pooled = len(result["records"]) - len(result["left_out"])
+    parts = [
+        f"{names[0]}: EC57 from {result['start_s']:g} s on, in percent. Records pooled: {pooled}.",
+        _aligned(rows),
+    ]
+    if result["left_out"]:
+        parts.append("* Paced, and left out of the totals; --paced takes them in.")
+    matrix = [["", *CLASSES.lower()]]
+    for name, row in result["gross"]["matrix"].items():
+        matrix.append([name, *(f"{row[c]:,}" if c in row else "" for c in CLASSES.lower())])
+    parts += ["Reference (rows) by test (columns). O: an extra beat; o: a missed one."]
+    parts += [_aligned(matrix)]
+    if "against" in result:
+        parts += [f"Gross figures of A, {names[0]}, and B, {names[1]}:", _paired_table(result)]
+    return "\n\n".join(parts)
+
+
+def stress_tables(result: Result) -> str:
+    """What `ecgnet stress` prints."""
+    conditions = result["conditions"]
+    models = conditions[0]["models"]
+    kinds = shown_kinds(*models.values())
+    titles = [f"{c['noise']} {c['snr_db']:g} dB" if c["noise"] else "none" for c in conditions]
+    parts = [result["caption"]]
+    for name in models:
+        rows = [["Noise", *_titles(kinds)]]
+        for title, condition in zip(titles, conditions, strict=True):
+            rows.append([title, *_figures(condition["models"][name]["gross"], kinds)])
+        parts += [f"{name}:", _aligned(rows)]
+    for name in conditions[0]["paired"]:
+        columns = list(product(kinds[1:] or kinds, ("se", "ppv")))
+        rows = [["Noise", *(f"{kind.upper()} {MEASURES[key]}" for kind, key in columns)]]
+        for title, condition in zip(titles, conditions, strict=True):
+            gross = condition["paired"][name]["gross"]
+            rows.append([title, *(_difference(gross[kind][key]) for kind, key in columns)])
+        parts += [f"{name} minus {next(iter(models))}, with paired 95% intervals:", _aligned(rows)]
+    return "\n\n".join(parts)
+
+
+def shown_kinds(*summaries: Result) -> list[str]:
+    """QRS, and the kinds of ectopic beat that any of these annotators ever calls."""
+    called = (
+        kind for kind in KINDS[1:] if any(s["gross"][kind]["ppv"] is not None for s in summaries)
+    )
+    return [KINDS[0], *called]
+
+
+def _paired_table(result: Result) -> str:
+    rows = [["", "A", "B", "A - B (95% interval)", "Draws won by A, %"]]
+    for title, (kind, key) in zip(_titles(KINDS), product(KINDS, MEASURES), strict=True):
+        paired = result["paired"] and result["paired"]["gross"][kind][key]
+        both = [_number(each["gross"][kind][key]) for each in (result, result["against"])]
+        rows.append([title, *both, _difference(paired), _number(paired and paired["ahead"])])
+    return _aligned(rows)
+
+
+def _titles(kinds: Sequence[str]) -> list[str]:
+    return [f"{kind.upper()} {title}" for kind, title in product(kinds, MEASURES.values())]
+
+
+def _figures(each: Result, kinds: Sequence[str]) -> list[str]:
+    return [_number(each[kind][key]) for kind, key in product(kinds, MEASURES)]
+
+
+def _beats(each: Result) -> str:
+    return f"{each['qrs']['tp'] + each['qrs']['fn']:,}"
+
+
+def _number(value: float | None) -> str:
+    return "-" if value is None else f"{value:.2f}"
+
+
+def _difference(paired: Result | None) -> str:
+    if not paired:
+        return "-"
+    low, high = paired["interval"]
+    return f"{paired['difference']:+.2f} ({low:+.2f} to {high:+.2f})"
+
+
+def _aligned(rows: list[list[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*filter(None, rows), strict=True)]
+    lines = (
+        "  ".join(
+            cell.rjust(widths[k]) if k else cell.ljust(widths[0]) for k, cell in enumerate(row)
+        )
+        for row in rows
+    )
+    return "\n".join(line.rstrip() for line in lines)

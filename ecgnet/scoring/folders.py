@@ -1,0 +1,167 @@
+"""Scoring a folder of annotation files against a folder of references."""
+
+import math
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ecgnet.errors import EcgnetError, EcgnetWarning
+from ecgnet.records.annotations import Annotations, read_annotations
+from ecgnet.records.databases import PACED
+from ecgnet.scoring.bootstrap import DRAWS, Bootstrap, bootstrap
+from ecgnet.scoring.ec57 import START_S, Comparison, compare, summarise
+
+FORMAT = 1
+
+
+def score(
+    reference_dir: str | Path,
+    test_dir: str | Path,
+    records: Iterable[str | int] | str | None = None,
+    *,
+    test: str = "ecgnet",
+    reference: str = "atr",
+    start_s: float = START_S,
+    fs: float | None = None,
+    paced: bool = False,
+    against_dir: str | Path | None = None,
+    against: str | None = None,
+    draws: int = DRAWS,
+    seed: int = 0,
+) -> dict[str, Any]:
+    """Compare WFDB annotation files beat by beat, by ANSI/AAMI EC57.
+
+    `test` and `reference` are the files' extensions, and `records` defaults to those in
+    `test_dir`. `fs` serves where neither a reference file nor a header states the rate. MIT-BIH's
+    paced records are scored, but enter the totals only if named or if `paced` is true.
+    `against_dir` or `against` (an extension) names a second annotator to compare with.
+
+    Returns what `ecgnet score --json` prints: "records", "gross" and "average", each with counts
+    and percentages for "qrs", "veb" and "sveb"; "intervals", from `draws` bootstrap draws; and
+    for a second annotator, its own figures in "against" and the differences in "paired".
+    """
+    if not 0 <= start_s < math.inf:
+        raise EcgnetError(f"the start, {start_s:g} s, is no time in a record; give 0 or more")
+    if fs is not None and not 0 < fs < math.inf:
+        raise EcgnetError(f"the rate, {fs:g} Hz, cannot be; give a number above 0")
+    truth = _Files.at(reference_dir, reference)
+    annotators = [_Files.at(test_dir, test)]
+    if against_dir or against:
+        annotators.append(_Files.at(against_dir or test_dir, against or test))
+    if records is None:
+        names = _common_records(truth, annotators)
+    else:
+        listed = [records] if isinstance(records, str) else records
+        if not (names := list(dict.fromkeys(map(str, listed)))):
+            raise EcgnetError("the list of records is empty; name some, or give none for all")
+    references = {name: truth.read(name, fs) for name in names}
+    _warn_of_short(references, start_s)
+    left_out = [name for name in names if _is_paced(name, references[name])]
+    if paced or records is not None or left_out == names:
+        left_out = []
+
+    results, resampled = [], []
+    for files in annotators:
+        comparisons = {name: _compare(files, name, references[name], start_s) for name in names}
+        pooled = {name: comparisons[name] for name in names if name not in left_out}
+        summary, draw = with_intervals(pooled, draws, seed)
+        results.append(summary | {"records": summarise(comparisons)["records"]})
+        resampled.append(draw)
+    result = {"format": FORMAT, "start_s": start_s, **results[0], "left_out": left_out}
+    if len(results) > 1:
+        ours, theirs = resampled
+        result |= {"against": results[1], "paired": ours and theirs and ours.paired(theirs)}
+    return result
+
+
+def with_intervals(
+    comparisons: dict[str, Comparison], draws: int = DRAWS, seed: int = 0
+) -> tuple[dict[str, Any], Bootstrap | None]:
+    """The summary and its bootstrap. One record alone, or no draws, gives no intervals."""
+    if draws < 0 or seed < 0:
+        raise EcgnetError(f"{draws} draws with seed {seed} cannot be made; give 0 or more of each")
+    resampled = bootstrap(comparisons, draws, seed) if draws and len(comparisons) > 1 else None
+    return summarise(comparisons) | {"intervals": resampled and resampled.intervals()}, resampled
+
+
+@dataclass(frozen=True)
+class _Files:
+    folder: Path
+    extension: str
+
+    @classmethod
+    def at(cls, folder: str | Path, extension: str) -> "_Files":
+        path = Path(folder).expanduser()
+        if not path.is_dir():
+            raise EcgnetError(f"{path}: not a folder; name the one that holds the annotation files")
+        return cls(path, extension.removeprefix("."))
+
+    def names(self) -> set[str]:
+        ending = f".{self.extension}"
+        files = [path.name for path in self.folder.iterdir() if not path.name.startswith(".")]
+        if found := {name.removesuffix(ending) for name in files if name.endswith(ending)}:
+            return found
+        raise EcgnetError(
+            f"{self.folder}: holds no *{ending} file; check the folder, or give the files' "
+            "extension (--test, --reference)"
+        )
+
+    def read(self, name: str, fs: float | None) -> Annotations:
+        return read_annotations(self.folder / name, self.extension, fs)
+
+
+def _common_records(truth: _Files, annotators: list[_Files]) -> list[str]:
+    wanted = common = set.union(*(files.names() for files in annotators))
+    notices = []
+    for files in (truth, *annotators):
+        if missing := sorted(wanted - files.names()):
+            notices.append(f"{files.folder}: no *.{files.extension} file for {_some(missing)}")
+            common = common - set(missing)
+    if not common:
+        raise EcgnetError(f"{notices[0]}, so nothing can be scored; check the folders")
+    for notice in notices:
+        warnings.warn(f"{notice}; left out", EcgnetWarning, stacklevel=3)
+    return sorted(common, key=lambda name: (len(name) * name.isdigit(), name))
+
+
+def _compare(files: _Files, name: str, reference: Annotations, start_s: float) -> Comparison:
+    test = files.read(name, reference.fs)
+    comparison = compare(reference, test, start_s)
+    qrs = comparison.counts("qrs")
+    if qrs.f1 is not None and qrs.f1 < 60 and len(test) and len(reference):
+        ours, theirs = test.sample[-1] / test.fs, reference.sample[-1] / reference.fs
+        if abs(ours - theirs) > 0.02 * theirs:
+            warnings.warn(
+                f"{files.folder / name}.{files.extension}: few beats match, and at {test.fs:g} Hz "
+                f"it ends at {ours:.0f} s, the reference at {theirs:.0f} s; if it counts at "
+                "another rate, state that in the file (fs= in wfdb.wrann)",
+                EcgnetWarning,
+                stacklevel=4,
+            )
+    return comparison
+
+
+def _warn_of_short(references: dict[str, Annotations], start_s: float) -> None:
+    short = [
+        name
+        for name, marks in references.items()
+        if not (marks.beats().sample >= start_s * marks.fs).any()
+    ]
+    if short:
+        way_out = "; for short records use --start 0" if start_s else ""
+        warnings.warn(
+            f"{_some(short)}: no reference beat from {start_s:g} s on{way_out}",
+            EcgnetWarning,
+            stacklevel=3,
+        )
+
+
+def _is_paced(name: str, reference: Annotations) -> bool:
+    """Other databases have records of the same names."""
+    return name in PACED and reference.fs == 360 and "/" in reference.symbol
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
