@@ -144,7 +144,7 @@ def _top(rhythm: Rhythm, episodes: Episodes, score: np.ndarray) -> Summary | Non
     """The episode with the highest score; the earliest, if several share it."""
     if not len(episodes):
         return None
-    top = episodes[score.argmax(keepdims=True)]
+    top = episodes[score.argmax(axis=0, keepdims=True)]
     return {
         "start_s": round(rhythm.time[top.first].item(), 3),
         "duration_s": round(rhythm.seconds(top).item(), 3),

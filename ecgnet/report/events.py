@@ -13,6 +13,8 @@ from ecgnet.report.strips import ROW_S
 
 RATE, EXAMPLES, DOUBTS = "Heart rate", "Examples", "Least certain"  # lanes without episodes
 DOUBTFUL_BEATS = 5
+DOUBTFUL = 0.9  # the confidence below which a beat is marked in a recording that is drawn whole
+FEW_EPISODES = 12  # a lane with no more has a dot for each, however close they are
 DOTS_ACROSS = 56  # as many as fit side by side in a lane of the timeline
 
 
@@ -24,9 +26,10 @@ class Event:
     start_s: float
     end_s: float
     label: str = ""  # the class whose colour it takes
-    rows: int = 1  # the most that its strip may fill
+    rows: int = 1  # 1 or 2: the most that its strip may fill
     featured: bool = True  # if not, its strip shows only when asked for
     all_leads: bool = False
+    steady: bool = False  # a state rather than an episode: its middle is shown, and not marked
 
 
 @dataclass(frozen=True)
@@ -37,30 +40,30 @@ class Lane:
     title: str
     label: str
     episodes: Episodes
-    featured: list[int]  # indices into `episodes`
-    ranking: np.ndarray  # all indices, most notable first
+    ranking: np.ndarray  # indices into `episodes`, most notable first
+    featured: dict[int, str]  # those that always get a strip, and why
     rows: int = 1
+    rated: bool = False  # whether an episode is told by its beats and rate, or by its length
 
 
 def lanes_of(rhythm: Rhythm) -> list[Lane]:
-    def lane(name: str, title: str, label: str, found: Episodes, score: np.ndarray) -> Lane:
-        ranking = np.argsort(-score, kind="stable")
-        return Lane(name, title, label, found, ranking[:1].tolist(), ranking)
-
-    lanes = []
+    """The kinds of episode that occur."""
+    pauses = rhythm.pauses()
+    ranked = _rank(3, longest=rhythm.seconds(pauses))
+    lanes = [Lane("Pauses", "Pause", "", pauses, *ranked, rows=2)]
+    confidence = rhythm.beats.confidence
     for label in ECTOPIC:
         ectopy, kind = rhythm.ectopy(label), class_name(label).capitalize()
-        runs = lane(f"{label} runs", f"{kind} run", label, ectopy.runs, ectopy.runs.beats)
-        fastest = np.argsort(-rhythm.rate(ectopy.runs), kind="stable")[:1].tolist()
-        featured = list(dict.fromkeys([*runs.featured, *fastest, *runs.ranking[:3].tolist()]))
-        lanes.append(replace(runs, featured=featured[:3], rows=3))
-        pairs = ectopy.couplets
-        certainty = rhythm.beats.confidence[pairs.first] + rhythm.beats.confidence[pairs.last]
-        lanes.append(lane(f"{label} couplets", f"{kind} couplet", label, pairs, certainty))
+        runs, pairs = ectopy.runs, ectopy.couplets
+        ranked = _rank(3, longest=runs.beats, fastest=rhythm.rate(runs))
+        lanes.append(Lane(f"{label} runs", f"{kind} run", label, runs, *ranked, rows=2, rated=True))
+        ranked = _rank(1, surest=confidence[pairs.first] + confidence[pairs.last])
+        lanes.append(
+            Lane(f"{label} couplets", f"{kind} couplet", label, pairs, *ranked, rated=True)
+        )
         for name, found in (("bigeminy", ectopy.bigeminy), ("trigeminy", ectopy.trigeminy)):
-            lanes.append(lane(f"{label} {name}", f"{kind} {name}", label, found, found.beats))
-    pauses = lane("Pauses", "Pause", "", rhythm.pauses(), rhythm.seconds(rhythm.pauses()))
-    lanes.insert(0, replace(pauses, featured=pauses.ranking[:3].tolist(), rows=3))
+            ranked = _rank(1, longest=found.beats)
+            lanes.append(Lane(f"{label} {name}", f"{kind} {name}", label, found, *ranked))
     return [lane for lane in lanes if len(lane.episodes)]
 
 
@@ -70,7 +73,7 @@ def notable_events(rhythm: Rhythm, lanes: list[Lane], summary: Summary) -> list[
     for lane in lanes:
         events += [_episode(rhythm, lane, index) for index in lane.featured]
     for label, figures in summary["classes"].items():
-        # A class that has no lane, and that the typical strip does not show, gets one example.
+        # A class that no strip is about so far gets one example.
         if figures["count"] and all(event.label != label for event in events):
             members = np.flatnonzero(rhythm.beats.label == label)
             surest = members[rhythm.beats.confidence[members].argmax()]
@@ -81,7 +84,13 @@ def notable_events(rhythm: Rhythm, lanes: list[Lane], summary: Summary) -> list[
         events.append(
             Event(EXAMPLES, "Longest unreadable stretch", length, gap["start_s"], gap["end_s"])
         )
-    return [*events, *_doubts(rhythm)]
+    return [*events, *_doubts(rhythm, below=1)]
+
+
+def every_event(rhythm: Rhythm, lanes: list[Lane]) -> list[Event]:
+    """For a recording that is drawn whole, and so needs no examples."""
+    episodes = [_episode(rhythm, lane, index) for lane in lanes for index in lane.ranking.tolist()]
+    return sorted([*episodes, *_doubts(rhythm, below=DOUBTFUL)], key=lambda event: event.start_s)
 
 
 def further_events(rhythm: Rhythm, lanes: list[Lane], seconds: float, most: int) -> list[Event]:
@@ -98,14 +107,25 @@ def beat_event(rhythm: Rhythm, beat: int, lane: str, title: str) -> Event:
     return Event(lane, title, f"labelled {label}, confidence {percent:.0f}%", time, time, label)
 
 
+def _rank(featured: int, **scores: np.ndarray) -> tuple[np.ndarray, dict[int, str]]:
+    """Rank by the first score. Feature the winner of each, then the runners-up of the first."""
+    ranking = np.argsort(-next(iter(scores.values())), kind="stable")
+    winners = {name: int(score.argmax()) for name, score in scores.items() if len(score) > 1}
+    chosen = list(dict.fromkeys([*winners.values(), *ranking[:featured].tolist()]))[:featured]
+    return ranking, {
+        index: " and ".join(name for name in winners if winners[name] == index) for index in chosen
+    }
+
+
 def _fill(rhythm: Rhythm, lane: Lane, spacing: float) -> Iterator[Event]:
     starts = rhythm.time[lane.episodes.first]
+    spacing = spacing if len(starts) > FEW_EPISODES else 0
     free = lane.ranking
     for index in lane.featured:
-        free = free[np.abs(starts[free] - starts[index]) >= spacing]
+        free = free[np.abs(starts[free] - starts[index]) > spacing]
     while len(free):
-        yield replace(_episode(rhythm, lane, free[0]), featured=False, rows=1)
-        free = free[np.abs(starts[free] - starts[free[0]]) >= spacing]
+        yield replace(_episode(rhythm, lane, int(free[0])), featured=False, rows=1)
+        free = free[np.abs(starts[free] - starts[free[0]]) > spacing]
 
 
 def _episode(rhythm: Rhythm, lane: Lane, index: int) -> Event:
@@ -113,11 +133,11 @@ def _episode(rhythm: Rhythm, lane: Lane, index: int) -> Event:
     beats, seconds = episode.beats.item(), rhythm.seconds(episode).item()
     start = rhythm.time[episode.first].item()
     detail = duration(seconds)
-    if lane.name.endswith(("runs", "couplets")):
+    if lane.rated:
         detail = f"{beats:,} beats at {rhythm.rate(episode).item():.0f} bpm"
         detail += f", {duration(seconds)}" * (beats > 2)
-    if len(lane.episodes) > 1 and index == lane.ranking[0] and "couplets" not in lane.name:
-        detail += f"; the longest of {len(lane.episodes):,}"
+    if reason := lane.featured.get(index):
+        detail += f"; the {reason} of {len(lane.episodes):,}"
     return Event(lane.name, lane.title, detail, start, start + seconds, lane.label, lane.rows)
 
 
@@ -127,7 +147,7 @@ def _typical(rhythm: Rhythm, summary: Summary) -> Event:
     if not len(windows):
         start = float(rhythm.time[0]) if summary["beats"] else 0
         title = "First beats" if summary["beats"] else "Start of the recording"
-        return Event(EXAMPLES, title, "", start, start + ROW_S, all_leads=True)
+        return Event(EXAMPLES, title, "", start, start + ROW_S, all_leads=True, steady=True)
     commonest = max(summary["classes"], key=lambda label: summary["classes"][label]["count"])
     sure = np.where(rhythm.beats.label == commonest, np.nan_to_num(rhythm.beats.confidence), 0)
     doubt = np.r_[0, np.cumsum(1 - sure, dtype=np.float64)]
@@ -135,8 +155,10 @@ def _typical(rhythm: Rhythm, summary: Summary) -> Event:
     off_mean = np.abs(rates / summary["heart_rate"]["mean_bpm"] - 1)
     best = ((doubt[windows.last + 1] - doubt[windows.first]) / windows.beats + off_mean).argmin()
     start, end = rhythm.time[[windows.first[best], windows.last[best]]].tolist()
-    detail = f"{rates[best]:.0f} bpm"
-    return Event(EXAMPLES, "Typical rhythm", detail, start, end, commonest, all_leads=True)
+    detail = f"{rates[best]:.0f} bpm over {duration(end - start)}"
+    return Event(
+        EXAMPLES, "Typical rhythm", detail, start, end, commonest, all_leads=True, steady=True
+    )
 
 
 def _rate_extremes(summary: Summary) -> Iterator[Event]:
@@ -144,14 +166,15 @@ def _rate_extremes(summary: Summary) -> Iterator[Event]:
         if window := summary["heart_rate"][extreme]:
             start, seconds = window["start_s"], window["duration_s"]
             detail = f"{window['bpm']:.0f} bpm over {duration(seconds)}"
-            yield Event(RATE, f"{extreme.capitalize()} heart rate", detail, start, start + seconds)
+            title = f"{extreme.capitalize()} heart rate"
+            yield Event(RATE, title, detail, start, start + seconds, steady=True)
 
 
-def _doubts(rhythm: Rhythm) -> Iterator[Event]:
+def _doubts(rhythm: Rhythm, below: float) -> Iterator[Event]:
     """The beats with the lowest confidence, no two of them on one strip."""
-    left = np.flatnonzero(rhythm.beats.confidence < 1)
+    left = np.flatnonzero(rhythm.beats.confidence < below)
     for _ in range(DOUBTFUL_BEATS):
         if len(left):
             beat = left[rhythm.beats.confidence[left].argmin()]
-            yield beat_event(rhythm, beat, DOUBTS, "Uncertain beat")
+            yield beat_event(rhythm, beat, DOUBTS, "Beat to check")
             left = left[np.abs(rhythm.time[left] - rhythm.time[beat]) > ROW_S / 2]

@@ -81,7 +81,7 @@ def _cluster(windows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """
     matcher = _Matcher(windows)
     left = np.arange(len(windows))
-    matches = []
+    matches: list[tuple[np.ndarray, np.ndarray]] = []
     while len(left) and len(matches) < MOST_FAMILIES:
         seeds = left[:: -(-len(left) // SEEDS)]
         likeness, shift = matcher.match(matcher.shapes(seeds, np.zeros_like(seeds)), seeds)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from functools import cache
 
-import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ecgnet import __version__
@@ -16,7 +15,7 @@ from ecgnet.report import events as choice
 from ecgnet.report.events import Event
 from ecgnet.report.families import Family, find_families
 from ecgnet.report.poincare import draw_poincare
-from ecgnet.report.strips import LEFT, ROW_S, Panel, Paper
+from ecgnet.report.strips import ROW_S, Panel, Paper
 from ecgnet.report.svg import WIDTH
 from ecgnet.report.tiles import draw_tiles
 from ecgnet.report.timeline import Timeline
@@ -28,8 +27,9 @@ MOST_TRACES = 240  # rows of one lead, of about 10 kB each; further events fill 
 @dataclass(frozen=True)
 class Strip:
     id: str
-    events: list[Event]
+    events: list[Event]  # in its caption
     panels: list[Panel]
+    marks: list[Event]  # shaded among the labels
 
 
 def render(source: Source, beats: Beats, summary: Summary) -> str:
@@ -39,14 +39,14 @@ def render(source: Source, beats: Beats, summary: Summary) -> str:
     lanes = choice.lanes_of(rhythm)
     families = find_families(paper, summary)
     examples = [_example(rhythm, family) for family in families]
-    events = choice.notable_events(rhythm, lanes, summary)
 
     whole = paper.seconds <= WHOLE_S and paper.seconds / ROW_S * len(source.leads) <= MOST_TRACES
     if whole:
-        events += choice.further_events(rhythm, lanes, paper.seconds, MOST_TRACES)
+        events = choice.every_event(rhythm, lanes)
         strips = _end_to_end(paper, events)
-        links = {event: strips[int(event.start_s // ROW_S)].id for event in events + examples}
+        links = {event: strips[_row_of(paper, event.start_s)].id for event in events + examples}
     else:
+        events = choice.notable_events(rhythm, lanes, summary)
         strips = [_strip(paper, event, number) for number, event in enumerate(events, 1)]
         drawn = sum(len(panel.traces) for strip in strips for panel in strip.panels)
         room = (MOST_TRACES - drawn) // len(paper.leads) - len(examples)
@@ -54,7 +54,7 @@ def render(source: Source, beats: Beats, summary: Summary) -> str:
         for event in further + examples:
             strips.append(_strip(paper, event, len(strips) + 1))
         events += further
-        links = {strip.events[0]: strip.id for strip in strips}
+        links = {event: strip.id for event, strip in zip(events + examples, strips, strict=True)}
 
     linked = [(event, links[event]) for event in events]
     page = _templates().get_template("page.html")
@@ -78,24 +78,36 @@ def _example(rhythm: Rhythm, family: Family) -> Event:
 
 def _strip(paper: Paper, event: Event, number: int) -> Strip:
     start, end = event.start_s, event.end_s
-    if event.lane == choice.RATE:  # its window is longer than a row, and has no onset to show
+    if event.steady:
         start = end = (start + end) / 2
     rows = paper.around(start, end, event.rows)
+    if rows[-1] - rows[0] > ROW_S + 0.1:
+        event = replace(event, detail=f"{event.detail}; its start and end are shown")
     panels = [panel for row in rows for panel in paper.row(row, event.all_leads)]
-    return Strip(f"strip-{number}", [event], panels)
+    return Strip(f"strip-{number}", [event], panels, marks=[] if event.steady else [event])
 
 
 def _end_to_end(paper: Paper, events: list[Event]) -> list[Strip]:
     """A strip for each row of the recording, with the events that start in it."""
-    events = sorted(events, key=lambda event: event.start_s)
     return [
         Strip(
             f"strip-{row + 1}",
-            [event for event in events if event.start_s // ROW_S == row],
-            paper.row(start, all_leads=True),
+            [event for event in events if _row_of(paper, event.start_s) == row],
+            paper.row(row * ROW_S, all_leads=True),
+            marks=events,
         )
-        for row, start in enumerate(np.arange(0, paper.seconds, ROW_S).tolist())
+        for row in range(_row_of(paper, paper.seconds) + 1 if paper.seconds else 0)
     ]
+
+
+def _row_of(paper: Paper, time_s: float) -> int:
+    """A last sliver of less than a millimetre gets no row of its own."""
+    return int(max(min(time_s, paper.seconds - 0.04), 0) // ROW_S)
+
+
+def _tone(label: str) -> str:
+    """The CSS class that colours a class of beat. What has no class looks like N."""
+    return f"tone-{label or 'N'}" if label in ("", *wording.CLASS_NAMES) else "tone-other"
 
 
 @cache
@@ -115,15 +127,13 @@ def _templates() -> Environment:
         duration=wording.duration,
         share=wording.share,
         thousands="{:,}".format,
-        tone=lambda label: f"tone-{label if label in wording.CLASS_NAMES else 'other'}",
+        roughly=lambda count: f"≈{round(count, 2 - len(str(count))):,}",
+        tone=_tone,
         css_text=lambda text: "".join(f"\\{ord(letter):06x}" for letter in text),
     )
     templates.globals.update(
         version=__version__,
         WIDTH=WIDTH,
-        PAPER_LEFT=LEFT,
-        RATE=choice.RATE,
         DOUBTS=choice.DOUBTS,
-        EXAMPLES=choice.EXAMPLES,
     )
     return templates

@@ -40,7 +40,7 @@ def draw_poincare(rhythm: Rhythm, summary: Summary) -> Poincare | None:
         shade = np.ceil(SHADES * np.log1p(crowd) / np.log1p(crowd.max(initial=1)) - 1e-9)
         for level in np.unique(shade):
             shown = beats[first[shade == level]]
-            opacity = round(0.9 * level / SHADES, 2)
+            opacity = round(0.25 + 0.65 * level / SHADES, 2)
             layers.append((label, opacity, dots(x(before[shown]), y(after[shown]))))
     pen = 1.3 if len(known) < 300 else 0.7
     return Poincare(x, y, layers, pen, int(np.count_nonzero(known >= limit)))

@@ -63,12 +63,17 @@ class Paper:
         return signal
 
     def around(self, start_s: float, end_s: float, most_rows: int) -> list[float]:
-        """Where the rows start that show a span in their middle, or else its onset."""
-        rows = min(math.ceil((end_s - start_s + 2) / ROW_S), most_rows)
-        first = start_s - max((rows * ROW_S - (end_s - start_s)) / 2, 1)
-        first = max(min(first, self.seconds - rows * ROW_S + 0.1), 0)
-        first = round(first * 5) / 5  # whole seconds fall on bold lines
-        return [first + row * ROW_S for row in range(rows) if first + row * ROW_S < self.seconds]
+        """Where the rows start that show a span in their middle, or else its onset and its end."""
+        needed = math.ceil((end_s - start_s + 1) / ROW_S)
+        if needed > most_rows:
+            starts = [start_s - 2, end_s + 2 - ROW_S][:most_rows]
+            return [self._row_start(start, 1) for start in starts]
+        first = self._row_start((start_s + end_s - needed * ROW_S) / 2, needed)
+        return [first + row * ROW_S for row in range(needed) if first + row * ROW_S < self.seconds]
+
+    def _row_start(self, wanted_s: float, rows: int) -> float:
+        """Within the recording, and so that whole seconds fall on bold lines."""
+        return max(math.ceil(5 * min(wanted_s, self.seconds - rows * ROW_S)) / 5, 0)
 
     def row(self, start_s: float, all_leads: bool) -> list[Panel]:
         fs = self.source.fs
@@ -106,10 +111,15 @@ class Paper:
         rhythm = self.rhythm
         first, stop = np.searchsorted(rhythm.time, [time.low, time.high]).tolist()
         beats = [(time.at(rhythm.time[i]), str(rhythm.beats.label[i])) for i in range(first, stop)]
+        middles = {
+            i: rhythm.time[i] + rhythm.rr[i] / 2
+            for i in range(max(first - 1, 0), min(stop, len(rhythm.rr)))
+            if rhythm.rr[i] >= 0.28  # shorter intervals leave no room for their number
+        }
         intervals = [
-            (time.at(rhythm.time[i] + rhythm.rr[i] / 2), f"{1000 * rhythm.rr[i]:.0f}")
-            for i in range(first, stop - 1)
-            if rhythm.rr[i] >= 0.28  # shorter ones leave no room for their number
+            (time.at(middle), f"{1000 * rhythm.rr[i]:.0f}")
+            for i, middle in middles.items()
+            if time.low < middle < time.high - 0.12
         ]
         seconds = [(time.at(second), clock(second)) for second in time.multiples(2)]
         gaps = rhythm.beats.unreadable.reshape(-1, 2) / self.source.fs

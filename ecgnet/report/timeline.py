@@ -11,10 +11,10 @@ from ecgnet.inference.wording import clock, counted, duration
 from ecgnet.report.events import DOTS_ACROSS, DOUBTS, EXAMPLES, RATE, Event, Lane
 from ecgnet.report.svg import WIDTH, Axis, Ticks, band, dots, line, step_for, true_spans
 
-LEFT, RIGHT = 27, WIDTH - 3  # mm
+LEFT, RIGHT = 27, WIDTH - 4  # mm
 RATE_HEIGHT, BARS_HEIGHT, LANE_HEIGHT, SPACE = 36, 10, 4, 4.5
 COLUMNS = 620  # what is finer than this is merged, so that the size is bounded
-BEAT_BY_BEAT_S = 300  # longer recordings show mean rates
+BEAT_BY_BEAT_S = 180  # longer recordings show mean rates, and counts of ectopic beats
 MINUTE, HOUR, DAY = 60, 3600, 86400
 ROUND_TIMES = [1, 2, 5, 10, 30, MINUTE, 120, 300, 600, 1800, HOUR, 7200, 10800, 21600, 43200, DAY]
 
@@ -59,7 +59,9 @@ class Timeline:
         self.top = self.bottom = 2.0  # each chart that is added moves the bottom down
         self.rate = self._rate_chart([link for link in events if link[0].lane == RATE])
         found = [label for label in summary["ectopy"] if summary["classes"][label]["count"]]
-        self.bar_charts = [self._bar_chart(label) for label in found]
+        self.bar_charts = [
+            self._bar_chart(label) for label in found if self.seconds > BEAT_BY_BEAT_S
+        ]
         self.bottom += 2
         rows = [(lane.name, lane.label, self._spans(lane)) for lane in lanes]
         self.tracks = []
@@ -101,7 +103,7 @@ class Timeline:
             step = max(step_for(self.seconds, 360, ROUND_TIMES), 10)
             period = duration(step)
             times, mean, low, high = self._mean_rates(step)
-        floor, ceiling = np.nanmin(low) - 8, np.nanmax(high) + 8
+        floor, ceiling = float(np.nanmin(low)) - 8, float(np.nanmax(high)) + 8
         tick = step_for(ceiling - floor, 5, [10, 20, 50])
         floor, ceiling = max(tick * math.floor(floor / tick), 0), tick * math.ceil(ceiling / tick)
         self.bottom += RATE_HEIGHT
