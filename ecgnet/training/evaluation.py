@@ -66,6 +66,7 @@ def beat_figures(study: Study, results: list[Predictions]) -> dict[str, Any]:
         if any(mask.any() for _, mask in chosen):
             matrices = {each.record.name: matrix(each, mask) for each, mask in chosen}
             by_group[name] = figures(matrices, classes) | {"symbols": _by_symbol(study, chosen)}
+            by_group[name]["points_lost"] = _points_lost(chosen)
     by_record = {
         each.record.name: figures({"": matrix(each, each.scored)}, classes)
         for each in results
@@ -112,7 +113,23 @@ def ec57_figures(study: Study, results: list[Predictions]) -> dict[str, Any]:
             start_s = study.config["data"]["score_from_s"]
             comparisons[record.name] = compare(record.annotations, test, start_s)
         scores[name] = summarise(comparisons)
+        scores[name]["false_beats"] = _false_beats(scores[name]["gross"]["matrix"]["O"])
     return scores
+
+
+def _false_beats(called: dict[str, int]) -> dict[str, Any]:
+    """The beats that the reference lacks, and the percentage called other, unclassified or Q."""
+    count = sum(called.values())
+    return {"count": count, "rejected": 100 * called["q"] / count if count else None}
+
+
+def _points_lost(chosen: list[tuple[Predictions, np.ndarray]]) -> dict[str, float]:
+    """The points of accuracy that the mistakes on each kind of reference beat cost."""
+    symbols = np.concatenate([each.record.beats.symbol[mask] for each, mask in chosen])
+    wrong = np.concatenate([(each.predicted != each.truth)[mask] for each, mask in chosen])
+    return {
+        str(kind): 100 * float((wrong & (symbols == kind)).mean()) for kind in np.unique(symbols)
+    }
 
 
 def _by_symbol(study: Study, chosen: list[tuple[Predictions, np.ndarray]]) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from rich.table import Table
 from ecgnet.training.published import lookup
 
 MEASURES = {"se": "Se", "ppv": "+P", "f1": "F1"}
+IF_QUOTED = {"weighted_ppv": "+P, weighted", "specificity": "Sp", "accuracy": "or not"}
 
 
 def print_results(metrics: dict[str, Any], folder: Path) -> None:
@@ -35,7 +36,7 @@ def print_results(metrics: dict[str, Any], folder: Path) -> None:
     for name in metrics["classes"]:
         measures = MEASURES | {
             key: title
-            for key, title in {"weighted_ppv": "+P, weighted", "accuracy": "or not"}.items()
+            for key, title in IF_QUOTED.items()
             if any(path.endswith(f".classes.{name}.{key}") for path in paper)
         }
         if metrics["figures"]["all"]["classes"][name]["beats"]:
@@ -54,9 +55,13 @@ def print_results(metrics: dict[str, Any], folder: Path) -> None:
                 table.add_row(f"{kind.upper()} {title}", *cells)
         console.print(table, soft_wrap=False)
 
+    siblings: dict[str, list[str]] = {}
     for path in paper:
         if not path.startswith(("figures.", "records.")) and ".gross." not in path:
-            console.print(f"{path}: {cell(path)}")
+            parent, _, name = path.rpartition(".")
+            siblings.setdefault(parent, []).append(f"{name} {cell(path)}")
+    for parent, named in siblings.items():
+        console.print(f"{parent}: {', '.join(named)}")
     if paper:
         console.print(" ".join(["In brackets: the paper's figure.", *metrics["paper"]["notes"]]))
     console.print(f"Run folder: {folder}")
