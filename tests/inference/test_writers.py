@@ -13,7 +13,7 @@ from ecgnet.records.beats import Beats
 
 
 def read_back(folder, sample, symbol, fs, note=None):
-    marks = Annotations(np.array(sample, dtype=np.int64), np.array(symbol, dtype=str), fs, note)
+    marks = Annotations(np.array(sample, dtype=np.int64), np.array([*symbol], "U1"), fs, note)
     write_annotations(folder / "Zoë 1.2.ecgnet", marks)
     read = wfdb.rdann(str(folder / "Zoë 1.2"), "ecgnet")
     assert read.sample.tolist() == list(sample)

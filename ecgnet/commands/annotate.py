@@ -1,0 +1,92 @@
+"""ecgnet annotate"""
+
+import io
+import sys
+from argparse import ArgumentParser, Namespace
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ecgnet.errors import EcgnetError
+from ecgnet.terminal import complain, progress_bars
+
+if TYPE_CHECKING:
+    from ecgnet.inference.batch import Outcome
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.epilog = (
+        "For NAME.ext it writes NAME.beats.csv, NAME.ecgnet (WFDB annotations) and "
+        "NAME.summary.json. For research; not a medical device."
+    )
+    add = parser.add_argument
+    add("inputs", nargs="+", type=Path, metavar="INPUT", help="WFDB, EDF, text, .npy, or a folder")
+    add("--out", required=True, type=Path, metavar="DIR", help="where the results go")
+    add("--model", type=Path, metavar="RUN_DIR", help="a training run (default: the shipped model)")
+    add("--detector", choices=("li", "learned"), help="what finds the beats (default: the model's)")
+    add("--fs", type=float, metavar="HZ", help="the sampling rate of files that state none")
+    add(
+        "--leads",
+        nargs="+",
+        metavar="NAME_OR_INDEX",
+        help="the channels to use; indices count from 0 (default: every ECG lead)",
+    )
+    add("--report", action="store_true", help="also write NAME.html, a page to look at")
+    add("--jobs", type=int, metavar="N", help="recordings at a time (default: one for each core)")
+
+
+def run(args: Namespace) -> int:
+    from ecgnet.inference.batch import Settings, annotate_files
+    from ecgnet.inference.inputs import find_recordings, name_outputs
+    from ecgnet.records.limits import check_rate
+
+    if args.fs is not None:
+        check_rate(args.fs, "--fs")
+    if args.jobs is not None and args.jobs < 1:
+        raise EcgnetError(f"--jobs {args.jobs}: give 1 or more")
+    if args.out.exists() and not args.out.is_dir():
+        raise EcgnetError(f"{args.out}: is a file; give --out a folder")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # any name prints in any locale
+
+    paths, problems = find_recordings(args.inputs)
+    for problem in problems:
+        complain(problem)
+    if not paths:
+        return 1
+    inputs = name_outputs(paths, args.out)
+    settings = Settings(args.out, args.model, args.detector, args.fs, args.leads, args.report)
+    done = 0
+    bars = progress_bars()
+    task = bars.add_task("labelling", total=1)
+    outcomes = annotate_files(
+        inputs, settings, args.jobs, lambda share: bars.update(task, completed=share)
+    )
+    with bars, closing(outcomes):
+        for outcome in outcomes:
+            bars.stop()  # or rich would send standard output to the bar's stream
+            _show(outcome)
+            bars.start()
+            done += outcome.error is None
+    total = len(inputs) + len(problems)
+    if total > 1:
+        print(f"{done} of {total} recordings labelled; results are in {args.out}")
+    elif done:
+        print(f"Results are in {args.out}")
+    return int(done < total)
+
+
+def _show(outcome: "Outcome") -> None:
+    from ecgnet.inference.summary import describe
+
+    path, name = outcome.input.path, outcome.input.name
+    for notice in outcome.warnings:
+        complain(notice, "warning")
+    if outcome.summary is None:
+        complain(outcome.error)
+        return
+    if name != path.stem:
+        complain(f"{path}: its results are named {name}, so as to overwrite nothing", "warning")
+    leads, fs = outcome.summary["leads"], outcome.summary["fs"]
+    print(f"{path}: using {', '.join(leads)} at {fs:g} Hz")
+    print(describe(outcome.summary), flush=True)

@@ -1,0 +1,165 @@
+"""Labelling many recordings, side by side. A bad one does not stop the others."""
+
+import os
+import threading
+import warnings
+from collections.abc import Callable, Generator, Iterator, MutableSequence, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ecgnet.errors import EcgnetError, EcgnetWarning
+from ecgnet.files import write_text
+from ecgnet.inference.annotator import Annotator, load_annotator
+from ecgnet.inference.inputs import OUTPUT_SUFFIXES, Input
+from ecgnet.inference.summary import summarise
+from ecgnet.inference.writers import write_annotations, write_beats, write_summary
+from ecgnet.records.readers import open_recording
+
+Progress = Callable[[float], None]  # is told the share of the work that is done
+_WRITING = threading.Lock()  # a worker that is told to stop first finishes its files
+
+
+@dataclass(frozen=True)
+class Settings:
+    out: Path
+    model: Path | None = None
+    detector: str | None = None
+    fs: float | None = None
+    leads: Sequence[str] | None = None
+    report: bool = False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    input: Input
+    summary: dict[str, Any] | None = None
+    error: str | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def annotate_files(
+    inputs: Sequence[Input], settings: Settings, jobs: int | None, progress: Progress
+) -> Generator[Outcome, None, None]:
+    """The outcome of each input, in order. `jobs` defaults to one for each core."""
+    annotator = load_annotator(settings.model, settings.detector)  # a bad model fails here, once
+    settings.out.mkdir(parents=True, exist_ok=True)
+    jobs = min(jobs or _cores(), len(inputs))
+    if jobs > 1:
+        yield from _in_parallel(inputs, settings, jobs, progress)
+        return
+
+    def tell(finished: int, share: float) -> None:
+        progress((finished + share) / len(inputs))
+
+    for index, item in enumerate(inputs):
+        yield _attempt(item, settings, annotator, partial(tell, index))
+
+
+def _attempt(item: Input, settings: Settings, annotator: Annotator, progress: Progress) -> Outcome:
+    summary = error = None
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", EcgnetWarning)
+        try:
+            summary = _annotate(item, settings, annotator, progress)
+        except EcgnetError as problem:
+            error = str(problem)
+        except OSError as problem:
+            error = f"{item.path}: {problem.strerror or problem}; check it and {settings.out}"
+        except Exception as problem:
+            error = f"{item.path}: failed unexpectedly ({problem!r}); please report this"
+    notices = [str(w.message) for w in caught if issubclass(w.category, EcgnetWarning)]
+    return Outcome(item, summary, error, list(dict.fromkeys(notices)))
+
+
+def _annotate(
+    item: Input, settings: Settings, annotator: Annotator, progress: Progress
+) -> dict[str, Any]:
+    source = replace(open_recording(item.path, settings.fs, settings.leads), name=item.name)
+    done = 0
+
+    def advance(samples: int) -> None:
+        nonlocal done
+        done += samples
+        progress(done / len(source))
+
+    beats = annotator(source, advance)
+    if not len(beats):
+        notice = f"{item.path}: no beats found; check the leads (--leads) and the rate"
+        warnings.warn(notice, EcgnetWarning, stacklevel=1)
+    summary = summarise(beats, source, annotator.classes)
+    table, marks, figures, page = (settings.out / f"{item.name}{end}" for end in OUTPUT_SUFFIXES)
+    with _WRITING:
+        write_beats(table, beats)
+        write_annotations(marks, beats.as_annotations())
+        write_summary(figures, summary)
+    if settings.report:
+        from ecgnet.report.page import render
+
+        html = render(source, beats, summary)
+        with _WRITING:
+            write_text(page, html)
+    return summary
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _in_parallel(
+    inputs: Sequence[Input], settings: Settings, jobs: int, progress: Progress
+) -> Iterator[Outcome]:
+    import multiprocessing
+    from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, wait
+
+    context = multiprocessing.get_context("spawn")  # a fork would copy the runtime's threads badly
+    shares: Any = context.RawArray("d", len(inputs))
+    stop, keep_going = context.Pipe(duplex=False)
+    threads = max(_cores() // jobs, 1)
+    with ProcessPoolExecutor(
+        jobs, context, _Worker.start, (settings, shares, stop, threads)
+    ) as pool:
+        try:
+            futures = [pool.submit(_Worker.work, *pair) for pair in enumerate(inputs)]
+            for item, future in zip(inputs, futures, strict=True):
+                while not wait([future], timeout=0.2).done:
+                    progress(sum(shares) / len(inputs))
+                try:
+                    yield future.result()
+                except BrokenExecutor:
+                    problem = "its process was killed, perhaps for lack of memory; try --jobs 1"
+                    yield Outcome(item, error=f"{item.path}: {problem}")
+        except BaseException:
+            keep_going.close()
+            raise
+
+
+class _Worker:
+    """The state of one process of the pool."""
+
+    settings: Settings
+    annotator: Annotator
+    shares: MutableSequence[float]
+
+    @classmethod
+    def start(cls, settings: Settings, shares: Any, stop: Any, threads: int) -> None:
+        import signal
+
+        def leave_with_parent() -> None:
+            stop.poll(None)  # returns when the parent closes its end, or dies
+            with _WRITING:
+                os._exit(1)
+
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        threading.Thread(target=leave_with_parent, daemon=True).start()
+        os.environ.setdefault("OMP_NUM_THREADS", str(threads))
+        cls.settings, cls.shares = settings, shares
+        cls.annotator = load_annotator(settings.model, settings.detector)
+
+    @classmethod
+    def work(cls, index: int, item: Input) -> Outcome:
+        tell = partial(cls.shares.__setitem__, index)
+        outcome = _attempt(item, cls.settings, cls.annotator, tell)
+        tell(1.0)
+        return outcome

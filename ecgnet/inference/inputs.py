@@ -1,0 +1,108 @@
+"""Which recordings the user means, and a name for the results of each."""
+
+import os
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from ecgnet.errors import EcgnetError
+from ecgnet.inference.writers import BEATS_HEADER
+from ecgnet.records.readers import SUFFIXES, main_file
+from ecgnet.records.readers.wfdb_header import read_header
+
+OUTPUT_SUFFIXES = (".beats.csv", ".ecgnet", ".summary.json", ".html")
+_COMPANION = re.compile(r"(readme|licen[cs]e|records|annotators|(sha\d*|md5)sums?)\b.*txt", re.I)
+
+
+@dataclass(frozen=True)
+class Input:
+    path: Path
+    name: str  # of its outputs, without their suffixes
+
+
+def find_recordings(arguments: Sequence[Path]) -> tuple[list[Path], list[Exception]]:
+    """Each recording once, in the order given, and what is wrong with the other arguments."""
+    found: dict[Path, Path] = {}
+    problems: list[Exception] = []
+    for argument in arguments:
+        try:
+            paths = _in_folder(argument, problems) if argument.is_dir() else [main_file(argument)]
+        except (EcgnetError, OSError) as problem:
+            problems.append(problem)
+            continue
+        for path in paths:
+            found.setdefault(path.parent.resolve() / path.name, path)
+    return list(found.values()), problems
+
+
+def _in_folder(folder: Path, problems: list[Exception]) -> list[Path]:
+    files = []
+    for parent, folders, names in os.walk(folder, onerror=problems.append):
+        folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
+        files += [Path(parent, name) for name in sorted(names) if not name.startswith(".")]
+    files = [path for path in files if path.suffix.lower() in SUFFIXES and not _is_companion(path)]
+    parts = {part for path in files for part in _parts(path) if part != path}
+    if recordings := [path for path in files if path not in parts]:
+        return recordings
+    raise EcgnetError(f"{folder}: holds no recordings; looked for {', '.join(SUFFIXES)}")
+
+
+def _is_companion(path: Path) -> bool:
+    if path.name.endswith(".beats.csv"):
+        with suppress(OSError), path.open("rb") as file:
+            return file.readline(100).startswith(BEATS_HEADER.strip().encode())
+    return bool(_COMPANION.fullmatch(path.name))
+
+
+def _parts(path: Path) -> set[Path]:
+    """The segments and signal files that belong to a WFDB header."""
+    if path.suffix.lower() == ".hea":
+        with suppress(EcgnetError, OSError):  # reported when the record is opened
+            return read_header(path).files()
+    return set()
+
+
+def name_outputs(paths: Sequence[Path], out: Path) -> list[Input]:
+    """An input's stem, unless its results would then replace an input or another's results."""
+    files = {file for path in paths for file in (path, *_parts(path))}
+    protected = {_identity(file) for file in files} - {None}
+    stems = Counter(_folded(path.stem) for path in paths)
+    names = Counter(_folded(path.name) for path in paths)
+
+    def is_safe(name: str) -> bool:
+        return not any(_identity(out / f"{name}{end}") in protected for end in OUTPUT_SUFFIXES)
+
+    taken, inputs = set(stems), []
+    for path in paths:
+        name = path.stem
+        if stems[_folded(name)] > 1 or not is_safe(name):
+            others = _other_names(path, by_kind=names[_folded(path.name)] == 1)
+            name = next(n for n in others if _folded(n) not in taken and is_safe(n))
+            taken.add(_folded(name))
+        inputs.append(Input(path, name))
+    return inputs
+
+
+def _other_names(path: Path, by_kind: bool) -> Iterator[str]:
+    """Folders are often named after people, so their names are not used."""
+    if by_kind:
+        yield f"{path.stem}_{path.suffix[1:]}"
+    yield from (f"{path.stem}_{number}" for number in count(1))
+
+
+def _folded(name: str) -> str:
+    """Names that some file systems take for the same one."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino

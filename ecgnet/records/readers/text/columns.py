@@ -1,0 +1,119 @@
+"""What each column of a table is: a signal, a clock or neither."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgnet.records.readers.channels import Channel, millivolts_in
+from ecgnet.records.readers.text.cells import is_time, is_value, number, thousands_mark
+
+SECONDS_IN = {
+    unit: seconds
+    for seconds, units in {
+        3600.0: "h hour hours",
+        60.0: "min minute minutes",
+        1.0: "s sec secs second seconds sek sekunden",
+        1e-3: "ms msec millis millisecond milliseconds",
+        1e-6: "us μs usec micros microsecond microseconds",
+        1e-9: "ns nsec nanos nanosecond nanoseconds",
+    }.items()
+    for unit in units.split()
+}
+_TIME_NAME = re.compile(r"time|zeit|temps|tiempo|tempo|tijd|elapsed|время|^(t|ts|date|datum)$")
+_COUNTER_NAME = re.compile(r"sample|index|count|frame|seq|^(unnamed.*|n|nr|no|idx|id|row|#|)$")
+_BRACKETED = re.compile(r"(.*?)[\s_]*[\[(]\s*(?:in )?([^\[\]()]*?)\s*[\])]")
+_SUFFIXED = re.compile(r"(.+?)(?:[\s_/]+in)?[\s_/]+([^\s_/]{1,12})")
+
+
+@dataclass(frozen=True)
+class Column:
+    place: int
+    name: str = ""
+    unit: str = ""
+    thousands: str = ""  # the mark that sets them off, if any
+    dated: bool = False  # holds dates or times of day
+
+
+@dataclass(frozen=True)
+class Clock:
+    column: Column
+    seconds: float | None  # in one of its units, if the file says
+    counts: bool = False  # samples, not time: it shows lost rows but gives no rate
+
+
+@dataclass(frozen=True)
+class Layout:
+    first_line: int  # of the samples, from 0
+    delimiter: str
+    width: int
+    signals: list[Column]
+    clock: Clock | None = None
+    fs: float | None = None  # if a title row states it
+
+    @property
+    def channels(self) -> list[Channel]:
+        return [Channel(i, column.name, column.unit) for i, column in enumerate(self.signals)]
+
+
+def is_unit(text: str) -> bool:
+    text = text.strip("[]() ")
+    return millivolts_in(text) is not None or text.casefold() in SECONDS_IN
+
+
+def name_and_unit(title: str) -> tuple[str, str]:
+    """Split "ecg [uV]", "ECG (mV)" or "time_ms"."""
+    if match := _BRACKETED.fullmatch(title):
+        return (match[1], match[2]) if not Channel(0, match[2]).is_ecg else (title, match[2])
+    if is_unit(title) and title.upper() != "V":
+        return title, title
+    match = _SUFFIXED.fullmatch(title)
+    if match and is_unit(match[2]) and not re.fullmatch(r"(?i)lead v", title):
+        return match[1], match[2]
+    return title, ""
+
+
+def sort_columns(
+    titles: Sequence[str], units: Sequence[str], rows: Sequence[Sequence[str]]
+) -> tuple[list[Column], Clock | None]:
+    """The signals and the best clock, judged by the titles and the first rows."""
+    signals, clocks = [], []
+    for place, (title, unit) in enumerate(zip(titles, units, strict=True)):
+        cells = [row[place] for row in rows if place < len(row) and row[place]]
+        name, own_unit = name_and_unit(title)
+        dated = sum(map(is_time, cells)) > len(cells) / 2
+        column = Column(place, name, unit.strip("[]() ") or own_unit, thousands_mark(cells), dated)
+        values = [number(cell, column.thousands) for cell in cells]
+        if clock := _as_clock(column, np.array(values, dtype=float), len(titles) == 1):
+            clocks.append(clock)
+        elif values.count(None) <= len(values) / 2 and (name or any(map(is_value, cells))):
+            signals.append(column)
+    return signals, min(clocks, key=_rank, default=None)
+
+
+def _as_clock(column: Column, values: np.ndarray, alone: bool) -> Clock | None:
+    if column.dated:
+        return Clock(column, 1.0)
+    values = values[np.isfinite(values)]
+    if not len(values) or Channel(0, column.name).is_ecg or millivolts_in(column.unit):
+        return None
+    steps, name = np.diff(values), column.name.casefold()
+    rises = len(steps) > 2 and (steps >= 0).mean() > 0.98 and (steps > 0).sum() > 1
+    by_ones = len(steps) > 2 and (steps == 1).mean() > 0.9
+    seconds = SECONDS_IN.get(column.unit.casefold())
+    if _TIME_NAME.search(name) or (seconds and rises):
+        return Clock(column, seconds, counts=by_ones and seconds in (None, 1.0))
+    if alone:
+        return None
+    if by_ones or (rises and name and _COUNTER_NAME.search(name)):
+        return Clock(column, None, counts=True)
+    # Without a telling name, only a first column that rises steadily is time.
+    if column.place == 0 and rises and (steps > 0).mean() > 0.1:
+        return Clock(column, None)
+    return None
+
+
+def _rank(clock: Clock) -> tuple[bool, bool, bool, float]:
+    """A sensor's own fine stamps come before a phone's dates, and counters last."""
+    return clock.counts, clock.seconds is None, clock.column.dated, clock.seconds or 0

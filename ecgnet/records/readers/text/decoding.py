@@ -1,0 +1,57 @@
+"""From bytes to lines."""
+
+import codecs
+from pathlib import Path
+from typing import TextIO
+
+from ecgnet.records.readers.signals import Request
+
+LONGEST_LINE = 2**16
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_HEAD_ROWS = 1000
+_HEAD_MOST_LINES = 2_000_000
+
+
+def open_text(path: Path) -> TextIO:
+    """Any line ends read as \\n."""
+    with path.open("rb") as file:
+        start = file.read(2**16)
+    return path.open(encoding=_encoding(start), errors="replace")
+
+
+def _encoding(start: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2:
+            return encoding
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return "cp1252"  # Windows code pages agree on digits and on µ; only names can suffer
+    return "utf-8-sig"
+
+
+def head_lines(request: Request) -> list[str]:
+    """The first lines, far enough to see numbers even if the recording starts with a gap."""
+    lines: list[str] = []
+    rows = 0
+    with open_text(request.path) as file:
+        while rows < _HEAD_ROWS and len(lines) < _HEAD_MOST_LINES:
+            line = file.readline(LONGEST_LINE)
+            if not line:
+                break
+            if "\0" in line.rstrip("\0") or len(line.rstrip("\0")) == LONGEST_LINE:
+                raise request.error(
+                    f"line {len(lines) + 1} is very long or is not text; "
+                    "save as CSV with one sample per row"
+                )
+            lines.append(line.rstrip("\n\0\x1a"))
+            rows += any(map(str.isdigit, line))
+    return lines

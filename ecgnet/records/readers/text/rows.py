@@ -1,0 +1,167 @@
+"""Parsing the rows of a table, a block at a time.
+
+NumPy's parser takes a block of plain numbers. A block that it refuses is read cell by cell.
+"""
+
+import math
+import warnings
+from collections.abc import Iterator
+from decimal import Decimal
+
+import numpy as np
+
+from ecgnet.records.readers.signals import Request
+from ecgnet.records.readers.text.cells import WHITESPACE, TimeReader, is_value, number, split
+from ecgnet.records.readers.text.columns import Column, Layout
+from ecgnet.records.readers.text.decoding import LONGEST_LINE, open_text
+from ecgnet.records.readers.text.layout import is_comment
+
+_BLOCK_CHARACTERS = 2**20
+_MOST_CLOSING_LINES = 10
+
+
+def read_rows(
+    request: Request, layout: Layout, signals: list[Column]
+) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
+    """Blocks of values (rows, signals), with the clock's stamps counted from about the first."""
+    parser = _Parser(request, layout, signals)
+    with open_text(request.path) as file:
+        for _ in range(layout.first_line):
+            file.readline()
+        while block := file.read(_BLOCK_CHARACTERS):
+            table = parser.parse((block + file.readline(LONGEST_LINE)).rstrip("\0\x1a"))
+            yield table[:, : len(signals)], table[:, -1] if layout.clock else None
+    parser.finish()
+
+
+class _Parser:
+    def __init__(self, request: Request, layout: Layout, signals: list[Column]) -> None:
+        self.request, self.layout, self.signals = request, layout, signals
+        self.clock = layout.clock.column if layout.clock else None
+        self.columns = [*signals, self.clock] if self.clock else signals
+        self.line = layout.first_line  # lines read so far
+        self.origin: int | None = None  # taken off stamps, as float64 cannot hold 19 digits
+        self.times = TimeReader()
+        self.doubled: bool | None = None  # whether every other line is blank
+        self.empty_rows = 0  # held back: they are missing samples only if a sample follows
+        self.blank_lines = 0  # that were taken as missing samples
+        self.strays: list[tuple[int, str]] = []  # text: a fault if a sample follows
+
+    def parse(self, block: str) -> np.ndarray:
+        if self.doubled is None:
+            self.doubled = not any(block.lstrip("\n").split("\n", 41)[1:40:2])
+        lines = block.count("\n") + (not block.endswith("\n"))
+        table = None if self.empty_rows or self.strays else self._at_once(block, lines)
+        if table is None:
+            table = self._cell_by_cell(block)
+        self.line += lines
+        return table
+
+    def finish(self) -> None:
+        if self.strays:
+            self.request.warn(f"the text from line {self.strays[0][0]} on is no sample; left out")
+        if self.blank_lines:
+            self.request.warn(
+                f"empty rows are taken as missing samples ({self.blank_lines:,} in all)"
+            )
+
+    def _at_once(self, block: str, lines: int) -> np.ndarray | None:
+        delimiter, clock = self.layout.delimiter, self.clock
+        if any(column.thousands for column in self.columns) or (clock and clock.dated):
+            return None
+        if delimiter != ",":
+            block = block.replace(",", ".")
+        if delimiter != WHITESPACE and block.count(delimiter) != lines * (self.layout.width - 1):
+            return None
+        kinds = ["f8"] * len(self.columns)
+        if clock and abs(self._origin(block)) > 2**53:
+            kinds[-1] = "i8"
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                rows = np.loadtxt(
+                    block.split("\n"),
+                    dtype=[(str(index), kind) for index, kind in enumerate(kinds)],
+                    delimiter=None if delimiter == WHITESPACE else delimiter,
+                    usecols=[column.place for column in self.columns],
+                    comments=None,
+                    quotechar='"',
+                    ndmin=1,
+                )
+            columns = [rows[str(index)] for index in range(len(kinds))]
+            if clock:
+                columns[-1] = columns[-1] - (self.origin or 0)
+        except (ValueError, OverflowError):
+            return None
+        return np.column_stack(columns) if len(rows) == lines else None
+
+    def _origin(self, block: str) -> int:
+        if self.origin is None and self.clock:
+            cells = split(block.partition("\n")[0], self.layout.delimiter)
+            self._stamp("".join(cells[self.clock.place : self.clock.place + 1]), self.clock)
+            self.origin = self.origin or 0
+        return self.origin or 0
+
+    def _stamp(self, cell: str, column: Column) -> float | None:
+        if column.dated:
+            return self.times(cell)
+        value = number(cell, column.thousands)
+        if value is None or not math.isfinite(value):
+            return value
+        if self.origin is None:
+            self.origin = int(value)
+        return float(Decimal(cell) - self.origin) if cell.isdecimal() else value - self.origin
+
+    def _cell_by_cell(self, block: str) -> np.ndarray:
+        delimiter, width = self.layout.delimiter, self.layout.width
+        rows: list[list[float]] = []
+        for index, line in enumerate(block.removesuffix("\n").split("\n"), self.line + 1):
+            cells = split(line[:LONGEST_LINE], delimiter)
+            if not any(cells) and '"' not in line:
+                # A clock shows by itself what is missing. A blank line is a cell of a lone column.
+                is_row = delimiter in line if width > 1 else not self.doubled
+                self.empty_rows += is_row and not self.clock and delimiter != WHITESPACE
+            elif not is_comment(line) and (row := self._row(index, cells)):
+                if self.strays:
+                    raise self._fault()
+                rows += [[math.nan] * len(row)] * self.empty_rows
+                self.blank_lines += self.empty_rows
+                self.empty_rows = 0
+                rows.append(row)
+        return np.array(rows, dtype=np.float64).reshape(-1, len(self.columns))
+
+    def _row(self, index: int, cells: list[str]) -> list[float] | None:
+        width = self.layout.width
+        if any(map(is_value, cells[width:])):
+            return self._stray(index, f"has {len(cells)} cells where the others have {width}")
+        if len(cells) < width and self.layout.delimiter == WHITESPACE:
+            return self._stray(index, f"has {len(cells)} of {width} cells")
+        cells += [""] * (width - len(cells))
+        row = []
+        for column in self.columns:
+            cell = cells[column.place]
+            value = self._stamp(cell, column) if column is self.clock else _value(cell, column)
+            if value is None:
+                return self._stray(index, f"has '{cell[:20]}' in place of a number")
+            row.append(value)
+        return row
+
+    def _stray(self, index: int, problem: str) -> list[float] | None:
+        self.strays.append((index, problem))
+        if len(self.strays) > _MOST_CLOSING_LINES:
+            raise self._fault()
+        return None
+
+    def _fault(self) -> Exception:
+        index, problem = self.strays[0]
+        return self.request.error(
+            f"line {index} {problem}; mend it, or leave the cell empty for a missing sample"
+        )
+
+
+def _value(cell: str, column: Column) -> float | None:
+    if not column.thousands and "_" not in cell:
+        try:
+            return float(cell.replace(",", "."))
+        except ValueError:
+            pass
+    return number(cell, column.thousands)

@@ -1,0 +1,103 @@
+"""WFDB header files. Comments, which may describe the patient, are dropped."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from ecgnet.errors import EcgnetError
+
+DEFAULT_GAIN = 200  # ADC units per mV, where the header gives none or 0
+GAP = "~"  # stands for a segment or a signal file that was not recorded
+_LONGEST_BYTES = 2**24
+
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
+_RECORD = re.compile(
+    rf"[^\s/]+(?:/(?P<segments>\d+))?\s+(?P<signals>\d+)"
+    rf"(?:\s+(?P<fs>{_NUMBER})(?:/\S*)?(?:\s+(?P<frames>\d+)(?:\s.*)?)?)?"
+)
+_STORAGE = re.compile(r"(\d+)(?:x(\d{1,6}))?(?::(\d{1,9}))?(?:\+(\d{1,15}))?")
+_GAIN = re.compile(rf"({_NUMBER})(?:\((-?\d+)\))?(?:/(\S*))?")
+
+
+@dataclass(frozen=True)
+class SignalLine:
+    file: str
+    format: int
+    per_frame: int
+    skew: int  # frames by which the stored signal lags
+    byte_offset: int
+    gain: float  # ADC units per `unit`
+    baseline: int
+    unit: str
+    first_value: int
+    name: str
+
+
+@dataclass(frozen=True)
+class Header:
+    path: Path
+    fs: float | None  # frames per second
+    frames: int | None
+    signals: list[SignalLine]
+    segments: list[tuple[str, int]]  # name and frames; a record has these or signals
+
+    def segment_path(self, name: str) -> Path:
+        return self.path.parent / f"{name}.hea"
+
+    def files(self) -> set[Path]:
+        """The other files that this header names."""
+        signals = {self.path.parent / line.file for line in self.signals if line.file != GAP}
+        return signals | {self.segment_path(name) for name, _ in self.segments if name != GAP}
+
+
+def read_header(path: Path) -> Header:
+    with path.open("rb") as file:
+        data = file.read(_LONGEST_BYTES)
+    try:
+        text = data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode("latin-1")
+    lines = [line.strip() for line in re.split(r"[\r\n]", text)]
+    try:
+        return _parse(path, [line for line in lines if line and not line.startswith("#")])
+    except ValueError as error:
+        raise EcgnetError(f"{path}: not a valid WFDB header; restore or mend it") from error
+
+
+def _parse(path: Path, lines: list[str]) -> Header:
+    record = _match(_RECORD, lines[0] if lines else "")
+    count = int(record["segments"] or record["signals"])
+    if len(lines) <= count or any("\0" in line for line in lines[: count + 1]):
+        raise ValueError("lines are missing or damaged")
+    fs = float(record["fs"] or 0) or None
+    frames = int(record["frames"] or 0) or None
+    body = lines[1 : count + 1]
+    if not record["segments"]:
+        return Header(path, fs, frames, [_signal_line(line) for line in body], [])
+    segments = [_match(re.compile(r"(\S+)\s+(\d{1,15})"), line) for line in body]
+    return Header(path, fs, frames, [], [(segment[1], int(segment[2])) for segment in segments])
+
+
+def _signal_line(line: str) -> SignalLine:
+    fields = line.split(maxsplit=8)
+    file, storage, gain, _, zero, first_value, _, _, name = fields + [""] * (9 - len(fields))
+    form, per_frame, skew, byte_offset = _match(_STORAGE, storage).groups()
+    units_per, baseline, unit = _match(_GAIN, gain or "0").groups()
+    return SignalLine(
+        file,
+        int(form),
+        int(per_frame or 1) or 1,
+        int(skew or 0),
+        int(byte_offset or 0),
+        float(units_per) or DEFAULT_GAIN,
+        int(baseline or zero or 0),
+        unit or "mV",
+        int(first_value or zero or 0),
+        name,
+    )
+
+
+def _match(pattern: re.Pattern[str], text: str) -> re.Match[str]:
+    if match := pattern.fullmatch(text):
+        return match
+    raise ValueError("unexpected field")
