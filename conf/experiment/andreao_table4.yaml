@@ -1,0 +1,23 @@
+# @package _global_
+# Andreão, Table 4: three classes. Seen is group 1's test subset, and unseen is group 2.
+defaults:
+  - override /model: andreao
+  - override /data: andreao_3class
+
+compare:
+  - training.weights
+  - training.gamma
+  - figures.seen.classes.N.se
+  - figures.seen.classes.V.se
+  - figures.seen.classes.other.se
+  - figures.seen.accuracy
+  - figures.unseen.classes.N.se
+  - figures.unseen.classes.V.se
+  - figures.unseen.classes.other.se
+  - figures.unseen.accuracy
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      features: mexhat_3,mexhat_4,mexhat_5,mexhat_34,mexhat_45,mexhat_345
+      seed: range(3)

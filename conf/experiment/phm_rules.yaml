@@ -1,0 +1,23 @@
+# @package _global_
+# PHM, Tables 9 to 16: four nets and rules A, B and C. Sample is the paper's 110 beats.
+defaults:
+  - override /model: phm_parallel
+
+compare:
+  - figures.sample.accuracy
+  - figures.seen.accuracy
+  - figures.unseen.accuracy
+  - figures.sample.classes.N.se
+  - figures.sample.classes.V.se
+  - figures.sample.classes.L.se
+  - figures.sample.classes.R.se
+  - figures.sample.classes.N.specificity
+  - figures.sample.classes.V.specificity
+  - figures.sample.classes.L.specificity
+  - figures.sample.classes.R.specificity
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      model.rule: A,B,C
+      seed: range(3)

@@ -1,0 +1,2 @@
+_target_: ecgnet.features.andreao.MexicanHatFeatures
+scales: [4]  # powers of 2

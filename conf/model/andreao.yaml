@@ -1,0 +1,14 @@
+# @package _global_
+defaults:
+  - override /data: andreao
+  - override /features: mexhat_34
+  - override /optimizer: bayesian
+
+labels: ${oc.select:data.labels,n_v}
+model:
+  _target_: ecgnet.models.andreao.RejectingNet
+  hidden: 10
+  normalise: null  # each scale of each beat to RMS 1; null: only where there is no class `other`
+  slack: 2.0  # points of validation accuracy given up to reject more
+trainer:
+  max_epochs: 30

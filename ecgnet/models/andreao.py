@@ -1,0 +1,108 @@
+"""Andreão, Dorizzi, Cortez and Mota (2002): a small net that rejects what it does not know."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from ecgnet.errors import EcgnetError
+from ecgnet.features.andreao import LENGTH
+from ecgnet.models.base import Batch, Classifier, Examples, labelled_beats
+from ecgnet.models.mlp import Standardise, perceptron
+
+REJECTED = "other"
+
+
+class RejectingNet(Classifier):
+    """`hidden` tanh neurons, and a linear output for each class but `other`, whose target is 0.
+
+    Where it settles or departs from the paper:
+
+    - The paper rejects outputs near (0, 0). This rejects all that lie farther than `radius` from
+      the nearest class's target, since strange beats also overshoot.
+    - `radius` is the smallest that costs at most `slack` points of the best validation accuracy.
+      Validation beats come from known patients, and so understate the need to reject.
+    - With `normalise`, each scale of each beat gets the RMS 1. By default that is done only if
+      nothing is to be rejected: size misleads between N and V, but gives other beats away.
+    - The features of a scale share one deviation, as one each would undo the Hann window.
+    """
+
+    radius: Tensor
+
+    def __init__(
+        self,
+        n_features: int,
+        classes: Sequence[str],
+        hidden: int = 10,
+        normalise: bool | None = None,
+        slack: float = 2.0,
+    ) -> None:
+        super().__init__(n_features, classes)
+        if hidden < 1 or slack < 0:
+            raise EcgnetError("model.hidden must be at least 1, and model.slack at least 0")
+        self.rejects = self.classes[-1] == REJECTED
+        self.outputs = len(classes) - self.rejects
+        self.normalise = not self.rejects if normalise is None else normalise
+        self.slack = slack
+        self.scales = 1 if n_features % LENGTH else n_features // LENGTH
+        self.standardise = Standardise(n_features)
+        self.net = perceptron(n_features, hidden, self.outputs)
+        self.register_buffer("radius", torch.tensor(0.5 if self.rejects else torch.inf))
+
+    def prepare(self, records: Sequence[Examples]) -> Batch:
+        batch = labelled_beats(records)
+        sized = self._sized(batch.inputs)
+        deviation = sized.var(0, correction=0).view(self.scales, -1).mean(1).sqrt().clamp(min=1e-6)
+        self.standardise.mean = sized.mean(0)
+        self.standardise.deviation = deviation.repeat_interleave(self.n_features // self.scales)
+        return batch
+
+    def forward(self, features: Tensor) -> Tensor:
+        return self.net(self.standardise(self._sized(features)))
+
+    def residuals(self, outputs: Tensor, target: Tensor) -> Tensor:
+        wanted = target[:, None] == torch.arange(self.outputs, device=target.device)
+        return outputs - wanted.to(outputs.dtype)
+
+    def loss(self, outputs: Tensor, target: Tensor) -> Tensor:
+        return self.residuals(outputs, target).square().sum(1).mean()
+
+    def verdict(self, outputs: Tensor) -> Tensor:
+        distance, nearest = self._nearest(outputs)
+        return torch.where(distance > self.radius, self.outputs, nearest)
+
+    def calibrate(self, records: Sequence[Examples]) -> None:
+        batch = labelled_beats(records)
+        if not (self.rejects and (batch.target == self.outputs).any()):
+            return
+        distance, nearest = self._nearest(self(batch.inputs))
+        distance, order = distance.sort()
+        # Widening the radius takes in one beat after another, which wins or loses a hit.
+        gain = (nearest == batch.target).float() - (batch.target == self.outputs).float()
+        points = 100 * gain[order].cumsum(0) / len(gain)
+        self.radius = distance[points >= points.max() - self.slack][0]
+
+    def predict(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        """The confidence is one half at the border between two verdicts."""
+        outputs = self(features)
+        if not self.rejects:
+            best, second = outputs.topk(2).values.unbind(1)
+            return self.verdict(outputs), ((1 + best - second) / 2).clamp(max=1)
+        distance, _ = self._nearest(outputs)
+        inside = self.radius / (self.radius + distance).clamp(min=1e-12)
+        return self.verdict(outputs), torch.maximum(inside, 1 - inside)
+
+    def facts(self, records: Sequence[Examples]) -> dict[str, Any]:
+        return {"radius": float(self.radius)} if self.rejects else {}
+
+    def _sized(self, features: Tensor) -> Tensor:
+        if not self.normalise:
+            return features
+        by_scale = features.unflatten(1, (self.scales, -1))
+        return (by_scale / by_scale.square().mean(2, keepdim=True).add(1e-12).sqrt()).flatten(1)
+
+    def _nearest(self, outputs: Tensor) -> tuple[Tensor, Tensor]:
+        """The distance to the nearest target of a class with an output, and that class."""
+        nearest = outputs.argmax(1)
+        return self.residuals(outputs, nearest).norm(dim=1), nearest
