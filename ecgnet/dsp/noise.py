@@ -18,9 +18,13 @@ _GUARD_S = 1  # more than a resampling filter reaches
 
 
 def add_noise(
-    record: LabelledRecord, noise: Recording, snr_db: float, alternate: bool = False
+    record: LabelledRecord,
+    noise: Recording,
+    snr_db: float,
+    alternate: bool = False,
+    start_s: int = CLEAN_START_S,
 ) -> LabelledRecord:
-    """Five minutes stay clean, then two noisy and two clean minutes take turns.
+    """From `start_s` on, two noisy and two clean minutes take turns.
 
     Lead k gets channel k of the noise, counted round. With `alternate`, each noisy period goes to
     one lead only, in turn. The noise runs in step with the record's time; a record that outlasts
@@ -31,9 +35,9 @@ def add_noise(
     gains = noise_gains(record, noise, snr_db)
     leads = np.arange(len(gains))
     signal = record.recording.signal.astype(np.float32)
-    whole = [span for span in noisy_periods(len(noise), fs) if span.stop < len(noise)]
+    whole = [span for span in noisy_periods(len(noise), fs, start_s) if span.stop < len(noise)]
     offset = np.zeros(len(leads), dtype=np.float32)
-    for k, span in enumerate(noisy_periods(len(signal), fs)):
+    for k, span in enumerate(noisy_periods(len(signal), fs, start_s)):
         source = span
         if span.stop > len(noise):
             source = whole[k % len(whole)] if whole else slice(0, len(noise))
@@ -45,7 +49,7 @@ def add_noise(
         added = offset + (piece - piece[0]) * gains * active
         offset = added[-1]
         signal[span] += added
-        signal[span.stop : round((CLEAN_START_S + (k + 1) * CYCLE_S) * fs)] += offset
+        signal[span.stop : round((start_s + (k + 1) * CYCLE_S) * fs)] += offset
     return LabelledRecord(replace(record.recording, signal=signal), record.annotations)
 
 
@@ -86,11 +90,11 @@ def training_noise(noise: Recording) -> Recording:
     return replace(noise, signal=np.concatenate(pieces))
 
 
-def noisy_periods(samples: int, fs: float) -> list[slice]:
+def noisy_periods(samples: int, fs: float, start_s: int = CLEAN_START_S) -> list[slice]:
     """Where a record of that length gets noise."""
     spans = (
         slice(round(start * fs), min(round((start + NOISY_S) * fs), samples))
-        for start in range(CLEAN_START_S, math.ceil(samples / fs), CYCLE_S)
+        for start in range(start_s, math.ceil(samples / fs), CYCLE_S)
     )
     return [span for span in spans if span.start < span.stop]
 

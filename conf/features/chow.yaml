@@ -1,0 +1,1 @@
+_target_: ecgnet.features.chow.ChowFeatures
