@@ -5,7 +5,7 @@ defaults:
 search:
   _target_: ecgnet.training.beat_choice.choose_doubtful_beats
   _partial_: true
-  keep: 0.45  # of the stratified draw
-  rounds: 6
-  doubtful: 0.04
+  keep: 0.55  # of the stratified draw
+  rounds: 3
+  doubtful: 0.1
   epochs: 3

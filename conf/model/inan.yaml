@@ -9,5 +9,7 @@ model:
   _target_: ecgnet.models.mlp.Mlp
   hidden: null  # the paper: one neuron per feature
   standardise: false  # the paper scales each beat, not each feature
+feed:
+  jittered: 5  # copies of each training beat; the paper has none
 trainer:
   max_epochs: 8

@@ -50,11 +50,12 @@ def run(args: Namespace) -> int:
         warnings.warn(f"{path}: this job failed, and is left out", EcgnetWarning, stacklevel=1)
     if "-" not in (args.csv, args.markdown):
         comparison.show()
-    for target, text in ((args.csv, comparison.csv), (args.markdown, comparison.markdown)):
+    markdown = f"{comparison.markdown()}\n\n{comparison.caption()}\n"
+    for target, text in ((args.csv, comparison.csv()), (args.markdown, markdown)):
         if target == "-":
-            print(text(), end="")
+            print(text, end="")
         elif target:
-            write_text(_placed(Path(target)), text())
+            write_text(_placed(Path(target)), text)
     if args.plot:
         from ecgnet.report.training_plots import comparison_plot
 

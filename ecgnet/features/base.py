@@ -48,6 +48,10 @@ class FeatureSet(nn.Module):
         """In place of `describe` if `reads_labels`; `symbols` are the beats' WFDB symbols."""
         raise NotImplementedError
 
+    def jitter(self, features: Tensor) -> Tensor | None:
+        """The features of other beats of the same classes, made up at random; if it knows how."""
+        return None
+
 
 def rescale(samples: Tensor, ratio: float) -> Tensor:
     """Sample numbers at `ratio` times the rate; in fixed point, as float32 is too coarse."""

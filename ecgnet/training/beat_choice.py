@@ -39,7 +39,9 @@ def choose_doubtful_beats(
     chosen[rng.permutation(np.flatnonzero(chosen))[max(1, round(keep * total)) :]] = False
 
     for done in range(rounds):
-        model = study.trial(study.examples(by_record(chosen)), epochs)
+        examples = study.examples(by_record(chosen))
+        copies = study.jittered(examples, study.config["feed"].get("jittered", 0))
+        model = study.trial(examples + copies, epochs)
         with torch.no_grad():
             verdicts = [model.predict(study.features(record)) for record in records]
         called, confidence = (torch.cat(part).cpu().numpy() for part in zip(*verdicts, strict=True))

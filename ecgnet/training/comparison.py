@@ -70,9 +70,8 @@ class Comparison:
             settings = {key: _text(run, key) for key in self.keys}
             rows.setdefault(tuple(settings.values()), Row(settings, [])).runs.append(run)
         self.rows = list(rows.values())
-        candidates = figures or _default_figures(runs)
-        self.figures = [p for p in candidates if any(row.values(p) for row in self.rows)]
-        if missing := [path for path in figures if path not in self.figures]:
+        self.figures = list(figures) or default_figures(runs)
+        if missing := [p for p in figures if not any(row.values(p) for row in self.rows)]:
             raise EcgnetError(
                 f"no run has the figure {missing[0]}; give a dotted path to a number in "
                 "metrics.json, such as figures.all.classes.V.f1"
@@ -109,7 +108,7 @@ class Comparison:
     def markdown(self) -> str:
         header, *body = ([cell.replace("|", r"\|") for cell in line] for line in self.table())
         lines = [f"| {' | '.join(line)} |" for line in (header, ["---"] * len(header), *body)]
-        return "\n".join([*lines, "", self.caption(), ""])
+        return "\n".join(lines)
 
     def csv(self) -> str:
         text = io.StringIO()
@@ -132,6 +131,21 @@ class Comparison:
         for line in [lines[0], ["-" * width for width in widths], *lines[1:]]:
             print("  ".join(map(str.ljust, line, widths)).rstrip())
         print(self.caption())
+
+
+def default_figures(runs: Sequence[Run], with_paper: bool = False) -> list[str]:
+    """Those that the runs' `compare` lists, else the usual ones; only if a run has them."""
+    paths = [path for run in runs for path in run.metrics["config"].get("compare", [])]
+    if not paths:
+        quoted = [path for run in runs for path in run.metrics["paper"]["figures"]]
+        paths = [path for path in quoted if with_paper and not path.startswith("records.")]
+        if not paths:
+            paths = ["figures.all.accuracy", "figures.all.mean_accuracy"]
+            paths += ["figures.all.classes.V.f1", "figures.all.classes.S.f1"]
+        if any({"seen", "unseen"} <= set(run.metrics["figures"]) for run in runs):
+            paths.append("figures.unseen.accuracy")
+        paths += ["ec57.detected.gross.qrs.f1", "ec57.detected.gross.veb.f1"]
+    return [path for path in dict.fromkeys(paths) if Row({}, list(runs)).values(path)]
 
 
 def figure_title(path: str) -> str:
@@ -165,13 +179,3 @@ def _varying(runs: Sequence[Run], over: Sequence[str]) -> list[str]:
         if tells_more(key):
             keys.append(key)
     return keys
-
-
-def _default_figures(runs: Sequence[Run]) -> list[str]:
-    if asked := [path for run in runs for path in run.metrics["config"].get("compare", [])]:
-        return list(dict.fromkeys(asked))
-    paths = ["figures.all.accuracy", "figures.all.mean_accuracy"]
-    if any({"seen", "unseen"} <= set(run.metrics["figures"]) for run in runs):
-        paths.append("figures.unseen.accuracy")
-    paths += ["figures.all.classes.V.f1", "figures.all.classes.S.f1"]
-    return [*paths, "ec57.detected.gross.qrs.f1", "ec57.detected.gross.veb.f1"]

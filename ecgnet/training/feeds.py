@@ -18,7 +18,7 @@ Copies = Callable[[LabelledRecord, Callable[[str], Recording]], Iterable[Labelle
 class WholeSet(LightningDataModule):
     """All drawn beats as one batch, so that an epoch is one step of the optimiser."""
 
-    def __init__(self, study: Study, copies: Copies | None = None) -> None:
+    def __init__(self, study: Study, copies: Copies | None = None, jittered: int = 0) -> None:
         super().__init__()
         records = study.examples(study.draw.train)
         for record in study.corpus.train if copies else []:
@@ -26,6 +26,7 @@ class WholeSet(LightningDataModule):
             for copy in copies(record, study.corpus.noise) if copies else []:
                 features = record_features(study.labeller, copy, study.device)
                 records.append(Examples(copy.name, features, target))
+        records += study.jittered(records, jittered)
         self.batch = study.labeller.model.prepare(records)
 
     def train_dataloader(self) -> DataLoader[Batch]:

@@ -11,7 +11,7 @@ from hydra.utils import instantiate
 from torch import Tensor
 
 from ecgnet.inference.labeller import Labeller
-from ecgnet.models.base import Classifier, Examples
+from ecgnet.models.base import Classifier, Examples, labelled_beats
 from ecgnet.records.labelled import LabelledRecord
 from ecgnet.records.labels import UNSCORED
 from ecgnet.training.cache import record_features
@@ -47,6 +47,14 @@ class Study:
             for name, mask in masks.items()
             if mask.any()
         ]
+
+    def jittered(self, records: Sequence[Examples], copies: int) -> list[Examples]:
+        """Copies of the shown beats, if the feature set can jitter them."""
+        if copies < 1:
+            return []
+        features, target = labelled_beats(records)
+        made = (self.labeller.features.jitter(features) for _ in range(copies))
+        return [Examples("", each, target) for each in made if each is not None]
 
     def use_features(self, **arguments: Any) -> None:
         """Go on with the feature set built from other arguments, and a new model to fit it."""

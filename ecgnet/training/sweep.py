@@ -20,10 +20,10 @@ from ecgnet.files import write_text
 from ecgnet.terminal import complain, plain_warnings
 from ecgnet.training.comparison import Comparison
 from ecgnet.training.placement import devices_per_job, jobs_at_once, own_devices
-from ecgnet.training.runs import FAILURE, METRICS, read_run, settings_of
+from ecgnet.training.runs import FAILURE, METRICS, Run, read_run, settings_of
 
 _RUNNING = ".running"  # only a killed job leaves it behind
-_OUTCOME = ".ended"  # marks the jobs of the latest launch, as a folder may hold older ones
+_ENDED = ".ended"  # marks the jobs of the latest launch, as a folder may hold older ones
 
 
 class JobFailed(Exception):
@@ -37,7 +37,7 @@ class Sweep(Callback):
 
     def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
         Sweep.folder = Path(config.hydra.sweep.dir).absolute()
-        for earlier in Sweep.folder.rglob(_OUTCOME):
+        for earlier in Sweep.folder.rglob(_ENDED):
             earlier.unlink()
         launcher, devices = config.hydra.launcher, devices_per_job(config.trainer)
         with read_write(launcher):
@@ -85,25 +85,31 @@ def failing_alone(state: Any, one_line: Callable[[Exception], object]) -> Iterat
     except Exception as error:
         (folder / METRICS).unlink(missing_ok=True)  # an earlier run's, with other settings
         write_text(folder / FAILURE, traceback.format_exc())
-        (folder / _OUTCOME).touch()
+        (folder / _ENDED).touch()
         complain(f"#{state.job.num} ({' '.join(state.overrides.task)}): {one_line(error)}")
         raise JobFailed(str(folder / FAILURE)) from None
-    (folder / _OUTCOME).touch()
+    (folder / _ENDED).touch()
 
 
 def killed_jobs(sweep: Path) -> set[Path]:
     return {marker.parent for marker in sweep.rglob(_RUNNING)}
 
 
+def ended_jobs(sweep: Path) -> list[Path]:
+    """The folders of the latest launch's jobs, whether they finished or failed."""
+    return sorted((mark.parent for mark in sweep.rglob(_ENDED)), key=lambda job: job.name.zfill(9))
+
+
+def finished_runs(sweep: Path) -> list[Run]:
+    return [read_run(job) for job in ended_jobs(sweep) if (job / METRICS).is_file()]
+
+
 def conclude(sweep: Path) -> int:
     """Print the table of the jobs that finished, name the others, and return the exit code."""
-    jobs = sorted((m.parent for m in sweep.rglob(_OUTCOME)), key=lambda job: job.name.zfill(9))
-    if runs := [read_run(job) for job in jobs if (job / METRICS).is_file()]:
+    jobs = ended_jobs(sweep)
+    if runs := finished_runs(sweep):
         print()
-        try:
-            Comparison(runs).show()
-        except EcgnetError as error:
-            complain(error, "warning")
+        Comparison(runs).show()
     print(f"Sweep folder: {sweep}", flush=True)
     if failed := [job.name for job in jobs if (job / FAILURE).is_file()]:
         complain(
