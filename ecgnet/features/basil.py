@@ -13,14 +13,7 @@ from ecgnet.dsp.filters import remove_baseline, remove_mains
 from ecgnet.dsp.windows import beat_windows, rr_intervals
 from ecgnet.errors import EcgnetError
 from ecgnet.features.base import FeatureSet
-from ecgnet.features.normal_beats import (
-    LONGEST_RR_S,
-    NORMAL_REACH,
-    fibrillating,
-    local_mean,
-    on_time,
-    usual,
-)
+from ecgnet.features.normal_beats import fibrillating, local_mean, on_time, probably_normal, usual
 from ecgnet.records.labels import label_set
 
 NAMES = (
@@ -36,6 +29,8 @@ NAMES = (
 NORMAL_BEATS = ("estimated", "on_time", "reference")
 QRS_SAMPLES = 128  # holds the widest complex that the delineator gives
 QRS_LIKENESS = 0.8
+LONGEST_RR_S = 3.0  # a longer interval is more likely a gap in the signal
+EARLINESS = (0.65, 1.1)  # further out, the normalised pre-RR tells no more about a beat's class
 
 
 class BasilFeatures(FeatureSet):
@@ -46,10 +41,11 @@ class BasilFeatures(FeatureSet):
     - The T wave runs from the QRS end, and shapes are evenly spaced samples (as de Chazal's).
     - With `relative`, a wave's measurements are compared with the recording's usual beat, so that
       unit, polarity and patient matter less. Without, they are in the signal's own unit.
-    - `normal_beats` says how the normalised pre-RR finds its yardstick. "on_time" takes the beats
-      that are not premature. "estimated" also gives the value 1 to a beat of the usual shape in
-      atrial fibrillation, where no beat is early. "reference" is that with the true labels in
-      place of "on_time": an upper bound.
+    - The normalised pre-RR divides by the mean of the three nearest normal beats, and is bounded.
+      `normal_beats` says which those are. "on_time" takes any that is not premature. "estimated"
+      also leaves out ectopic runs, and gives the value 1 to a beat of the usual shape in atrial
+      fibrillation, where none is early. "reference" is that, but dividing by the beats that the
+      true labels call neither S nor V: an upper bound.
     """
 
     fs = FS
@@ -91,7 +87,8 @@ class BasilFeatures(FeatureSet):
         lead = remove_mains(remove_baseline(lead, FS), FS, self.mains_hz)
         waves = self.delineator(lead, beats)
         pre_rr, post_rr = (rr.clamp(max=LONGEST_RR_S) for rr in rr_intervals(beats, FS))
-        normal = on_time(pre_rr)
+        plain = self.normal_beats == "on_time"
+        normal = on_time(pre_rr) if plain else probably_normal(pre_rr, waves.has_p)
 
         around = beat_windows(lead, beats, torch.arange(-24, 37, 2, device=beats.device))
         template = usual(around, normal)  # the usual QRS complex, from −67 to 100 ms
@@ -99,8 +96,8 @@ class BasilFeatures(FeatureSet):
         peak = torch.where(peak.abs() > 1e-12, peak, 1.0)
 
         yardstick = normal if known_normal is None else known_normal
-        earliness = pre_rr / local_mean(pre_rr, NORMAL_REACH, yardstick)
-        if self.normal_beats != "on_time":
+        earliness = pre_rr / local_mean(pre_rr, 1, yardstick)
+        if not plain:
             conducted = cosine_similarity(around / peak, (template / peak)[None]) > QRS_LIKENESS
             earliness = earliness.where(~(conducted & fibrillating(pre_rr, waves.has_p, normal)), 1)
 
@@ -113,7 +110,7 @@ class BasilFeatures(FeatureSet):
             "post_rr": post_rr,
             "average_rr": pre_rr.mean().expand_as(pre_rr),
             "local_rr": local_mean(pre_rr, 5),
-            "normalised_pre_rr": earliness.clamp(0.3, 1.5),
+            "normalised_pre_rr": earliness.clamp(*EARLINESS),
             "p_wave": waves.has_p.to(lead.dtype),
         }
         return torch.stack([found[name] for name in self.names], dim=1)

@@ -5,23 +5,30 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 # Reaches count the beats on either side.
-RHYTHM_REACH = 300  # long, so that a run of ectopic beats does not pass for the rhythm
-NORMAL_REACH = 5
-FIBRILLATION_REACH = 20
-ON_TIME = 0.85
-LONGEST_RR_S = 3.0  # a longer interval is more likely a gap in the signal
+NEAR_REACH, RHYTHM_REACH, FAR_REACH = 10, 20, 300
 
 
 def on_time(pre_rr: Tensor) -> Tensor:
-    """Flags the beats that are not premature. At least one is not."""
-    return pre_rr >= ON_TIME * local_mean(pre_rr, RHYTHM_REACH)
+    """Flags the beats that are not early by the standard of their neighbours."""
+    return pre_rr >= 0.9 * local_mean(pre_rr, NEAR_REACH)
+
+
+def probably_normal(pre_rr: Tensor, has_p: Tensor) -> Tensor:
+    """Flags the beats that are on time and not in an ectopic run. There is always one.
+
+    Within a run, beats are on time among themselves but fast by the standard of the minutes
+    around. So is a faster sinus rhythm, which differs in that it lasts and keeps its P waves.
+    """
+    fast = pre_rr < 0.85 * local_mean(pre_rr, FAR_REACH)
+    sinus = local_mean((fast & has_p).float(), RHYTHM_REACH) > 0.8
+    return on_time(pre_rr) & (~fast | sinus)
 
 
 def fibrillating(pre_rr: Tensor, has_p: Tensor, normal: Tensor) -> Tensor:
     """Flags beats where intervals typically change by over 8% and most normal beats lack a P."""
     change = pad(pre_rr.log().diff().abs(), (1, 0))
-    irregular = local_mean((change > 0.08).float(), FIBRILLATION_REACH) > 0.5
-    return irregular & (local_mean(has_p.float(), FIBRILLATION_REACH, normal) < 0.5)
+    irregular = local_mean((change > 0.08).float(), RHYTHM_REACH) > 0.5
+    return irregular & (local_mean(has_p.float(), RHYTHM_REACH, normal) < 0.5)
 
 
 def local_mean(values: Tensor, reach: int, among: Tensor | None = None) -> Tensor:

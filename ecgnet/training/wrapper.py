@@ -111,7 +111,7 @@ def cross_validation(
     beats: int,
     seed: int,
 ) -> Callable[[Columns], float]:
-    """From columns to the percentage of beats that a model which never saw the patient gets wrong."""
+    """From columns to the percentage of wrong beats, each patient held out in one fold."""
     distinct = list(dict.fromkeys(patients))
     if not 2 <= folds <= len(distinct):
         raise EcgnetError(
