@@ -16,6 +16,7 @@ SCALE_WEIGHTS = (0.25, 0.65, 0.1)
 FINEST, SEARCHED = 0, 1  # the scale that times a beat, and the one that proposes it
 WORKING_FS = 120  # faster signals are averaged down to between this rate and twice as much
 TRACE_S = 0.05  # how far a peak may move from one scale to the next
+WAVE_S = 0.07  # from one wave of a QRS to the next, at most
 BLOCK_S = 1.5  # long enough to hold a beat, mostly
 T_WAVE_S, P_WAVE_S = 0.36, 0.3  # how far from its QRS each is looked for
 
@@ -24,8 +25,9 @@ class _Peaks(NamedTuple):
     time: np.ndarray  # seconds, rising
     strength: np.ndarray  # the modulus over its local level, averaged across scales; 1 is usual
     sharpness: np.ndarray  # the modulus at the finest scale
+    sign: np.ndarray  # 1 for a crest, -1 for a trough
 
-    def take(self, which: np.ndarray) -> "_Peaks":
+    def take(self, which: np.ndarray | slice) -> "_Peaks":
         return _Peaks(*(values[which] for values in self))
 
 
@@ -60,8 +62,8 @@ class LiDetector(Detector):
         bank = MexicanHatBank([scale * fs / step for scale in SCALES_S]).to(signal.device)
         peaks = _trace_peaks(bank(lead).cpu().numpy(), fs / step)
         peaks = peaks.take(peaks.strength > self.threshold / 2)
-        peaks = _without_p_and_t(_strongest_within(peaks, self.refractory_s))
-        times = _without_intruders(self._search_back(peaks)).time
+        beats = _without_p_and_t(_strongest_within(peaks, self.refractory_s))
+        times = _on_the_usual_wave(_without_intruders(self._search_back(beats)), peaks)
         samples = np.rint(times * fs + (step - 1) / 2).astype(np.int64)
         return torch.as_tensor(samples.clip(0, signal.shape[-1] - 1), device=signal.device)
 
@@ -105,7 +107,7 @@ def _trace_peaks(details: np.ndarray, fs: float) -> _Peaks:
     a, b, c = (details[FINEST, (top + k).clip(0, last)] * sign for k in (-1, 0, 1))
     bend = 2 * b - a - c
     shift = np.divide(c - a, 2 * bend, out=np.zeros(len(at)), where=bend > 0).clip(-0.5, 0.5)
-    peaks = _Peaks((top + shift) / fs, strength, height[FINEST])
+    peaks = _Peaks((top + shift) / fs, strength, height[FINEST], sign)
     return peaks.take(np.argsort(peaks.time, kind="stable"))
 
 
@@ -133,7 +135,7 @@ def _strongest_within(peaks: _Peaks, reach_s: float) -> _Peaks:
 
 def _without_p_and_t(peaks: _Peaks) -> _Peaks:
     """A T wave is half as sharp as the peak before it; a P wave half as strong as the next."""
-    time, strength, sharpness = peaks
+    time, strength, sharpness, _ = peaks
     is_wave = np.zeros(len(time), dtype=bool)
     is_wave[1:] |= (np.diff(time) < T_WAVE_S) & (sharpness[1:] < sharpness[:-1] / 2)
     is_wave[:-1] |= (np.diff(time) < P_WAVE_S) & (strength[:-1] < strength[1:] / 2)
@@ -148,6 +150,25 @@ def _without_intruders(beats: _Peaks) -> _Peaks:
     splits = rr[:-1] + rr[1:] < 1.15 * _running_median(rr, 8)[1:]
     weak = strength[1:-1] < 0.7 * np.minimum(strength[:-2], strength[2:])
     return beats.take(~np.pad(splits & weak, 1))
+
+
+def _on_the_usual_wave(beats: _Peaks, peaks: _Peaks) -> np.ndarray:
+    """The beats' times. Where R and S are about as large, always those of the same one.
+
+    Otherwise the time would jump between them, and a classifier would see two shapes for one.
+    """
+    times = beats.time.copy()
+    if not len(times):
+        return times
+    usual = np.sign(beats.sign.sum()) or beats.sign[0]
+    peaks = peaks.take(peaks.sign == usual)
+    for k in np.flatnonzero(beats.sign != usual):
+        near = peaks.take(
+            slice(*np.searchsorted(peaks.time, times[k] + np.array([-1, 1]) * WAVE_S))
+        )
+        if near.strength.max(initial=0) > 0.9 * beats.strength[k]:
+            times[k] = near.time[near.strength.argmax()]
+    return times
 
 
 def _running_median(values: np.ndarray, reach: int) -> np.ndarray:

@@ -51,6 +51,12 @@ def test_a_single_beat_a_long_pause_and_a_lead_that_falls_off():
     np.testing.assert_allclose(detect(signal, 250) / 250, times, atol=0.01)
 
 
+def test_the_time_stays_on_one_wave_where_r_and_s_are_alike():
+    depths = np.where(np.arange(len(TIMES)) % 3, 0.93, 1.05)
+    signal = strip(360) - strip(360, TIMES + 0.05, depths)
+    np.testing.assert_allclose(detect(signal, 360) / 360, TIMES, atol=0.005)
+
+
 def test_the_search_back_finds_a_small_beat():
     signal = strip(360, heights=np.where(np.arange(len(TIMES)) == 6, 0.25, 1))
     assert len(detect(signal, 360)) == len(TIMES)
