@@ -99,7 +99,7 @@ class BasilFeatures(FeatureSet):
         earliness = pre_rr / local_mean(pre_rr, 1, yardstick)
         if not plain:
             conducted = cosine_similarity(around / peak, (template / peak)[None]) > QRS_LIKENESS
-            earliness = earliness.where(~(conducted & fibrillating(pre_rr, waves.has_p, normal)), 1)
+            earliness = earliness.where(~(conducted & fibrillating(pre_rr, waves.has_p)), 1)
 
         if self.relative:
             found = _relative(_wave_features(lead / peak, beats, waves), normal)

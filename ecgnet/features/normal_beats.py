@@ -24,11 +24,11 @@ def probably_normal(pre_rr: Tensor, has_p: Tensor) -> Tensor:
     return on_time(pre_rr) & (~fast | sinus)
 
 
-def fibrillating(pre_rr: Tensor, has_p: Tensor, normal: Tensor) -> Tensor:
-    """Flags beats where intervals typically change by over 8% and most normal beats lack a P."""
+def fibrillating(pre_rr: Tensor, has_p: Tensor) -> Tensor:
+    """Flags the beats around which most intervals change by over 12%, and few have a P wave."""
     change = pad(pre_rr.log().diff().abs(), (1, 0))
-    irregular = local_mean((change > 0.08).float(), RHYTHM_REACH) > 0.5
-    return irregular & (local_mean(has_p.float(), RHYTHM_REACH, normal) < 0.5)
+    irregular = local_mean((change > 0.12).float(), RHYTHM_REACH) > 0.5
+    return irregular & (local_mean(has_p.float(), RHYTHM_REACH) < 0.3)
 
 
 def local_mean(values: Tensor, reach: int, among: Tensor | None = None) -> Tensor:
