@@ -5,9 +5,9 @@ normal beat and seven fixed VEBs. Where two leads disagree, a rule or a third ne
 
 What the paper leaves open or we do otherwise: the seven VEBs are those nearest to k-means centres
 of the training records' VEBs; the normal beat is chosen over the whole record; the noise of its
-four copies follows the lead's own beat-to-beat variation; the arbiter sees the lead that says V
-first, takes logarithms, and learns from whole records, not their first five minutes; and with
-more than two leads, every pair of leads has a vote.
+four copies follows the lead's own beat-to-beat variation; a lead that shows next to nothing says N;
+the arbiter sees the lead that says V first, takes logarithms, and learns from whole records, not
+their first five minutes; and with more than two leads, every pair of leads has a vote.
 """
 
 import warnings
@@ -31,6 +31,7 @@ from ecgnet.records.labels import UNCLASSIFIED, UNSCORED
 # N, then the beat's prematurity and pause.
 DISPUTE_SIZE = 8
 PREMATURE, PAUSE = 0.08, 0.05  # of the usual interval
+FAINT = 0.2  # of the normal beat's height
 FEWEST_DISPUTES = 10  # of each class, to train an arbiter on
 
 
@@ -102,8 +103,10 @@ class ChowAnn2(Classifier):
         bounds = pairwise(accumulate((len(n.shapes) for n in normals.values()), initial=0))
         for (k, normal), (start, stop) in zip(normals.items(), bounds, strict=True):
             own, height = measures[k], torch.where(normal.height > 0, normal.height, 1.0)
+            # Scaling hides that a lead shows next to nothing, as at a false detection: it says N.
+            ceiling = 5 * (own.height / height / FAINT).clamp(min=0.1).log()
             evidence = [
-                nets.part(start, stop).margins(own.shape),
+                nets.part(start, stop).margins(own.shape).minimum(ceiling),
                 (own.wander / height + 0.02).log(),  # the small terms stand for a clean lead
                 (own.noise / height + 0.003).log(),
             ]
