@@ -53,11 +53,11 @@ class HaarCwt(nn.Module):
         super().__init__()
         if scale < 2 or scale % 2:
             raise EcgnetError(f"the Haar scale {scale} is not an even number of samples, 2 or more")
-        self.half = scale // 2
-        taps = torch.tensor([[1.0] * self.half + [-1.0] * self.half])
+        self.reach = scale // 2
+        taps = torch.tensor([[1.0] * self.reach + [-1.0] * self.reach])
         self.wavelet = fixed_conv(taps / scale**0.5)
 
     def forward(self, signal: Tensor) -> Tensor:
         """(..., samples) to the same shape."""
         rows = signal.reshape(-1, 1, signal.shape[-1])
-        return self.wavelet(pad(rows, (self.half, self.half - 1), "replicate")).view_as(signal)
+        return self.wavelet(pad(rows, (self.reach, self.reach - 1), "replicate")).view_as(signal)

@@ -44,16 +44,17 @@ class BayesianRegularisation(LevenbergMarquardt):
         state["gamma"] = gamma
         if state["steps"]:
             state["alpha"] = max(gamma, TINY) / (2 * max(size, TINY))
-            state["beta"] = max(here.count - gamma, 1) / (2 * max(here.error, TINY))
+            state["beta"] = max(here.n_residuals - gamma, 1) / (2 * max(here.error, TINY))
         return state["alpha"] / state["beta"]
 
 
 def effective_weights(curvature: Tensor, decay: float) -> float:
     """γ = N − λ·tr((JᵀJ + λI)⁻¹) for λ = α/β; that is Σ e / (e + λ) over JᵀJ's eigenvalues."""
-    rounding = torch.finfo(curvature.dtype).eps * float(curvature.diagonal().max())
-    if decay > rounding and (factor := shifted_cholesky(curvature, decay)) is not None:
+    eps = torch.finfo(curvature.dtype).eps
+    resolved = decay > eps * float(curvature.diagonal().max())
+    if resolved and (factor := shifted_cholesky(curvature, decay)) is not None:
         return len(curvature) - decay * float(torch.cholesky_inverse(factor).trace())
     # Slower, but it can leave out the eigenvalues that are only rounding error.
     values = torch.linalg.eigvalsh(curvature)
-    values = values[values > rounding]
+    values = values[values > 2 * eps * values[-1]]
     return float((values / (values + decay)).sum())

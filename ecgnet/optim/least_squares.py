@@ -18,7 +18,7 @@ class Linearisation(NamedTuple):
     curvature: Tensor  # JᵀJ
     gradient: Tensor  # Jᵀr
     error: float  # rᵀr
-    count: int  # of residuals
+    n_residuals: int
 
 
 class LeastSquares:
