@@ -51,7 +51,7 @@ def _words(path: Path, annotations: Annotations) -> np.ndarray:
     steps = np.diff(np.asarray(annotations.sample, dtype=np.int64), prepend=0)
     if (steps < 0).any():
         raise EcgnetError(f"{path}: annotations must be in time order, from sample 0 on")
-    whole_skips, steps = np.divmod(steps, _LONGEST_SKIP)
+    whole_skips, steps = steps // _LONGEST_SKIP, steps % _LONGEST_SKIP
     far = steps > _LONGEST_STEP
     table = np.empty((len(steps), 4), dtype=np.uint16)  # a skip, if needed, and the annotation
     table[:, 0], table[:, 1], table[:, 2] = _SKIP, steps >> 16, steps & 0xFFFF

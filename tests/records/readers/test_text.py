@@ -16,7 +16,8 @@ MICROVOLTS = np.rint(VALUES * 1000).astype(int)
 
 @pytest.fixture
 def read(tmp_path, monkeypatch):
-    monkeypatch.setattr(rows, "_BLOCK_CHARACTERS", 5000)
+    monkeypatch.setattr(rows, "_BLOCK_CHARACTERS", 5000)  # many blocks, and both fast parsers
+    monkeypatch.setattr(rows, "_PANDAS_FROM_LINE", 2000)
 
     def read_lines(lines, **options):
         (tmp_path / "a.csv").write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
@@ -50,6 +51,8 @@ N = np.arange(4000)
         ("Time (s)", (N / 130.06).round(6), 130.06),
         ("t [s]", (1.7e9 + N / 2000).round(3), 2000),
         ("time_ms", N, 1000),
+        ("ecg_timestamp_ms", N * 2, 500),
+        ("'Elapsed time'", [f"'0:{n / 360:06.3f}'" for n in N], 360),
         ("Zeit in ms", (N / 0.512).astype(int), 512),
         ("time_ms", N // 25 * 100, 250),
         ("timestamp [ns]", 1_700_000_000 * 10**9 + N * 2_000_000, 500),
@@ -102,7 +105,7 @@ def test_jitter_is_no_gap(read, bursts):
     same(signal, VALUES)
 
 
-@pytest.mark.parametrize("cell", ["", '""', "NaN", "NA", "#N/A"])
+@pytest.mark.parametrize("cell", ["", '""', "NaN", "#N/A", "#DIV/0!"])
 @pytest.mark.parametrize("gap", [slice(700, 701), slice(0, 2500), slice(300, 3000)])
 @pytest.mark.parametrize("form", ["{}", "{},{}"])
 def test_an_empty_cell_is_a_missing_sample(read, cell, gap, form):
@@ -132,11 +135,13 @@ def test_a_title_row_may_state_the_rate(read):
 
 
 @pytest.mark.parametrize(
-    "lines",
-    [["Test Person", *VALUES], ["Name,Test Person", *(f"{n},{v}" for n, v in enumerate(VALUES))]],
+    "title", ["Test Person", "Name,Test Person", "ECG of Test Person", "ECG (Test Person),"]
 )
-def test_a_person_is_not_taken_for_a_lead(read, lines):
-    assert read(lines, fs=250)[0].leads == ("signal 0",)
+@pytest.mark.parametrize("row", ["{1}", "{0},{1}"])
+def test_a_person_is_not_taken_for_a_lead(read, title, row):
+    source, signal = read([title, *(row.format(*pair) for pair in enumerate(VALUES))], fs=250)
+    assert source.leads in [("signal 0",), ("ECG",)]
+    same(signal, VALUES)
 
 
 @pytest.mark.parametrize("mark", [",", ".", "\u202f", "'"])
@@ -168,6 +173,16 @@ def test_a_bad_row_is_named(read, line, at):
     lines[at] = line
     with pytest.raises(EcgnetError, match=f"line {at + 1} has"):
         read(lines)
+
+
+def test_a_damaged_first_row_is_not_dropped_silently(read):
+    with pytest.warns(EcgnetWarning, match="line 2 is neither"):
+        same(read(["ecg", "about 0.1", *VALUES], fs=250)[1], VALUES)
+
+
+def test_a_row_of_totals_is_no_sample(read):
+    with pytest.warns(EcgnetWarning, match="line 4002"):
+        same(read([*timed("sample", N), "Total,12.5"], fs=250)[1], VALUES)
 
 
 def test_closing_text_is_left_out(read):

@@ -11,7 +11,7 @@ from ecgnet.records.readers.text.cells import SINGLE, is_value, split
 from ecgnet.records.readers.text.columns import Column, Layout
 from ecgnet.records.readers.text.layout import stated_rate
 
-_ENTRY = re.compile(r'"?[^,;\t\d]+"?[,;\t][\s"]*(.*?)[\s",;]*')
+_ENTRY = re.compile(r'("[^"]*"|[^,;\t]+)[,;\t][\s"]*(.*?)[\s",;]*')
 _RATE = re.compile(r"(\d{2,5}(?:[.,]\d+)?)\s*[^\d.,:/]+")
 _MOST_LINES = 60
 
@@ -24,9 +24,9 @@ def apple_layout(head: list[str]) -> Layout | None:
         if is_value(split(line, SINGLE)[0]):
             break
         if entry := _ENTRY.fullmatch(line):
-            values.append(entry[1])
-        elif re.match(r'\s*"?[-\d]', line):
-            return None  # a row of a table
+            if is_value(entry[1].strip('"')):
+                return None  # a row of a table
+            values.append(entry[2])
     rates = [match[1] for value in values[-4:] if (match := _RATE.fullmatch(value))]
     if len(values) < 3 or not millivolts_in(values[-1]) or (not rates and len(values) < 6):
         return None

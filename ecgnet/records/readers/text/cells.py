@@ -1,26 +1,21 @@
-"""Single cells: numbers and times as people and spreadsheets write them."""
+"""Single cells, and numbers as people and spreadsheets write them."""
 
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
-from datetime import date
+
+from ecgnet.records.readers.text.times import is_time
 
 WHITESPACE = " "  # as a delimiter: any run of spaces
 SINGLE = "\x1f"  # as a delimiter: none, the line is one cell
 
-_MISSING = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "#n/a", "<na>", "null", "none", "nat"}
+_MISSING = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "<na>", "null", "none", "nat"}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[-+]?(nan|inf|infinity)", re.I)
+_SHEET_ERROR = re.compile(r"#N/A|#NV|#[A-Z/0]+[!?]")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-_SPACED = re.compile(r"(?<=\d)[ \xa0\u202f'’](?=\d{3}(?!\d))")
-_TIME = re.compile(
-    r"\[?(?:(?P<date>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4})[T ,_]+)?"
-    r"(?:(?P<hour>\d{1,4}):)?(?P<minute>\d{1,4}):(?P<second>\d\d(?:[.,:]\d+)?)"
-    r"\s*(?P<half>[AP]M)?\s*(?:Z|UTC|(?P<zone>[-+]\d\d):?(?P<zone_minute>\d\d)?)?"
-    r"(?: (?P<late_date>\d{1,2}/\d{1,2}/\d{4}))?\]?",
-    re.I,
-)
-_DAY_S = 86_400
+_SPACED = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -35,7 +30,9 @@ def split(line: str, delimiter: str) -> list[str]:
 
 def number(cell: str, thousands: str = "") -> float | None:
     """NaN for a missing value, None for text. `thousands` is the column's mark for them."""
-    text = _SPACED.sub("", cell.replace("−", "-"))
+    if _NUMBER.fullmatch(cell) and thousands != ".":
+        return float(cell)
+    text = _SPACED.sub("", unicodedata.normalize("NFKC", cell).replace("−", "-"))
     if "," in text and "." in text:
         thousands = min(",.", key=text.index)
     whole = text.split("," if thousands == "." else ".")[0]
@@ -46,7 +43,7 @@ def number(cell: str, thousands: str = "") -> float | None:
     text = text.replace(",", ".")
     if _NUMBER.fullmatch(text):
         return float(text)
-    return math.nan if text.lower() in _MISSING else None
+    return math.nan if cell.lower() in _MISSING or _SHEET_ERROR.fullmatch(cell) else None
 
 
 def is_missing(cell: str) -> bool:
@@ -54,8 +51,12 @@ def is_missing(cell: str) -> bool:
     return value is not None and math.isnan(value)
 
 
-def is_time(cell: str) -> bool:
-    return bool(_TIME.fullmatch(cell))
+def has_digits(line: str) -> bool:
+    return bool(re.search(r"\d", _SHEET_ERROR.sub("", line)))
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith(("#", "%", "//")) and not _SHEET_ERROR.match(line)
 
 
 def is_value(cell: str) -> bool:
@@ -79,44 +80,3 @@ def thousands_mark(cells: Sequence[str]) -> str:
             if repeated or any(other in c for c in cells) or max(plain, default=0) > 100 * least:
                 return mark
     return ""
-
-
-class TimeReader:
-    """Dates and times of day, met in order, as seconds since the first one's midnight."""
-
-    def __init__(self) -> None:
-        self._date: str | None = None
-        self._days = 0
-        self._last = 0.0
-
-    def __call__(self, cell: str) -> float | None:
-        match = _TIME.fullmatch(cell)
-        if not match:
-            return math.nan if is_missing(cell) else None
-        hour = int(match["hour"] or 0)
-        if match["half"]:
-            hour = hour % 12 + 12 * (match["half"].upper() == "PM")
-        second = float(match["second"].replace(",", ".").replace(":", "."))
-        seconds = hour * 3600 + int(match["minute"]) * 60 + second
-        day = match["date"] or match["late_date"]
-        if day is None:
-            self._days += seconds < self._last - _DAY_S / 2  # midnight has passed
-        elif self._date not in (None, day):
-            self._days += _days_between(self._date, day)
-        self._date, self._last = day, seconds
-        if zone := match["zone"]:
-            seconds -= int(zone) * 3600 + int(zone[0] + (match["zone_minute"] or "0")) * 60
-        return self._days * _DAY_S + seconds
-
-
-def _days_between(earlier: str | None, later: str) -> int:
-    """Of the ways to read 01/02/2024, the one that puts two successive rows closest."""
-    spans = []
-    for order in ((0, 1, 2), (2, 1, 0), (2, 0, 1)):
-        try:
-            parts = [re.split(r"[-/.]", text or "") for text in (earlier, later)]
-            first, second = (date(*(int(part[i]) for i in order)) for part in parts)
-        except ValueError:
-            continue
-        spans.append((second - first).days)
-    return min(spans, key=abs, default=0)

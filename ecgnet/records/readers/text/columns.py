@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgnet.records.readers.channels import Channel, millivolts_in
-from ecgnet.records.readers.text.cells import is_time, is_value, number, thousands_mark
+from ecgnet.records.readers.text.cells import is_value, number, thousands_mark
+from ecgnet.records.readers.text.times import is_time
 
 SECONDS_IN = {
     unit: seconds
@@ -23,7 +24,7 @@ SECONDS_IN = {
 }
 _TIME_NAME = re.compile(r"time|zeit|temps|tiempo|tempo|tijd|elapsed|время|^(t|ts|date|datum)$")
 _COUNTER_NAME = re.compile(r"sample|index|count|frame|seq|^(unnamed.*|n|nr|no|idx|id|row|#|)$")
-_BRACKETED = re.compile(r"(.*?)[\s_]*[\[(]\s*(?:in )?([^\[\]()]*?)\s*[\])]")
+_BRACKETED = re.compile(r"(.*?)[\s_]*[\[(（]\s*(?:in )?([^\[\]()]*?)\s*[\])）]")
 _SUFFIXED = re.compile(r"(.+?)(?:[\s_/]+in)?[\s_/]+([^\s_/]{1,12})")
 
 
@@ -83,11 +84,13 @@ def sort_columns(
         cells = [row[place] for row in rows if place < len(row) and row[place]]
         name, own_unit = name_and_unit(title)
         dated = sum(map(is_time, cells)) > len(cells) / 2
-        column = Column(place, name, unit.strip("[]() ") or own_unit, thousands_mark(cells), dated)
+        unit = own_unit if is_unit(own_unit) else unit.strip("[]() ") or own_unit
+        column = Column(place, name, unit, thousands_mark(cells), dated)
         values = [number(cell, column.thousands) for cell in cells]
+        is_numeric = values.count(None) <= len(values) / 2
         if clock := _as_clock(column, np.array(values, dtype=float), len(titles) == 1):
             clocks.append(clock)
-        elif values.count(None) <= len(values) / 2 and (name or any(map(is_value, cells))):
+        elif Channel(0, name).is_ecg or (is_numeric and (name or any(map(is_value, cells)))):
             signals.append(column)
     return signals, min(clocks, key=_rank, default=None)
 
@@ -96,12 +99,15 @@ def _as_clock(column: Column, values: np.ndarray, alone: bool) -> Clock | None:
     if column.dated:
         return Clock(column, 1.0)
     values = values[np.isfinite(values)]
-    if not len(values) or Channel(0, column.name).is_ecg or millivolts_in(column.unit):
+    if not len(values) or millivolts_in(column.unit):
         return None
     steps, name = np.diff(values), column.name.casefold()
     rises = len(steps) > 2 and (steps >= 0).mean() > 0.98 and (steps > 0).sum() > 1
     by_ones = len(steps) > 2 and (steps == 1).mean() > 0.9
     seconds = SECONDS_IN.get(column.unit.casefold())
+    is_named = _TIME_NAME.search(name) or _COUNTER_NAME.search(name)
+    if Channel(0, name).is_ecg and not (is_named and rises):  # but "ecg_time" is a clock
+        return None
     if _TIME_NAME.search(name) or (seconds and rises):
         return Clock(column, seconds, counts=by_ones and seconds in (None, 1.0))
     if alone:

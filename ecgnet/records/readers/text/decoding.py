@@ -5,9 +5,11 @@ from pathlib import Path
 from typing import TextIO
 
 from ecgnet.records.readers.signals import Request
+from ecgnet.records.readers.text.cells import has_digits
 
 LONGEST_LINE = 2**16
 _MARKS = {
+    codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -31,11 +33,10 @@ def _encoding(start: bytes) -> str:
     for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
         if zeros.count(0) > len(zeros) / 2:
             return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return "cp1252"  # Windows code pages agree on digits and on µ; only names can suffer
-    return "utf-8-sig"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(start)
+    foreign = len(text) - len(text.encode("ascii", "ignore"))
+    # Windows code pages agree on digits and on µ, so only a name can suffer from the wrong one.
+    return "cp1252" if text.count("\ufffd") > foreign / 2 else "utf-8"
 
 
 def head_lines(request: Request) -> list[str]:
@@ -53,5 +54,5 @@ def head_lines(request: Request) -> list[str]:
                     "save as CSV with one sample per row"
                 )
             lines.append(line.rstrip("\n\0\x1a"))
-            rows += any(map(str.isdigit, line))
+            rows += has_digits(line)
     return lines

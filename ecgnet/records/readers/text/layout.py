@@ -3,32 +3,28 @@
 import re
 from collections import Counter
 
-from ecgnet.records.limits import LOWEST_FS, check_duration
-from ecgnet.records.readers.channels import Channel
+from ecgnet.records.limits import LOWEST_FS, SHORTEST_S, check_duration
 from ecgnet.records.readers.signals import Request
 from ecgnet.records.readers.text.cells import (
     SINGLE,
     WHITESPACE,
+    has_digits,
+    is_comment,
     is_missing,
     is_value,
     number,
     split,
 )
-from ecgnet.records.readers.text.columns import Layout, is_unit, name_and_unit, sort_columns
+from ecgnet.records.readers.text.columns import Layout, sort_columns
+from ecgnet.records.readers.text.titles import PERSONAL, RATE_TITLE, find_titles, is_title
 
 _SPACED_NUMBERS = re.compile(r"\s*-?\d+(,\d+)?( +-?\d+(,\d+)?)+\s*")
 _TWO_INTEGERS = re.compile(r"\s*([-−+]?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?\s*")
-_RATE = re.compile(
-    r"\W*(?:sampl\w*[ _]?(?:rate|freq\w*)|fs|(?:mess|abtast)(?:rate|frequenz))\W*(?:hz\W*)?"
-    r"(\d+(?:[.,]\d+)?)\s*(?:hz|hertz|sps)?\W*",
-    re.I,
-)
-_PERSONAL = re.compile(r"\W*(name|patient|subject|dob\b|.*birth|.*geburt)", re.I)
 _SPACING_ROWS = 2  # up to so many empty rows above the first sample are layout, not a gap
 
 
 def table_layout(request: Request, head: list[str]) -> Layout:
-    numeric = [line for line in head if re.search(r"\d", line) and not is_comment(line)]
+    numeric = [line for line in head if has_digits(line) and not is_comment(line)]
     if not numeric:
         check_duration(0, request.path)
     body = numeric[len(numeric) // 2 :]  # the later lines are clear of any titles
@@ -36,19 +32,19 @@ def table_layout(request: Request, head: list[str]) -> Layout:
     shapes = Counter(tuple(map(is_value, split(line, delimiter))) for line in body[-100:])
     shape = shapes.most_common(1)[0][0]
     if not any(shape):
-        raise request.error("holds no columns of numbers; save it with one sample per row")
+        raise request.error(
+            f"holds no columns of numbers; at least {SHORTEST_S} s are needed, one sample per row"
+        )
 
     first = _first_row(head, delimiter, shape)
-    titles, units = _titles(head[:first], delimiter, len(shape))
-    rows = [split(line, delimiter) for line in head[first:] if re.search(r"\d", line)]
+    titles, units, title_line = find_titles(head[:first], delimiter, shape)
+    if title_line < first - 1 and _may_be_damaged_row(head[first - 1], delimiter):
+        request.warn(f"line {first} is neither titles nor samples; left out")
+    rows = [split(line, delimiter) for line in head[first:] if has_digits(line)]
     signals, clock = sort_columns(titles, units, rows)
-    rates = [match[1] for line in head[:first] if (match := _RATE.fullmatch(line))]
+    rates = [match[1] for line in head[:first] if (match := RATE_TITLE.fullmatch(line))]
     fs = stated_rate(rates[0]) if rates else None
     return Layout(first, delimiter, len(titles), signals, clock, fs)
-
-
-def is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("#", "%", "//")) and not line.startswith("#N/A")
 
 
 def stated_rate(text: str) -> float | None:
@@ -84,10 +80,10 @@ def _is_decimal_comma(request: Request, head: list[str], body: list[str]) -> boo
     if any(whole == "-0" for whole, _ in pairs):
         return True
     titles = [line for line in head if re.search(r"[^\W\d]", line) and not _is_gap(line, ",")]
-    if titles and not _PERSONAL.match(titles[-1]):
+    if titles and not PERSONAL.match(titles[-1]):
         if len(split(titles[-1], ",")) == 2:
             return False
-        if _is_title(titles[-1]):
+        if is_title(titles[-1]):
             return True
     # Of many different fractions some would start with 0, and a constant one changes no beat.
     if not 1 < len(set(tails)) < 20:
@@ -96,11 +92,6 @@ def _is_decimal_comma(request: Request, head: list[str], body: list[str]) -> boo
         f"'{body[0].strip()}' may be two columns or one number with a decimal comma; "
         "add a first line that names the columns, such as 'ecg' or 'I,II'"
     )
-
-
-def _is_title(text: str) -> bool:
-    name, unit = name_and_unit(text.strip())
-    return Channel(0, name).is_ecg or is_unit(unit) or len(text.split()) == 1
 
 
 def _is_gap(line: str, delimiter: str) -> bool:
@@ -128,6 +119,12 @@ def _first_row(head: list[str], delimiter: str, shape: tuple[bool, ...]) -> int:
     return marked[0] if marked else first
 
 
+def _may_be_damaged_row(line: str, delimiter: str) -> bool:
+    """Whether a line that lies between the titles and the samples holds a number."""
+    is_note = is_comment(line) or RATE_TITLE.fullmatch(line)
+    return not is_note and any(re.search(r"(?<!\w)\d", cell) for cell in split(line, delimiter))
+
+
 def _is_numbered_titles(lines: list[str], delimiter: str) -> bool:
     """pandas titles unnamed columns 0, 1, 2..."""
     cells = split(lines[0], delimiter)
@@ -135,38 +132,3 @@ def _is_numbered_titles(lines: list[str], delimiter: str) -> bool:
     if len(cells) < 2 or numbers != [str(n) for n in range(len(numbers))]:
         return False
     return cells[0] == "" or all("." in split(line, delimiter)[0] for line in lines[1:] if line)
-
-
-def _titles(lines: list[str], delimiter: str, width: int) -> tuple[list[str], list[str]]:
-    """The titles and units of the columns, from the rows just above the samples."""
-    rows = []
-    for line in lines:
-        line = re.sub(r"^\s*(#+|%+|//)\s*(?=[^,;\t\s])", "", line)
-        if delimiter == WHITESPACE:
-            line = re.sub(r"\s+(?=[\[(])", "_", line) if re.match(r"\s*\w", line) else line
-        cells = split(line, delimiter)
-        while len(cells) > width and not cells[-1]:
-            cells.pop()
-        if re.search(r"\w", line) and not _RATE.fullmatch(line):
-            rows.append(cells)
-
-    blank, units = [""] * width, [""] * width
-    if rows and len(rows[-1]) <= width and _is_units(rows[-1], below_titles=len(rows) > 1):
-        units = (rows.pop() + blank)[:width]
-    # A comment or a note may stand between the titles and the samples.
-    fitting = [row for row in rows if width - 1 <= len(row) <= width]
-    named = [row for row in fitting if any(Channel(0, name_and_unit(c)[0]).is_ecg for c in row)]
-    titles = (named or fitting or [blank])[-1]
-    if not named and (width == 1 or not any(titles[1:]) or _PERSONAL.match(titles[0])):
-        # A lone line of text may be a person's name: keep only what is known to be none.
-        name, unit = name_and_unit(titles[0])
-        is_known = width == 1 and Channel(0, name, unit).is_other and _is_title(titles[0])
-        titles = titles if is_known else [f"[{unit}]" if is_unit(unit) else "", *blank[1:]]
-    titles = ["" if title.isdigit() else title for title in titles]
-    return (titles + blank)[:width], units
-
-
-def _is_units(cells: list[str], below_titles: bool) -> bool:
-    known = [is_unit(cell) or bool(re.fullmatch(r"[\[(].*[\])]", cell)) for cell in cells if cell]
-    names = any(Channel(0, cell).is_ecg and not is_unit(cell) for cell in cells)
-    return not names and any(known) and (below_titles or all(known))

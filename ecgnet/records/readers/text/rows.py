@@ -1,23 +1,33 @@
 """Parsing the rows of a table, a block at a time.
 
-NumPy's parser takes a block of plain numbers. A block that it refuses is read cell by cell.
+A block of plain numbers is parsed at once, and any other cell by cell.
 """
 
 import math
-import warnings
+import re
 from collections.abc import Iterator
 from decimal import Decimal
 
 import numpy as np
 
 from ecgnet.records.readers.signals import Request
-from ecgnet.records.readers.text.cells import WHITESPACE, TimeReader, is_value, number, split
+from ecgnet.records.readers.text.blocks import parse_block
+from ecgnet.records.readers.text.cells import (
+    WHITESPACE,
+    is_comment,
+    is_missing,
+    is_value,
+    number,
+    split,
+)
 from ecgnet.records.readers.text.columns import Column, Layout
 from ecgnet.records.readers.text.decoding import LONGEST_LINE, open_text
-from ecgnet.records.readers.text.layout import is_comment
+from ecgnet.records.readers.text.times import TimeReader
 
 _BLOCK_CHARACTERS = 2**20
+_PANDAS_FROM_LINE = 2_000_000  # it parses twice as fast as NumPy, but is slow to import
 _MOST_CLOSING_LINES = 10
+_TOTALS = re.compile(r"\W*(total|sum|summe|gesamt|mean|average)\b", re.I)
 
 
 def read_rows(
@@ -67,32 +77,28 @@ class _Parser:
 
     def _at_once(self, block: str, lines: int) -> np.ndarray | None:
         delimiter, clock = self.layout.delimiter, self.clock
-        if any(column.thousands for column in self.columns) or (clock and clock.dated):
+        if any(column.thousands for column in self.columns):
+            return None
+        if delimiter != WHITESPACE and block.count(delimiter) != lines * (self.layout.width - 1):
+            return None
+        if _TOTALS.match(block[-1000:].rstrip().rpartition("\n")[2]):
             return None
         if delimiter != ",":
             block = block.replace(",", ".")
-        if delimiter != WHITESPACE and block.count(delimiter) != lines * (self.layout.width - 1):
-            return None
         kinds = ["f8"] * len(self.columns)
-        if clock and abs(self._origin(block)) > 2**53:
-            kinds[-1] = "i8"
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                rows = np.loadtxt(
-                    block.split("\n"),
-                    dtype=[(str(index), kind) for index, kind in enumerate(kinds)],
-                    delimiter=None if delimiter == WHITESPACE else delimiter,
-                    usecols=[column.place for column in self.columns],
-                    comments=None,
-                    quotechar='"',
-                    ndmin=1,
-                )
-            columns = [rows[str(index)] for index in range(len(kinds))]
-            if clock:
-                columns[-1] = columns[-1] - (self.origin or 0)
-        except (ValueError, OverflowError):
+        if clock and (clock.dated or abs(self._origin(block)) > 2**53):
+            kinds[-1] = "S48" if clock.dated else "i8"
+        places = [column.place for column in self.columns]
+        columns = parse_block(block, delimiter, places, kinds, self.line > _PANDAS_FROM_LINE)
+        if not columns or len(columns[0]) != lines:
             return None
-        return np.column_stack(columns) if len(rows) == lines else None
+        if clock:
+            stamps = columns.pop()
+            timed = self.times.many(stamps) if clock.dated else stamps - (self.origin or 0)
+            if timed is None:
+                return None
+            columns.append(timed)
+        return np.column_stack(columns)
 
     def _origin(self, block: str) -> int:
         if self.origin is None and self.clock:
@@ -103,12 +109,12 @@ class _Parser:
 
     def _stamp(self, cell: str, column: Column) -> float | None:
         if column.dated:
-            return self.times(cell)
+            return math.nan if is_missing(cell) else self.times(cell)
         value = number(cell, column.thousands)
         if value is None or not math.isfinite(value):
             return value
         if self.origin is None:
-            self.origin = int(value)
+            self.origin = int(value) if abs(value) < 2**63 else 0
         return float(Decimal(cell) - self.origin) if cell.isdecimal() else value - self.origin
 
     def _cell_by_cell(self, block: str) -> np.ndarray:
@@ -133,7 +139,9 @@ class _Parser:
         width = self.layout.width
         if any(map(is_value, cells[width:])):
             return self._stray(index, f"has {len(cells)} cells where the others have {width}")
-        if len(cells) < width and self.layout.delimiter == WHITESPACE:
+        if _TOTALS.match(cells[0]):
+            return self._stray(index, "holds totals")
+        if len(cells) < width and (self.layout.delimiter == WHITESPACE or not is_value(cells[0])):
             return self._stray(index, f"has {len(cells)} of {width} cells")
         cells += [""] * (width - len(cells))
         row = []
