@@ -10,6 +10,7 @@ defaults:
 
 seed: 0
 threads: 1  # torch's sums depend on the number of threads, so it is fixed, not detected
+fast_math: false  # while training, let matrix products round to 16 bits where that is quicker
 labels: ???  # a name from ecgnet/records/labels.py; each model sets it
 
 # What every data option starts from.
@@ -24,6 +25,7 @@ data:
   allow_overlap: false  # true where a protocol tests on the patients it trains on
   fold: null  # a number: ignore `test`, and hold this part of the training patients out
   folds: 3
+  ludb: false  # lend LUDB's beats to the made-up patients of the context model
   score_from_s: 300  # EC57 leaves out a learning period
   groups: {}  # further figures, as NAME: [records to leave out]
   search: null  # chooses the training beats anew, by trial

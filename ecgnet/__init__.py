@@ -1,6 +1,9 @@
 """Find and classify heartbeats in ECG recordings. For research; not a medical device."""
 
 from ecgnet.errors import EcgnetError, EcgnetWarning
+from ecgnet.inference.arrays import annotate, detect
+from ecgnet.records.beats import Beats
+from ecgnet.scoring.folders import score
 
 __version__ = "0.1.0"
-__all__ = ["EcgnetError", "EcgnetWarning"]
+__all__ = ["Beats", "EcgnetError", "EcgnetWarning", "annotate", "detect", "score"]

@@ -6,6 +6,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import conv1d, pad
 
+from ecgnet.dsp.working_rate import frame_length, polyphase_filters
+
 
 def resample(signal: Tensor, fs: float, target_fs: float) -> Tensor:
     """(..., samples) at `fs` to `target_fs`. Sample 0 keeps its time."""
@@ -23,6 +25,15 @@ def resample(signal: Tensor, fs: float, target_fs: float) -> Tensor:
     a, b, c, d = (signal[..., (left + k).clamp(0, signal.shape[-1] - 1)] for k in (-1, 0, 1, 2))
     # Catmull-Rom spline
     return b + t / 2 * (c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a)))
+
+
+def to_working_rate(signal: Tensor, fs: float) -> Tensor:
+    """What `working_rate.to_working_rate` does, on any device."""
+    filters, reach = polyphase_filters(fs)
+    frame = frame_length(fs)
+    padded = pad(signal, (reach, reach + -signal.shape[-1] % frame), "replicate")
+    frames = padded.unfold(-1, len(filters), frame)
+    return (frames @ torch.tensor(filters, device=signal.device)).flatten(1)
 
 
 def _low_pass(signal: Tensor, cutoff: float) -> Tensor:

@@ -43,3 +43,14 @@ class SplineBank(nn.Module):
             spare = self.reach - (2 ** (k + 1) - 1)
             details.append(high_pass(smooth).narrow(-1, spare, samples))
         return torch.cat(details, dim=1).reshape(*signal.shape[:-1], len(details), samples)
+
+
+def impulse_responses(scales: int) -> Tensor:
+    """(scales, 2^(scales + 1) − 1) correlation taps of the bank, centred on the middle one.
+
+    A linear layer that follows the bank can be folded into these, and both run as one.
+    """
+    bank = SplineBank(scales)
+    impulse = torch.zeros(2 * bank.reach + 3)
+    impulse[bank.reach + 1] = 1
+    return bank(impulse)[:, 1:-1].flip(-1)

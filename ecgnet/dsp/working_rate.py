@@ -24,6 +24,13 @@ def ratio(fs: float) -> float:
     return FRAME / frame_length(fs)
 
 
+def locate(samples: np.ndarray, fs: float) -> tuple[np.ndarray, np.ndarray]:
+    """The nearest working sample to each input sample, and the fraction of one that is left."""
+    frame = frame_length(fs)
+    nearest, rest = np.divmod(samples * FRAME + frame // 2, frame)
+    return nearest, ((rest - frame // 2) / frame).astype(np.float32)
+
+
 @lru_cache(maxsize=8)
 def polyphase_filters(fs: float) -> tuple[np.ndarray, int]:
     """A Kaiser-windowed sinc for each output of a frame, (frame + 2·reach, FRAME), and reach."""

@@ -1,26 +1,40 @@
 """Choosing what labels a recording: the shipped model, or a training run's."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import Protocol
 
-from ecgnet.records.beats import Beats
-from ecgnet.records.recording import Source
+from ecgnet.errors import EcgnetError
+from ecgnet.inference.pipeline import Finder, Pipeline
+from ecgnet.inference.shipped import OnnxEngine, OnnxFinder
 
-
-class Annotator(Protocol):
-    classes: tuple[str, ...]
-
-    def __call__(self, source: Source, advance: Callable[[int], None] | None = None) -> Beats:
-        """Read `source` in pieces, telling `advance` how many samples each one added."""
+DETECTORS = ("li", "learned")
 
 
-def load_annotator(run: Path | None = None, detector: str | None = None) -> Annotator:
-    """`run` is a run folder, or None for the shipped model; `detector` is "li" or "learned"."""
+def load_annotator(run: Path | None = None, detector: str | None = None) -> Pipeline:
+    """`run` is a run folder, or None for the shipped model.
+
+    The default `detector` is the run's own, and failing that the shipped learned one.
+    """
+    if detector not in (None, *DETECTORS):
+        raise EcgnetError(f"detector '{detector}' is unknown; choose from {', '.join(DETECTORS)}")
+    if run is None and detector != "li":
+        return Pipeline(OnnxFinder(), OnnxEngine())
+
+    from ecgnet.detection.learned import LearnedDetector
     from ecgnet.detection.li import LiDetector
     from ecgnet.inference.labeller import load_labeller
-    from ecgnet.inference.pipeline import Pipeline
     from ecgnet.inference.torch_engine import TorchEngine, TorchFinder
 
-    labeller = load_labeller(run)
-    return Pipeline(TorchFinder(labeller.detector or LiDetector()), TorchEngine(labeller))
+    labeller = None if run is None else load_labeller(run)
+    own = labeller.detector if labeller else None
+    if detector and not isinstance(own, LiDetector if detector == "li" else LearnedDetector):
+        own = LiDetector() if detector == "li" else None
+    finder: Finder = OnnxFinder() if own is None else TorchFinder(own)
+    if own is not None and not isinstance(own, LearnedDetector):
+        finder = _avoiding_noise(finder)
+    return Pipeline(finder, TorchEngine(labeller) if labeller else OnnxEngine())
+
+
+def _avoiding_noise(finder: Finder) -> Finder:
+    """Only the learned detector can tell where a signal holds no ECG at all."""
+    judge = OnnxFinder()
+    return lambda piece: (finder(piece)[0], judge(piece)[1])

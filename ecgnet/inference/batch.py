@@ -11,8 +11,9 @@ from typing import Any
 
 from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.files import write_text
-from ecgnet.inference.annotator import Annotator, load_annotator
+from ecgnet.inference.annotator import load_annotator
 from ecgnet.inference.inputs import OUTPUT_SUFFIXES, Input
+from ecgnet.inference.pipeline import Pipeline
 from ecgnet.inference.summary import summarise
 from ecgnet.inference.writers import write_annotations, write_beats, write_summary
 from ecgnet.records.readers import open_recording
@@ -57,7 +58,7 @@ def annotate_files(
         yield _attempt(item, settings, annotator, partial(tell, index))
 
 
-def _attempt(item: Input, settings: Settings, annotator: Annotator, progress: Progress) -> Outcome:
+def _attempt(item: Input, settings: Settings, annotator: Pipeline, progress: Progress) -> Outcome:
     summary = error = None
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", EcgnetWarning)
@@ -74,7 +75,7 @@ def _attempt(item: Input, settings: Settings, annotator: Annotator, progress: Pr
 
 
 def _annotate(
-    item: Input, settings: Settings, annotator: Annotator, progress: Progress
+    item: Input, settings: Settings, annotator: Pipeline, progress: Progress
 ) -> dict[str, Any]:
     source = replace(open_recording(item.path, settings.fs, settings.leads), name=item.name)
     done = 0
@@ -139,7 +140,7 @@ class _Worker:
     """The state of one process of the pool."""
 
     settings: Settings
-    annotator: Annotator
+    annotator: Pipeline
     shares: MutableSequence[float]
 
     @classmethod
@@ -153,7 +154,7 @@ class _Worker:
 
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         threading.Thread(target=leave_with_parent, daemon=True).start()
-        os.environ.setdefault("OMP_NUM_THREADS", str(threads))
+        os.environ.setdefault("OMP_NUM_THREADS", str(threads))  # for torch, if the model needs it
         cls.settings, cls.shares = settings, shares
         cls.annotator = load_annotator(settings.model, settings.detector)
 

@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+import torch
 from lightning import Callback, LightningDataModule, LightningModule, Trainer
 from lightning.pytorch.loggers import Logger
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
@@ -36,9 +37,11 @@ def fit(
     settings: dict[str, Any],
     logger: Logger,
     snapshot: Path,
+    fast_math: bool = False,
 ) -> dict[str, float]:
     """Train, going on from `snapshot` if it exists. Return the optimiser's last figures."""
-    trainer = make_trainer(settings, logger=logger, callbacks=[_Bar(), _Snapshot(snapshot)])
+    callbacks = [_Bar(), _Snapshot(snapshot), *([_FastMath()] if fast_math else [])]
+    trainer = make_trainer(settings, logger=logger, callbacks=callbacks)
     trainer.fit(
         learner.train(), feed, ckpt_path=snapshot if snapshot.exists() else None, weights_only=True
     )
@@ -64,6 +67,21 @@ class _Bar(Callback):
     def on_exception(self, *_: Any) -> None:
         if hasattr(self, "bars"):
             self.bars.stop()
+
+
+class _FastMath(Callback):
+    """These switches hold for the whole process, so they are put back before anything is scored."""
+
+    def on_train_start(self, *_: Any) -> None:
+        torch.set_float32_matmul_precision("medium")
+        torch.set_flush_denormal(True)
+
+    def on_train_end(self, *_: Any) -> None:
+        torch.set_float32_matmul_precision("highest")
+        torch.set_flush_denormal(False)
+
+    def on_exception(self, *_: Any) -> None:
+        self.on_train_end()
 
 
 class _Snapshot(Callback):

@@ -96,9 +96,8 @@ def _train(study: Study, logger: TensorBoardLogger) -> dict[str, float]:
         stepper = instantiate(lesson["optimizer"], _partial_=True)
         learner = Learner(model, stepper, features, name)
         settings = config["trainer"] | lesson["trainer"]
-        figures = fit(
-            learner, feed, settings, logger, study.folder / f"resume-{name}-{digest}.ckpt"
-        )
+        snapshot = study.folder / f"resume-{name}-{digest}.ckpt"
+        figures = fit(learner, feed, settings, logger, snapshot, config["fast_math"])
         labeller.to(study.device)  # Lightning leaves its modules on the CPU
         return figures
 

@@ -19,10 +19,9 @@ from ecgnet.records.labels import UNSCORED
 
 @dataclass
 class Excerpt:
-    """A stretch of signal whose features are still to be computed."""
+    """A stretch of signal, at the feature set's rate, whose features are still to be computed."""
 
     signal: Tensor  # (leads, samples)
-    fs: float
     beats: Tensor
     target: Tensor
 
@@ -31,7 +30,7 @@ class Learner(LightningModule):
     """Assembles features and model, and steps whichever optimiser it is given.
 
     A feed yields batches that are ready, or excerpts, whose features are then computed here, on
-    the trainer's device. `model` has a Classifier's `classes`, `verdict` and `loss`.
+    the trainer's device. `model` is a Classifier, or has its `loss` and no `classes`.
     """
 
     def __init__(
@@ -48,7 +47,7 @@ class Learner(LightningModule):
         self.make_stepper = make_stepper
         self.prefix = prefix
         # One class more, for the unclassified.
-        self.counts = MulticlassStatScores(len(model.classes) + 1, average=None)
+        self.counts = MulticlassStatScores(max(len(model.classes), 1) + 1, average=None)
         self.steps: list[dict[str, float]] = []
 
     def configure_optimizers(self) -> Optimizer:
@@ -62,7 +61,7 @@ class Learner(LightningModule):
         batches = self.trainer.num_training_batches
         progress = (self.current_epoch + index / batches) / (self.trainer.max_epochs or 1)
         self.steps.append(self.stepper.step(batch, progress))
-        if batches - index <= 3:  # enough for a curve, and cheap
+        if self.model.classes and batches - index <= 3:  # enough for a curve, and cheap
             self._count(batch)
         if self.stepper.converged:
             self.trainer.should_stop = True
@@ -88,8 +87,7 @@ class Learner(LightningModule):
     @torch.no_grad()
     def _examples(self, excerpt: Excerpt) -> Examples:
         assert self.features is not None
-        features = self.features(excerpt.signal, excerpt.beats, excerpt.fs)
-        return Examples("", features, excerpt.target)
+        return Examples("", self.features.describe(excerpt.signal, excerpt.beats), excerpt.target)
 
     @torch.no_grad()
     def _count(self, batch: Batch) -> None:

@@ -1,0 +1,2 @@
+_target_: ecgnet.features.context.ContextFeatures
+wavelets: true

@@ -1,0 +1,25 @@
+# @package _global_
+defaults:
+  - override /data: shipped
+  - override /features: context
+  - override /optimizer: adam
+  - override /detector: learned
+
+labels: ec57
+model:
+  _target_: ecgnet.models.context.net.ContextNet
+  width: 48
+  dropout: 0.1
+  temperature: 1.0
+  without: []
+feed:
+  _target_: ecgnet.training.augment.feeds.BeatExcerpts
+  batch_size: 12
+  composed: 0.35
+  noisy: 0.4
+optimizer:
+  lr: 0.005
+  weight_decay: 0.05
+trainer:
+  max_epochs: 60
+fast_math: true

@@ -1,0 +1,85 @@
+"""Turning a run of the context model into the ONNX files that ship."""
+
+import json
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import onnx
+import torch
+from torch import Tensor, nn
+from torch.export import Dim
+
+from ecgnet.detection.frames import BLOCK
+from ecgnet.detection.learned import LearnedDetector
+from ecgnet.errors import EcgnetError
+from ecgnet.features.context import ContextFeatures
+from ecgnet.files import write_text
+from ecgnet.inference.labeller import Labeller
+from ecgnet.inference.shipped import FORMAT
+from ecgnet.models.context.net import ContextNet
+
+
+class _Graph(nn.Module):
+    def __init__(self, owner: nn.Module, function: Callable[..., Any]) -> None:
+        super().__init__()
+        self.owner, self.function = owner, function
+
+    def forward(self, inputs: tuple[Tensor, ...]) -> Any:
+        return self.function(*inputs)
+
+
+def export(labeller: Labeller, folder: Path, about: dict[str, Any]) -> None:
+    """Write the three graphs, and weights.json, which also holds `about`."""
+    detector, features, model = labeller.eval().detector, labeller.features, labeller.model
+    if not (
+        isinstance(detector, LearnedDetector)
+        and isinstance(features, ContextFeatures)
+        and isinstance(model, ContextNet)
+    ):
+        raise EcgnetError("only a run of model=context with detector=learned can be exported")
+    logging.getLogger("torch.onnx").setLevel(logging.ERROR)
+
+    def detect(signal: Tensor) -> tuple[Tensor, ...]:
+        presence, offset, noise = detector.net(signal.flatten(1)[None])
+        return presence[0].sigmoid(), offset[0], noise[0]
+
+    free = Dim.DYNAMIC
+    beats = torch.arange(1, 8) * 100
+    graphs = {
+        "detector": (detect, (torch.randn(3, 5, BLOCK),), ({0: free, 1: free},)),
+        "features": (
+            features.at,
+            (torch.randn(3, 900), beats, torch.zeros(7)),
+            ({0: free, 1: free}, {0: free}, {0: free}),
+        ),
+        "classifier": (
+            model.probabilities,
+            (torch.rand(4, 9, 3, features.size),),
+            ({0: free, 1: free, 2: free},),
+        ),
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, (function, inputs, dimensions) in graphs.items():
+        program = torch.onnx.export(
+            _Graph(labeller, function).eval(),  # type: ignore[arg-type]
+            (inputs,),
+            dynamic_shapes=(dimensions,),
+            external_data=False,
+            verbose=False,
+        )
+        assert program is not None
+        onnx.save(_without_notes(program.model_proto), folder / f"{name}.onnx")
+    facts = {"format": FORMAT, "classes": model.classes} | about
+    write_text(folder / "weights.json", json.dumps(facts, indent=1) + "\n")
+
+
+def _without_notes(model: onnx.ModelProto) -> onnx.ModelProto:
+    """The exporter's notes hold stack traces, with the paths of the machine that ran it."""
+    graph = model.graph
+    parts = (model, graph, *graph.node, *graph.input, *graph.output, *graph.initializer)
+    for part in (*parts, *graph.value_info):
+        part.ClearField("metadata_props")
+        part.ClearField("doc_string")
+    return model

@@ -1,0 +1,1 @@
+"""Endless varied excerpts, for the learned detector and the context model."""

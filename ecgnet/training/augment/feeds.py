@@ -1,0 +1,175 @@
+"""Lightning data modules that never yield the same batch twice."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from lightning import LightningDataModule
+from torch.utils.data import DataLoader
+
+from ecgnet.detection.frames import BLOCK, STRIDE
+from ecgnet.dsp import stretches
+from ecgnet.dsp.working_rate import WORKING_FS
+from ecgnet.models.base import Batch
+from ecgnet.models.context.blocks import BLOCK_BEATS
+from ecgnet.records.databases import database_folder
+from ecgnet.records.labels import UNSCORED
+from ecgnet.training.augment.composer import Composer
+from ecgnet.training.augment.spoil import Spoiler, mix_leads
+from ecgnet.training.augment.tape import Tape, cubic, log_uniform, ludb_tapes, record_tape
+from ecgnet.training.corpus import NOISES
+from ecgnet.training.learner import Excerpt
+from ecgnet.training.study import Study
+
+SPARE_BEATS = 8  # an excerpt may lose some
+
+
+class _Endless(LightningDataModule):
+    """`composed` is the share of excerpts from made-up patients, `noisy` of those with noise.
+
+    A batch depends only on the seed, the epoch and its number, so a run can resume, and
+    processes can share an epoch.
+    """
+
+    REUSE: int  # excerpts from each made-up patient, who takes long to make
+
+    def __init__(self, study: Study, batch_size: int, composed: float, noisy: float) -> None:
+        super().__init__()
+        corpus = study.corpus
+        self.seed, self.labels = study.config["seed"], study.labeller.labels
+        self.batch_size, self.noisy = batch_size, noisy
+        self.tapes = [record_tape(record) for record in corpus.train]
+        self.steps = max(round(sum(map(self.excerpts_in, self.tapes)) / batch_size), 4)
+        donors = list(self.tapes)
+        if corpus.data["ludb"] and composed:
+            donors += ludb_tapes(database_folder("ludb", corpus.data["root"]))
+        self.composer = Composer(donors)
+        self.composed = composed if self.composer.ready else 0
+        self.epoch = 0
+        self.made_up: dict[int, Tape] = {}
+        self.spoiler = Spoiler({kind: corpus.noise(kind) for kind in NOISES})
+
+    def train_dataloader(self) -> DataLoader[Any]:
+        return DataLoader(range(self.steps), batch_size=None, collate_fn=self._batch_number)  # type: ignore[arg-type]
+
+    def _batch_number(self, step: Any) -> Any:
+        if self.trainer and self.trainer.current_epoch != self.epoch:
+            self.epoch = self.trainer.current_epoch
+            self.made_up.clear()
+        return self.batch(np.random.default_rng([self.seed, self.epoch, step]))
+
+    def excerpts_in(self, tape: Tape) -> float:
+        """An epoch has about as many excerpts as the training records hold."""
+        raise NotImplementedError
+
+    def batch(self, rng: np.random.Generator) -> Any:
+        raise NotImplementedError
+
+    def _tape(self, rng: np.random.Generator) -> Tape:
+        if rng.random() >= self.composed:
+            return self.tapes[rng.integers(len(self.tapes))]
+        number = int(rng.integers(self.steps * self.batch_size * self.composed / self.REUSE + 1))
+        if number not in self.made_up:
+            own_rng = np.random.default_rng([self.seed, self.epoch, number, 1])
+            self.made_up[number] = self.composer.compose(own_rng, BLOCK_BEATS + SPARE_BEATS)
+        return self.made_up[number]
+
+
+class DetectorExcerpts(_Endless):
+    SAMPLES = 7 * BLOCK
+    REUSE = 8
+
+    def excerpts_in(self, tape: Tape) -> float:
+        return tape.signal.shape[1] / self.SAMPLES
+
+    def batch(self, rng: np.random.Generator) -> Batch:
+        leads = 1 if rng.random() < 0.45 else 2
+        signals, targets = zip(
+            *(self._excerpt(leads, rng) for _ in range(self.batch_size)), strict=True
+        )
+        return Batch(torch.from_numpy(np.stack(signals)), torch.from_numpy(np.stack(targets)))
+
+    def _excerpt(self, leads: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        tape, speed = self._tape(rng), log_uniform(rng, 0.78, 1.3)
+        centre = tape.beats[rng.integers(len(tape.beats))]
+        rare = np.flatnonzero(tape.symbol != "N")
+        if len(rare) and rng.random() < 0.3:
+            centre = tape.beats[rng.choice(rare)]
+        span = self.SAMPLES * speed
+        start = max(min(centre - span * rng.random(), tape.signal.shape[1] - span), 0)
+        signal = mix_leads(cubic(tape.signal, start + np.arange(self.SAMPLES) * speed), leads, rng)
+        beats = (tape.beats - start) / speed
+        if rng.random() < 0.08:
+            _add_pacing_spikes(signal, beats, rng)
+        self.spoiler.spoil(signal, self.noisy, rng)
+        frames = np.arange(0, self.SAMPLES, STRIDE)
+        is_noise = np.zeros(len(frames), dtype=bool)
+        if rng.random() < 0.08:
+            blank = self.spoiler.blank(signal, rng)
+            beats = beats[(beats < blank.start) | (beats >= blank.stop)]
+            is_noise = (frames >= blank.start) & (frames < blank.stop)
+        beats = np.concatenate([[-1e4], beats[(beats > -2) & (beats < self.SAMPLES + 2)], [1e4]])
+        nearest = beats[np.searchsorted((beats[1:] + beats[:-1]) / 2, frames)]
+        known = ~stretches.inside(start + frames * speed, tape.unknown)
+        target = [((nearest - frames) / STRIDE).clip(-2, 2), is_noise, known]
+        return signal, np.stack(target, dtype=np.float32)
+
+
+class BeatExcerpts(_Endless):
+    """Runs of beats, as a detector might report them: jittered, some missed, some false."""
+
+    REUSE = 2
+
+    def __init__(self, study: Study, **settings: Any) -> None:
+        super().__init__(study, **settings)
+        self.beats = min(BLOCK_BEATS, *(len(tape.beats) - SPARE_BEATS for tape in self.tapes))
+
+    def excerpts_in(self, tape: Tape) -> float:
+        return len(tape.beats) / BLOCK_BEATS
+
+    def batch(self, rng: np.random.Generator) -> list[Excerpt]:
+        leads = 1 if rng.random() < 0.35 else 2
+        # Now and then the runs are cut up, to be as short as a strip or a watch's recording.
+        length = min(rng.choice([self.beats, 32, 12], p=[0.88, 0.06, 0.06]), self.beats)
+        excerpts = [self._excerpt(leads, rng) for _ in range(self.batch_size)]
+        return [
+            Excerpt(signal, beats[at : at + length], target[at : at + length])
+            for signal, beats, target in excerpts
+            for at in range(0, self.beats - length + 1, max(length, self.beats // 4))
+        ]
+
+    def _excerpt(self, leads: int, rng: np.random.Generator) -> tuple[torch.Tensor, ...]:
+        count = self.beats + SPARE_BEATS
+        tape, speed = self._tape(rng), log_uniform(rng, 0.82, 1.22)
+        first = rng.integers(len(tape.beats) - count + 1)
+        beats = tape.beats[first : first + count]
+        target = self.labels.encode(tape.symbol[first : first + count])
+        start = beats[0] - WORKING_FS
+        position = np.arange(start, beats[-1] + WORKING_FS, speed)
+        signal = mix_leads(cubic(tape.signal, position), leads, rng)
+        self.spoiler.spoil(signal, self.noisy, rng)
+        beats = (beats - start) / speed
+        beats += rng.normal(0, 0.6) + rng.normal(0, log_uniform(rng, 0.05, 0.6), count)
+        # Detectors and databases disagree on where a wide beat lies.
+        beats += np.isin(tape.symbol[first : first + count], ["V", "/"]) * rng.normal(0, 1.5)
+        if rng.random() < 0.25:
+            missed = rng.choice(count, rng.integers(5), replace=False)
+            beats, target = np.delete(beats, missed), np.delete(target, missed)
+            false = rng.uniform(beats[0], beats[-1], rng.integers(8))
+            false = false[np.abs(false[:, None] - beats).min(1) > 0.2 * WORKING_FS]
+            order = np.argsort(np.append(beats, false))
+            # A false beat called normal does the least harm.
+            harmless = self.labels.encode(np.full(len(false), "N"))
+            beats, target = np.append(beats, false)[order], np.append(target, harmless)[order]
+        target[stretches.inside(start + beats * speed, tape.unknown)] = UNSCORED
+        return tuple(torch.from_numpy(each) for each in (signal, beats.astype("f"), target))
+
+
+def _add_pacing_spikes(signal: np.ndarray, beats: np.ndarray, rng: np.random.Generator) -> None:
+    """As the anti-aliasing filter leaves them: before the QRS, or before the P wave."""
+    times = beats - rng.choice([rng.uniform(4, 9), rng.uniform(17, 28)])
+    times = times[(times > 5) & (times < signal.shape[1] - 6)]
+    where = times[:, None].astype(int) + np.arange(-4, 6)
+    lag = where - times[:, None]
+    size = rng.normal(size=(len(signal), 1, 1)) * log_uniform(rng, 0.2, 2)
+    signal[:, where] += size * np.sinc(0.63 * lag) * np.exp(-((lag / 5.5) ** 2))
