@@ -7,6 +7,7 @@ from torch.nn import functional as F
 
 from ecgnet.detection.base import Detector
 from ecgnet.detection.frames import BLOCK, STRIDE, decode
+from ecgnet.dsp.leads import weigh_leads
 from ecgnet.dsp.resample import to_working_rate
 from ecgnet.dsp.spline import impulse_responses
 
@@ -46,10 +47,10 @@ class QrsNet(nn.Module):
         blocks = torch.tensor([1.0, 1, 2, 3, 4, 5, 4, 3, 2, 1, 1])
         self.register_buffer("neighbours", blocks.view(1, 1, 1, -1), persistent=False)
         self.mix = nn.Parameter(torch.randn(width, 4, 13) / 7)  # of scales and lags
-        self.lead_layers = nn.ModuleList(_conv(width, width, 3, d) for d in (1, 3, 9))
+        self.lead_layers = nn.ModuleList(_Residual(width, d) for d in (1, 3, 9))
         self.surroundings = _conv(2 * width, width, 5)
         self.gate = _conv(width, 1)
-        self.joint_layers = nn.ModuleList(_conv(width, width, 3, d) for d in (5, 2))
+        self.joint_layers = nn.ModuleList(_Residual(width, d) for d in (5, 2))
         self.beat = _conv(width, 2)
         self.noise = nn.Sequential(_conv(width, 16, 3), nn.ReLU(), _conv(16, 1, 3))
 
@@ -58,19 +59,18 @@ class QrsNet(nn.Module):
         batch, leads, samples = signal.shape
         h, alive = self._magnitudes(signal.reshape(-1, 1, 1, samples))
         first, *others = self.lead_layers
-        h = F.relu(first(h) + h)
+        h = first(h)
         window = (1, FRAMES_PER_BLOCK)
         summary = torch.cat([F.avg_pool2d(h, window), F.max_pool2d(h, window)], dim=1)
         h = _by_block(h) + self.surroundings(summary)[..., None]
         h = h.flatten(3)
         for layer in others:
-            h = F.relu(layer(h) + h)
+            h = layer(h)
         if leads > 1:
             trust = (_by_block(self.gate(h)) + 30 * (alive[..., None] - 1)).flatten(3)
-            trust = trust.unflatten(0, (batch, leads)).softmax(1)
-            h = (h.unflatten(0, (batch, leads)) * trust).sum(1)
+            h = weigh_leads(h.unflatten(0, (batch, leads)), trust.unflatten(0, (batch, leads)))
         for layer in self.joint_layers:
-            h = F.relu(layer(h) + h)
+            h = layer(h)
         beat = self.beat(h)
         return beat[:, 0, 0], beat[:, 1, 0], self.noise(F.avg_pool2d(h, window))[:, 0, 0]
 
@@ -108,9 +108,23 @@ class QrsNet(nn.Module):
         return (h + 0.02).sqrt(), alive
 
 
-def _conv(inputs: int, outputs: int, taps: int = 1, dilation: int = 1) -> nn.Conv2d:
-    padding = (0, taps // 2 * dilation)
-    return nn.Conv2d(inputs, outputs, (1, taps), padding=padding, dilation=(1, dilation))
+class _Residual(nn.Conv2d):
+    """relu(h + conv(h)), with the sum folded into the kernel so that it runs as one operator."""
+
+    identity: Tensor
+
+    def __init__(self, width: int, dilation: int) -> None:
+        super().__init__(width, width, (1, 3), padding=(0, dilation), dilation=(1, dilation))
+        identity = nn.init.dirac_(torch.empty_like(self.weight))
+        self.register_buffer("identity", identity, persistent=False)
+
+    def forward(self, h: Tensor) -> Tensor:
+        kernel = self.weight + self.identity
+        return F.relu(F.conv2d(h, kernel, self.bias, 1, self.padding, self.dilation))
+
+
+def _conv(inputs: int, outputs: int, taps: int = 1) -> nn.Conv2d:
+    return nn.Conv2d(inputs, outputs, (1, taps), padding=(0, taps // 2))
 
 
 def _by_block(frames: Tensor) -> Tensor:

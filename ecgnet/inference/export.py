@@ -31,7 +31,7 @@ class _Graph(nn.Module):
 
 
 def export(labeller: Labeller, folder: Path, about: dict[str, Any]) -> None:
-    """Write the three graphs, and weights.json, which also holds `about`."""
+    """Write the graphs, and weights.json, which also holds `about`."""
     detector, features, model = labeller.eval().detector, labeller.features, labeller.model
     if not (
         isinstance(detector, LearnedDetector)
@@ -49,6 +49,7 @@ def export(labeller: Labeller, folder: Path, about: dict[str, Any]) -> None:
     beats = torch.arange(1, 8) * 100
     graphs = {
         "detector": (detect, (torch.randn(3, 5, BLOCK),), ({0: free, 1: free},)),
+        "detector_one_lead": (detect, (torch.randn(1, 5, BLOCK),), ({1: free},)),
         "features": (
             features.at,
             (torch.randn(3, 900), beats, torch.zeros(7)),

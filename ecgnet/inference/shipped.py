@@ -22,17 +22,19 @@ MARGIN_BLOCKS = 11
 
 class OnnxFinder:
     def __init__(self, folder: Path = WEIGHTS) -> None:
-        self.net = _graph(folder / "detector.onnx")
+        self.folder = folder
 
     def __call__(self, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
         working = piece.working
+        # With no leads to weigh, the same net is a third quicker.
+        net = _graph(self.folder / f"detector{'_one_lead' if len(working) == 1 else ''}.onnx")
         blocks = np.pad(working, ((0, 0), (0, -working.shape[1] % BLOCK)), "edge")
         blocks = blocks.reshape(len(working), -1, BLOCK)
         parts = []
         for start in range(0, blocks.shape[1], PART_BLOCKS):
             before = min(start, MARGIN_BLOCKS)
             part = blocks[:, start - before : start + PART_BLOCKS + MARGIN_BLOCKS]
-            outputs = (each.reshape(part.shape[1], -1) for each in self.net(part))
+            outputs = (each.reshape(part.shape[1], -1) for each in net(part))
             parts.append([each[before : before + PART_BLOCKS].ravel() for each in outputs])
         presence, offset, noise = map(np.concatenate, zip(*parts, strict=True))
         return decode(presence, offset, noise, piece.fs, piece.signal.shape[1])

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from ecgnet.dsp.leads import weigh_leads
 from ecgnet.errors import EcgnetError
 from ecgnet.features.context import P_WAVE, SHAPE
 from ecgnet.models.base import Batch, Classifier, Examples
@@ -105,7 +106,7 @@ class ContextNet(Classifier):
         lead = lead + self.lead_rest(torch.cat([contrasts, share + 1, per_lead(timing)], dim=-1))
         evidence, trust = self.lead(lead).chunk(2, dim=-1)
         trust = (trust if self.uses["lead_weights"] else 0 * trust) + 30 * (alive - 1)
-        evidence = self.drop((evidence * trust.softmax(1)).sum(1).transpose(1, 2)).transpose(1, 2)
+        evidence = self.drop(weigh_leads(evidence, trust).transpose(1, 2)).transpose(1, 2)
         h = self.across(self.join(torch.cat([evidence, plain, timing], dim=-1)))
         second = self.interim(h)
 
