@@ -38,6 +38,8 @@ class _Heart:
         self.rhythm = Rhythm()
         self.now = 1.0
         self.base_rr = float(np.clip(rng.lognormal(math.log(0.88), 0.3), 0.42, 2.0))
+        if rng.random() < 0.05:  # exercise, which Holter databases hardly hold
+            self.base_rr = rng.uniform(0.33, 0.5)
         self.drift, self.drift_step = 0.0, log_uniform(rng, 0.003, 0.03)
         self.breath = log_uniform(rng, 0.004, 0.17) * min(self.base_rr, 1)
         self.breath_s = rng.uniform(3, 9)
