@@ -11,7 +11,7 @@ from ecgnet.errors import EcgnetError
 from ecgnet.terminal import complain, progress_bars
 
 if TYPE_CHECKING:
-    from ecgnet.inference.batch import Outcome
+    from ecgnet.commands.batch import Outcome
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -36,7 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from ecgnet.inference.batch import Settings, annotate_files
+    from ecgnet.commands.batch import Settings, annotate_files
     from ecgnet.inference.inputs import find_recordings, name_outputs
     from ecgnet.records.limits import check_rate
 

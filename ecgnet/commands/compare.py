@@ -4,10 +4,9 @@ import warnings
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ecgnet.errors import EcgnetError, EcgnetWarning
-from ecgnet.files import replacing, write_text
-
-PLOT_FORMATS = (".png", ".svg", ".pdf")
+from ecgnet.errors import EcgnetWarning
+from ecgnet.files import write_text
+from ecgnet.report.plot_files import PLOT_FORMATS, check_plot_name, save_plot
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -43,8 +42,7 @@ def run(args: Namespace) -> int:
     from ecgnet.training.comparison import Comparison, figure_title
     from ecgnet.training.runs import FAILURE, find_runs
 
-    if args.plot and args.plot.suffix.lower() not in PLOT_FORMATS:
-        raise EcgnetError(f"{args.plot}: a plot's name ends in one of {', '.join(PLOT_FORMATS)}")
+    check_plot_name(args.plot)
     comparison = Comparison(find_runs(args.folders), args.figures, args.over)
     for path in (path for folder in args.folders for path in sorted(folder.rglob(FAILURE))):
         warnings.warn(f"{path}: this job failed, and is left out", EcgnetWarning, stacklevel=1)
@@ -55,7 +53,8 @@ def run(args: Namespace) -> int:
         if target == "-":
             print(text, end="")
         elif target:
-            write_text(_placed(Path(target)), text)
+            Path(target).parent.mkdir(parents=True, exist_ok=True)
+            write_text(Path(target), text)
     if args.plot:
         from ecgnet.report.training_plots import comparison_plot
 
@@ -66,11 +65,5 @@ def run(args: Namespace) -> int:
             {title: [row.paper(path) for row in rows] for title, path in titles.items()},
         )
         figure.suptitle(comparison.caption(), fontsize=9, wrap=True)
-        with replacing(_placed(args.plot)) as draft:
-            figure.savefig(draft, format=args.plot.suffix[1:].lower(), dpi=130)
+        save_plot(figure, args.plot)
     return 0
-
-
-def _placed(path: Path) -> Path:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    return path

@@ -13,7 +13,14 @@ from ecgnet.dsp.filters import remove_baseline, remove_mains
 from ecgnet.dsp.windows import beat_windows, rr_intervals
 from ecgnet.errors import EcgnetError
 from ecgnet.features.base import FeatureSet
-from ecgnet.features.normal_beats import fibrillating, local_mean, on_time, probably_normal, usual
+from ecgnet.features.normal_beats import (
+    fibrillating,
+    local_mean,
+    normal_interval,
+    on_time,
+    probably_normal,
+    usual,
+)
 from ecgnet.records.labels import label_set
 
 NAMES = (
@@ -30,7 +37,7 @@ NORMAL_BEATS = ("estimated", "on_time", "reference")
 QRS_SAMPLES = 128  # holds the widest complex that the delineator gives
 QRS_LIKENESS = 0.8
 LONGEST_RR_S = 3.0  # a longer interval is more likely a gap in the signal
-EARLINESS = (0.65, 1.1)  # further out, the normalised pre-RR tells no more about a beat's class
+EARLINESS = (0.75, 1.1)  # further out, the normalised pre-RR tells no more about a beat's class
 
 
 class BasilFeatures(FeatureSet):
@@ -41,7 +48,7 @@ class BasilFeatures(FeatureSet):
     - The T wave runs from the QRS end, and shapes are evenly spaced samples (as de Chazal's).
     - With `relative`, a wave's measurements are compared with the recording's usual beat, so that
       unit, polarity and patient matter less. Without, they are in the signal's own unit.
-    - The normalised pre-RR divides by the mean of the three nearest normal beats, and is bounded.
+    - The normalised pre-RR divides by `normal_interval`, and is bounded.
       `normal_beats` says which those are. "on_time" takes any that is not premature. "estimated"
       also leaves out ectopic runs, and gives the value 1 to a beat of the usual shape in atrial
       fibrillation, where none is early. "reference" is that, but dividing by the beats that the
@@ -96,7 +103,7 @@ class BasilFeatures(FeatureSet):
         peak = torch.where(peak.abs() > 1e-12, peak, 1.0)
 
         yardstick = normal if known_normal is None else known_normal
-        earliness = pre_rr / local_mean(pre_rr, 1, yardstick)
+        earliness = pre_rr / normal_interval(pre_rr, yardstick)
         if not plain:
             conducted = cosine_similarity(around / peak, (template / peak)[None]) > QRS_LIKENESS
             earliness = earliness.where(~(conducted & fibrillating(pre_rr, waves.has_p)), 1)

@@ -5,7 +5,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 # Reaches count the beats on either side.
-NEAR_REACH, RHYTHM_REACH, FAR_REACH = 10, 20, 300
+NORMAL_REACH, NEAR_REACH, RHYTHM_REACH, FAR_REACH = 5, 10, 20, 300
 
 
 def on_time(pre_rr: Tensor) -> Tensor:
@@ -31,17 +31,22 @@ def fibrillating(pre_rr: Tensor, has_p: Tensor) -> Tensor:
     return irregular & (local_mean(has_p.float(), RHYTHM_REACH) < 0.3)
 
 
-def local_mean(values: Tensor, reach: int, among: Tensor | None = None) -> Tensor:
-    """For each beat, the mean over it and `reach` beats on either side; fewer at the ends.
+def normal_interval(pre_rr: Tensor, normal: Tensor) -> Tensor:
+    """For each beat, the mean of the shorter half of the nearest normal beats' intervals.
 
-    With `among`, only flagged beats count, however far away, around the last one so far.
+    The longer half holds the pauses after ectopic beats and the slow phase of sinus arrhythmia,
+    against which ordinary beats would look early.
     """
-    if among is None:
-        among = torch.ones_like(values, dtype=torch.bool)
-    flagged_first = among.byte().argsort(descending=True, stable=True)
-    weights = among.to(values.dtype)
-    rows = pad(torch.stack([values * weights, weights])[:, flagged_first], (reach, reach))
-    total, count = rows.unfold(1, 2 * reach + 1, 1).sum(2)[:, (among.cumsum(0) - 1).clamp(min=0)]
+    intervals = pre_rr[normal.byte().argsort(descending=True, stable=True)]
+    lags = torch.arange(-NORMAL_REACH, NORMAL_REACH + 1, device=pre_rr.device)
+    nearest = ((normal.cumsum(0) - 1)[:, None] + lags).clamp(min=0).minimum(normal.sum() - 1)
+    return intervals[nearest].sort(1).values[:, :NORMAL_REACH].mean(1)
+
+
+def local_mean(values: Tensor, reach: int) -> Tensor:
+    """For each beat, the mean over it and `reach` beats on either side; fewer at the ends."""
+    rows = pad(torch.stack([values, torch.ones_like(values)]), (reach, reach))
+    total, count = rows.unfold(1, 2 * reach + 1, 1).sum(2)
     return total / count
 
 

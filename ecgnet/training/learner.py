@@ -49,6 +49,7 @@ class Learner(LightningModule):
         # One class more, for the unclassified.
         self.counts = MulticlassStatScores(max(len(model.classes), 1) + 1, average=None)
         self.steps: list[dict[str, float]] = []
+        self.seed = torch.initial_seed()
 
     def configure_optimizers(self) -> Optimizer:
         self.stepper = self.make_stepper(self.model)
@@ -56,6 +57,8 @@ class Learner(LightningModule):
         return self.stepper.optimizer
 
     def training_step(self, batch: Batch | Sequence[Excerpt], index: int) -> None:
+        # So that a resumed run draws the same dropout, and each process its own.
+        torch.manual_seed(hash((self.seed, self.current_epoch, index, self.global_rank)) % 2**32)
         if not isinstance(batch, Batch):
             batch = self.model.prepare([self._examples(excerpt) for excerpt in batch])
         batches = self.trainer.num_training_batches

@@ -39,6 +39,8 @@ def main(words: Sequence[str]) -> int:
     except MISTAKES as error:
         complain(_one_line(error))
         return 1
+    except SystemExit as stop:
+        return int(stop.code or 0)
     except KeyboardInterrupt:
         if Sweep.folder:
             complain(f"interrupted; to go on, add hydra.sweep.dir={Sweep.folder}", "warning")

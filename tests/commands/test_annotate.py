@@ -14,7 +14,7 @@ import wfdb
 
 import ecgnet
 from ecgnet.cli import main
-from ecgnet.inference import batch
+from ecgnet.commands import batch
 from ecgnet.records.simulator import simulate
 
 SECONDS = 30

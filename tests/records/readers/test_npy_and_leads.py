@@ -132,5 +132,5 @@ def test_readers_import_no_heavy_library():
         f"ecgnet.records.readers.{m}" for m in ("wfdb_record", "edf", "text", "npy")
     )
     heavy = "{'torch', 'scipy', 'pandas', 'wfdb'}"
-    code = f"import sys, {modules}, ecgnet.inference.batch; print({heavy} & set(sys.modules))"
+    code = f"import sys, {modules}, ecgnet.commands.batch; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

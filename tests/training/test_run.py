@@ -1,0 +1,171 @@
+import csv
+import json
+import sys
+
+import numpy as np
+import pytest
+import torch
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from ecgnet.cli import main
+from ecgnet.training import fitting
+from ecgnet.training.learner import Learner
+from ecgnet.training.program import CONF
+
+MODELS = sorted(path.stem for path in (CONF / "model").glob("*.yaml"))
+
+
+def predictions(folder):
+    with (folder / "predictions.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+def test_the_main_job_on_mit_bih(train, database, capsys):
+    database("mitdb")
+    folder, metrics = train("model=inan", "features=wt4_ir")
+    rows, figures = predictions(folder), metrics["figures"]["all"]
+    assert list(rows[0]) == ["record", "sample", "split", "truth", "predicted"]
+    assert len(rows) == figures["beats"] == pytest.approx(93_250, abs=100)
+    assert metrics["training_beats"] == 540
+    right = {}
+    for row in rows:
+        right.setdefault(row["record"], []).append(row["truth"] == row["predicted"])
+        assert (row["split"] == "seen") == (row["record"] in metrics["training_records"])
+    assert (len(right), len(metrics["training_records"])) == (40, 18)
+    assert figures["mean_accuracy"] == pytest.approx(100 * np.mean([*map(np.mean, right.values())]))
+    assert figures["mean_accuracy"] > 90
+    assert f"{figures['mean_accuracy']:.2f} (95.16)" in capsys.readouterr().out
+
+    assert torch.load(folder / "model.ckpt", weights_only=True)["format"] == metrics["format"] == 1
+    tags = EventAccumulator(str(folder)).Reload().Tags()
+    assert {"train/loss", "train/V/f1", "se/unseen/V", "ppv/all/N"} <= set(tags["scalars"])
+    assert {"confusion/unseen", "beats/examples", "beats/worst_mistakes"} <= set(tags["images"])
+    assert "_hparams_/session_start_info" in tags["tensors"]
+
+
+def test_without_mit_bih_only_the_plain_job_falls_back(train, monkeypatch, tmp_path, capsys):
+    monkeypatch.setenv("ECGNET_DATA", str(tmp_path / "empty"))
+    _, metrics = train("trainer.max_epochs=1", "pictures=false")
+    printed = capsys.readouterr()
+    assert "ecgnet fetch mitdb" in printed.err
+    assert "Database: simulated" in printed.out
+    assert (metrics["database"], metrics["paper"]["figures"]) == ("simulated", {})
+    assert main(["train", "data=inan", f"hydra.run.dir={tmp_path}/named"]) == 1
+    assert main(["train", "-m", "seed=0", f"hydra.sweep.dir={tmp_path}/swept"]) == 1
+
+
+def test_the_seed_settles_the_run(train, brief):
+    runs = [train(*brief, f"seed={seed}")[0] for seed in (0, 0, 1)]
+    first, again, other = (predictions(folder) for folder in runs)
+    assert first == again != other
+
+
+@pytest.mark.usefixtures("simulated_noise")
+@pytest.mark.parametrize("model", MODELS)
+def test_shuffled_test_labels_change_no_prediction(model, train, write_records, tmp_path):
+    found, shuffle = [], np.random.default_rng(0).permutation
+    for name, relabel in (("true", list), ("shuffled", shuffle)):
+        write_records(tmp_path / name, {f"a{k}": k for k in range(12)}, 40)
+        write_records(tmp_path / name, {"b1": 13, "b2": 14}, 60, relabel)
+        data = [f"data.folder={tmp_path / name}", f"data.train={[f'a{k}' for k in range(12)]}"]
+        data += ["data=custom", "data.test=[b1,b2]"]
+        brief = ["trainer.max_epochs=1", "pictures=false", "detector=reference"]
+        folder, _ = train(f"model={model}", *data, *brief)
+        called = [path.read_bytes() for path in sorted(folder.rglob("*.ecgnet"))]
+        found.append(([row["truth"] for row in predictions(folder)], called))
+    assert len(found[0][1]) == 2
+    assert found[0][0] != found[1][0]
+    assert found[0][1] == found[1][1]
+
+
+@pytest.mark.parametrize(
+    ("overrides", "words"),
+    [
+        ("model=inam", "choose from andreao"),
+        ("model.hiden=3", "hiden"),
+        ("model=chow_ann2 features=wt4_ir", "it can with features=chow"),
+        ("model=basil_lda optimizer=lm", "it can with optimizer=none"),
+        ("features.length=40", "21, 25"),
+        ("seed=-1", "whole number"),
+        ("data=custom data.train=[a] data.test=[b]", "data.folder"),
+        ("data=custom data.folder=own data.train=[a] data.test=[a,b]", "allow_overlap"),
+        ("data=custom data.folder=own data.train=[a] data.test=[c]", "c.hea"),
+        ("data=custom data.folder=own data.train=[a] data.test=[b]", "damaged"),
+    ],
+)
+def test_a_mistake_gets_one_line(overrides, words, write_records, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    write_records(tmp_path / "own", {"a": 0, "b": 1}, 10)
+    (tmp_path / "own" / "b.dat").write_bytes(b"short")
+    data = [] if "data=" in overrides else ["data=simulated"]
+    assert main(["train", *data, *overrides.split()]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert words in line
+
+
+@pytest.mark.parametrize("model", ["inan", "andreao", "context"])
+def test_an_interrupted_run_goes_on_to_the_same_weights(model, train, brief, monkeypatch, tmp_path):
+    overrides = [f"model={model}", *brief, "detector=reference", "trainer.max_epochs=3"]
+    whole, _ = train(*overrides)
+    epochs = []
+
+    def stop_once(learner):
+        epochs.append(learner.current_epoch)
+        if epochs == [0, 1, 2]:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Learner, "on_train_epoch_start", stop_once)
+    monkeypatch.setattr(fitting._Snapshot, "EVERY_S", 0)
+    command = ["train", *overrides, f"hydra.run.dir={tmp_path}/cut"]
+    assert (main(command), main(command)) == (130, 0)
+    assert epochs == [0, 1, 2, 2]
+    resumed, expected = (torch.load(run / "model.ckpt") for run in (tmp_path / "cut", whole))
+    torch.testing.assert_close(resumed["state_dict"], expected["state_dict"])
+
+
+def test_own_records_features_and_net_need_no_edit(train, write_records, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.path", list(sys.path))
+    write_records(tmp_path / "own", {f"p{k}": k for k in range(6)})
+    (tmp_path / "own" / "train.txt").write_text("p0\np1  # a comment\np2\np3\n")
+    for group in ("features", "model"):
+        (tmp_path / "mine" / group).mkdir(parents=True)
+    (tmp_path / "mine" / "model" / "plane.yaml").write_text(OWN_MODEL)
+    (tmp_path / "mine" / "features" / "rr.yaml").write_text("_target_: my_parts.Intervals\n")
+    (tmp_path / "mine" / "my_parts.py").write_text(OWN_PARTS)
+    data = ["data=custom", "data.folder=own", "data.train=train.txt", "data.test=[p4,p5]"]
+    parts = ["features=rr", "model=plane"]
+    folder, metrics = train("--config-dir", "mine", *data, *parts, "pictures=false")
+    assert metrics["training_records"] == ["p0", "p1", "p2", "p3"]
+    assert torch.load(folder / "model.ckpt")["state_dict"]["model.plane.weight"].shape == (3, 2)
+    assert main(["annotate", "own/p5", "--out", "out", "--model", str(folder)]) == 0
+    assert json.loads((tmp_path / "out" / "p5.summary.json").read_text())["format"] == 1
+
+
+OWN_MODEL = """# @package _global_
+labels: n_v_other
+model:
+  _target_: my_parts.Plane
+trainer:
+  max_epochs: 2
+"""
+OWN_PARTS = """
+import torch
+from ecgnet.dsp.windows import rr_intervals
+from ecgnet.features.base import FeatureSet
+from ecgnet.models.base import Classifier
+
+class Intervals(FeatureSet):
+    size = 2
+
+    def describe(self, signal, beats):
+        return torch.stack(rr_intervals(beats, self.fs), dim=1)
+
+class Plane(Classifier):
+    def __init__(self, n_features, classes):
+        super().__init__(n_features, classes)
+        self.plane = torch.nn.Linear(n_features, len(classes))
+
+    def forward(self, features):
+        return self.plane(features)
+"""

@@ -1,0 +1,73 @@
+import csv
+import io
+import statistics
+import subprocess
+import sys
+
+import pytest
+import torch
+
+from ecgnet.cli import main
+from ecgnet.training import placement
+from ecgnet.training.runs import find_runs
+
+
+def sweep(folder, *overrides):
+    """As a process, for launchers leave workers behind."""
+    command = [sys.executable, "-m", "ecgnet", "train", "-m", *overrides]
+    command.append(f"hydra.sweep.dir={folder}")
+    return subprocess.run(command, capture_output=True, text=True, cwd=folder.parent)
+
+
+@pytest.mark.parametrize(
+    ("launcher", "swept"),
+    [("joblib", ["features=wt3_ir,wt4_ir", "seed=0,1"]), ("submitit_local", ["seed=0,1"])],
+)
+def test_parallel_jobs_give_the_predictions_of_single_runs(launcher, swept, train, brief, tmp_path):
+    done = sweep(tmp_path / "sweep", *brief, *swept, f"hydra/launcher={launcher}")
+    assert done.returncode == 0, done.stderr
+    runs = find_runs([tmp_path / "sweep"])
+    assert len(runs) == 2 ** len(swept)
+    for run in runs:
+        alone, _ = train(*brief, *(f"{key}={run.settings[key]}" for key in ("features", "seed")))
+        ours, theirs = ((each / "predictions.csv").read_text() for each in (alone, run.folder))
+        assert ours == theirs
+
+
+def test_a_failed_job_loses_no_other_and_only_it_runs_again(brief, tmp_path, capsys):
+    command = ["train", "-m", *brief, "features.length=21,40,42", f"hydra.sweep.dir={tmp_path}"]
+    assert main(command) == 1
+    assert "1 of 3 jobs failed" in capsys.readouterr().err
+    assert [run.folder.name for run in find_runs([tmp_path])] == ["0", "2"]
+    assert main([word.replace(",40", ",25") for word in command]) == 0
+    assert capsys.readouterr().out.count("complete already") == 2
+    assert len(find_runs([tmp_path])) == 3
+
+
+def test_compare_averages_over_seeds_by_what_varies(brief, tmp_path, capsys):
+    swept = ["features=wt3_ir,wt4", "seed=0,1,2", f"hydra.sweep.dir={tmp_path}/sweep"]
+    assert main(["train", "-m", *brief, *swept]) == 0
+    capsys.readouterr()
+    outputs = ["--csv", "--markdown", f"{tmp_path}/table.md", "--plot", f"{tmp_path}/plot.png"]
+    assert main(["compare", f"{tmp_path}/sweep", *outputs]) == 0
+    rows = list(csv.DictReader(io.StringIO(capsys.readouterr().out)))
+    assert [(row["features"], row["runs"]) for row in rows] == [("wt3_ir", "3"), ("wt4", "3")]
+    values = [run.metrics["figures"]["all"]["accuracy"] for run in find_runs([tmp_path])[3:]]
+    mean, spread = statistics.mean(values), statistics.stdev(values)
+    assert float(rows[1]["figures.all.accuracy.mean"]) == pytest.approx(mean)
+    assert f"{mean:.2f} ± {spread:.2f}" in (tmp_path / "table.md").read_text("utf-8")
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+    assert main(["compare", f"{tmp_path}/sweep", "--figures", "no.such"]) == 1
+
+
+def test_jobs_get_their_own_cores_and_gpus(monkeypatch, tmp_path):
+    monkeypatch.setattr("joblib.cpu_count", lambda: 16)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 3)
+    cpu, gpu = ({"accelerator": kind, "devices": 1} for kind in ("cpu", "gpu"))
+    assert [placement.jobs_at_once(threads, cpu) for threads in (1, 4, 32)] == [16, 4, 1]
+    assert placement.jobs_at_once(1, gpu) == 3
+    with placement.own_devices(gpu, tmp_path) as first:
+        with placement.own_devices(gpu, tmp_path) as second:
+            assert (first["devices"], second["devices"]) == ([0], [1])
+        with placement.own_devices(gpu, tmp_path) as third:
+            assert third["devices"] == [1]
