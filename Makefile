@@ -29,6 +29,7 @@ reproduce: install
 bench: install
 	$(BIN)/pip install -q -e ".[bench]"
 	$(BIN)/python scripts/bench.py
+	$(BIN)/python scripts/bench_commands.py
 
 weights: install
 	$(BIN)/python scripts/build_weights.py

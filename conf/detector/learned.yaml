@@ -6,6 +6,7 @@ training:
     _target_: ecgnet.training.augment.feeds.DetectorExcerpts
     batch_size: 32
     composed: 0.25
+    simulated: 0.06
     noisy: 0.6
   optimizer:
     _target_: ecgnet.optim.gradient.Adam

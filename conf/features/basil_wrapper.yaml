@@ -10,5 +10,5 @@ search:
   folds: 3  # of the training patients
   beats: 4000  # that each trial trains on
   epochs: 3
-  gain: 0.02  # a feature must lower the error by this share of it
+  gain: 0.02  # a feature must lower the error, 100 − mean F1, by this share of it
   most: null  # features

@@ -16,6 +16,7 @@ feed:
   _target_: ecgnet.training.augment.feeds.BeatExcerpts
   batch_size: 12
   composed: 0.35
+  simulated: 0.04
   noisy: 0.4
 optimizer:
   lr: 0.005

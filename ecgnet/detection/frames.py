@@ -24,8 +24,9 @@ def decode(
     around = peak[:, None] + np.arange(-1, 2)
     share = p[around + 1]
     strength = share.sum(1)
-    frames = around + offset[around.clip(0, len(offset) - 1)]
-    position = (share**2 * frames).sum(1) / (share**2).sum(1) * STRIDE
+    # Reckoned from the peak, since float32 is too coarse to count from the start.
+    lags = np.arange(-1, 2) + offset[around.clip(0, len(offset) - 1)]
+    position = (peak + (share**2 * lags).sum(1) / (share**2).sum(1)) * STRIDE
     sure = strength > 0.5
     position = _strongest(position[sure], strength[sure])
     samples = np.rint(position / ratio(fs)).astype(np.int64)

@@ -98,13 +98,13 @@ class QrsNet(nn.Module):
             h = h.contiguous(memory_format=torch.channels_last)
         peak = F.max_pool2d(h, (1, FRAMES_PER_BLOCK)).mean(1, keepdim=True)
         # On a level signal, rounding errors are all that the filters give.
-        alive = (peak > 2e-5 * signal[..., ::BLOCK].abs() + 1e-20).float()
+        alive = (peak > (2e-5 * signal[..., ::BLOCK].abs()).clamp(min=1e-20)).float()
 
         def around(values: Tensor) -> Tensor:
             return F.conv2d(values, self.neighbours, padding=(0, self.neighbours.shape[-1] // 2))
 
-        typical = (around(alive * peak.clamp(min=1e-20).log()) / (around(alive) + 1e-9)).exp()
-        h = (_by_block(h) * (4 * alive / typical)[..., None]).flatten(3)
+        typical = around(alive * peak.clamp(min=1e-20).log()) / around(alive).clamp(min=1)
+        h = (_by_block(h) * (4 * alive / typical.exp())[..., None]).flatten(3)
         return (h + 0.02).sqrt(), alive
 
 

@@ -1,7 +1,11 @@
-"""Turning a run of the context model into the ONNX files that ship."""
+"""Turning a run of the context model into the ONNX files that ship.
+
+The exporter drops `+ 1e-9` as if it were `+ 0`. So the nets guard their divisions with `clamp`.
+"""
 
 import json
 import logging
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -40,6 +44,7 @@ def export(labeller: Labeller, folder: Path, about: dict[str, Any]) -> None:
     ):
         raise EcgnetError("only a run of model=context with detector=learned can be exported")
     logging.getLogger("torch.onnx").setLevel(logging.ERROR)
+    warnings.filterwarnings("ignore", ".*LeafSpec", FutureWarning)
 
     def detect(signal: Tensor) -> tuple[Tensor, ...]:
         presence, offset, noise = detector.net(signal.flatten(1)[None])

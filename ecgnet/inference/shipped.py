@@ -12,6 +12,7 @@ from ecgnet.detection.frames import BLOCK, decode
 from ecgnet.dsp.working_rate import locate
 from ecgnet.inference.pipeline import Piece
 from ecgnet.models.context.blocks import in_blocks
+from ecgnet.models.context.episodes import carry_verdicts
 
 WEIGHTS = Path(__file__).with_name("weights")
 FORMAT = 1
@@ -56,7 +57,8 @@ class OnnxEngine:
             parts = np.array_split(blocks, -(-len(blocks) * features.shape[1] // 4))
             return np.concatenate([self.classifier(features[p])[0] for p in parts if len(p)])
 
-        probability = in_blocks(len(features), score)
+        rr_before = features[:, 0, -2]
+        probability = carry_verdicts(in_blocks(len(features), score), rr_before, self.classes)
         return np.array(self.classes)[probability.argmax(1)], probability.max(1)
 
 

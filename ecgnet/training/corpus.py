@@ -35,7 +35,7 @@ class Corpus:
             raise EcgnetError("two records of data.train and data.test have one name; rename one")
         self.train = [records[name] for name in train]
         self.test = [records[name] for name in test]
-        self.databases = list(dict.fromkeys(name.partition("/")[0] for name in records))
+        self.database_of = {each.name: name.partition("/")[0] for name, each in records.items()}
 
     def noise(self, kind: str) -> Recording:
         """A whole noise record. Train only on `dsp.noise.training_noise` of it."""

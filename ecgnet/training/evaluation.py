@@ -54,6 +54,10 @@ def beat_figures(study: Study, results: list[Predictions]) -> dict[str, Any]:
         "unseen": lambda each: not each.seen,
         "sample": lambda each: study.draw.sample.get(each.record.name, False),
     }
+    source = study.corpus.database_of
+    if len(databases := dict.fromkeys(source[each.record.name] for each in results)) > 1:
+        for name in databases:
+            groups[name] = lambda each, own=name: source[each.record.name] == own  # type: ignore[misc]
     for name, left_out in study.config["data"]["groups"].items():
         groups[name] = lambda each, out=left_out: each.record.name not in map(str, out)  # type: ignore[misc]
 

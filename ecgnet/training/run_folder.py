@@ -34,7 +34,7 @@ def provenance(study: Study, options: dict[str, str]) -> dict[str, Any]:
     libraries = ("torch", "lightning", "hydra-core", "numpy", "wfdb")
     return {
         "format": FORMAT,
-        "database": "+".join(study.corpus.databases),
+        "database": "+".join(dict.fromkeys(study.corpus.database_of.values())),
         "options": options,
         "seed": study.config["seed"],
         "classes": list(study.labeller.labels.classes),

@@ -60,7 +60,7 @@ def select_features(
         for number, step in enumerate(stepwise(error, len(names), gain, most), 1):
             change = f"{'add' if step.column in step.chosen else 'drop'} {names[step.column]}"
             chosen = [names[column] for column in step.chosen]
-            path.append(f"{change}: {step.error:.2f}% wrong")
+            path.append(f"{change}: mean F1 {100 - step.error:.2f}")
             board.add_scalar("search/error", step.error, number)
             board.add_scalar("search/features", len(chosen), number)
             board.add_text("search/path", f"{path[-1]}, with `{', '.join(chosen)}`", number)
@@ -111,7 +111,10 @@ def cross_validation(
     beats: int,
     seed: int,
 ) -> Callable[[Columns], float]:
-    """From columns to the percentage of wrong beats, each patient held out in one fold."""
+    """From columns to 100 − the mean F1 of the classes, each patient held out in one fold.
+
+    The share of wrong beats would let the search ignore a class as rare as S.
+    """
     distinct = list(dict.fromkeys(patients))
     if not 2 <= folds <= len(distinct):
         raise EcgnetError(
@@ -126,16 +129,17 @@ def cross_validation(
         drawn = torch.as_tensor(rng.permutation(len(target))[:beats], device=target.device)
         tested = [r for r, h in zip(records, held, strict=True) if h]
         splits.append((inputs[drawn], target[drawn], tested))
-    scored = sum(int((each.target != UNSCORED).sum()) for each in records)
 
     def error(columns: Columns) -> float:
-        wrong = 0
+        pairs = []
         for inputs, target, tested in splits:
             model = train([Examples("", inputs[:, list(columns)], target)])
             with torch.no_grad():
                 for each in tested:
                     called, _ = model.predict(each.features[:, list(columns)])
-                    wrong += int(((called != each.target) & (each.target != UNSCORED)).sum())
-        return 100 * wrong / scored
+                    pairs.append(torch.stack([each.target, called])[:, each.target != UNSCORED])
+        truth, verdict = torch.cat(pairs, dim=1)
+        true, said = (each == truth.unique()[:, None] for each in (truth, verdict))
+        return 100 - float((200 * (true & said).sum(1) / (true.sum(1) + said.sum(1))).mean())
 
     return error

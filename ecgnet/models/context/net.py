@@ -14,6 +14,7 @@ from ecgnet.models.base import Batch, Classifier, Examples
 from ecgnet.models.context import rhythm
 from ecgnet.models.context import shape as shapes
 from ecgnet.models.context.blocks import in_blocks
+from ecgnet.models.context.episodes import carry_verdicts
 from ecgnet.records.labels import UNSCORED
 
 IDEAS = ("relative_timing", "template", "lead_weights", "sequence")
@@ -92,11 +93,11 @@ class ContextNet(Classifier):
             return normal, timing if self.uses["relative_timing"] else 0 * timing
 
         glance = [self._squash(kin), per_lead(plain), kinship @ per_lead(plain), share + 1]
-        vote = alive * (0.5 * share).exp() + 1e-9
+        vote = (alive * (0.5 * share).exp()).clamp(min=1e-9)
         first = (self.glance(torch.cat(glance, dim=-1)) * vote).sum(1) / vote.sum(1)
 
         normal, timing = relative(first)
-        weight = per_lead(normal) ** 3 * share.exp() * alive + 1e-9
+        weight = (per_lead(normal**3) * share.exp() * alive).clamp(min=1e-9)
         template = around.mean(around.far + 0.01, shape, weight)
         if not self.uses["template"]:
             template = 0 * template
@@ -140,7 +141,9 @@ class ContextNet(Classifier):
             beats = torch.as_tensor(blocks, device=features.device)
             return self.probabilities(features[beats]).detach().cpu().numpy()
 
-        confidence, index = torch.from_numpy(in_blocks(len(features), score)).max(-1)
+        probability = in_blocks(len(features), score)
+        rr = features[:, 0, SHAPE].cpu().numpy()
+        confidence, index = torch.from_numpy(carry_verdicts(probability, rr, self.classes)).max(-1)
         return index, confidence
 
     def _squash(self, wave: Tensor) -> Tensor:

@@ -23,7 +23,7 @@ class Neighbours:
         # With the beats last, all of the batch is one matrix product.
         stacked = torch.cat([values * weight, weight], dim=-1).transpose(-1, -2).contiguous()
         sums = (stacked @ kernel.T).transpose(-1, -2)
-        return sums[..., :-1] / (sums[..., -1:] + 1e-20)
+        return sums[..., :-1] / sums[..., -1:].clamp(min=1e-20)
 
 
 def shifted(values: Tensor, by: int) -> Tensor:

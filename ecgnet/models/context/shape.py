@@ -12,7 +12,7 @@ def to_unit_size(shape: Tensor) -> tuple[Tensor, Tensor]:
     size = shape[..., QRS].abs().amax(-1, keepdim=True)
     alive = (size > 1e-20).float()
     typical = (alive * size.clamp(min=1e-20).log()).sum(2, keepdim=True)
-    typical = (typical / (alive.sum(2, keepdim=True) + 1e-9)).exp()
+    typical = (typical / alive.sum(2, keepdim=True).clamp(min=1)).exp()
     return shape / (2 * typical), alive
 
 

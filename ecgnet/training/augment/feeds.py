@@ -1,5 +1,6 @@
 """Lightning data modules that never yield the same batch twice."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from ecgnet.dsp.working_rate import WORKING_FS
 from ecgnet.models.base import Batch
 from ecgnet.models.context.blocks import BLOCK_BEATS
 from ecgnet.records.databases import database_folder
-from ecgnet.records.labels import UNSCORED
+from ecgnet.records.labels import EC57, UNSCORED
+from ecgnet.records.simulator import simulate
 from ecgnet.training.augment.composer import Composer
 from ecgnet.training.augment.spoil import Spoiler, mix_leads
 from ecgnet.training.augment.tape import Tape, cubic, log_uniform, ludb_tapes, record_tape
@@ -22,10 +24,12 @@ from ecgnet.training.learner import Excerpt
 from ecgnet.training.study import Study
 
 SPARE_BEATS = 8  # an excerpt may lose some
+SIMULATED_SEEDS = range(1000, 1064)  # far from those of data=simulated
 
 
 class _Endless(LightningDataModule):
-    """`composed` is the share of excerpts from made-up patients, `noisy` of those with noise.
+    """Of the excerpts, the share `composed` is from patients made up of real beats, `simulated`
+    is from the simulator, and `noisy` gets recorded noise.
 
     A batch depends only on the seed, the epoch and its number, so a run can resume, and
     processes can share an epoch.
@@ -33,7 +37,9 @@ class _Endless(LightningDataModule):
 
     REUSE: int  # excerpts from each made-up patient, who takes long to make
 
-    def __init__(self, study: Study, batch_size: int, composed: float, noisy: float) -> None:
+    def __init__(
+        self, study: Study, batch_size: int, composed: float, simulated: float, noisy: float
+    ) -> None:
         super().__init__()
         corpus = study.corpus
         self.seed, self.labels = study.config["seed"], study.labeller.labels
@@ -45,6 +51,7 @@ class _Endless(LightningDataModule):
             donors += ludb_tapes(database_folder("ludb", corpus.data["root"]))
         self.composer = Composer(donors)
         self.composed = composed if self.composer.ready else 0
+        self.simulated = simulated
         self.epoch = 0
         self.made_up: dict[int, Tape] = {}
         self.spoiler = Spoiler({kind: corpus.noise(kind) for kind in NOISES})
@@ -66,6 +73,8 @@ class _Endless(LightningDataModule):
         raise NotImplementedError
 
     def _tape(self, rng: np.random.Generator) -> Tape:
+        if rng.random() < self.simulated:
+            return _simulated_tape(SIMULATED_SEEDS[rng.integers(len(SIMULATED_SEEDS))])
         if rng.random() >= self.composed:
             return self.tapes[rng.integers(len(self.tapes))]
         number = int(rng.integers(self.steps * self.batch_size * self.composed / self.REUSE + 1))
@@ -104,7 +113,7 @@ class DetectorExcerpts(_Endless):
         self.spoiler.spoil(signal, self.noisy, rng)
         frames = np.arange(0, self.SAMPLES, STRIDE)
         is_noise = np.zeros(len(frames), dtype=bool)
-        if rng.random() < 0.08:
+        if rng.random() < 0.1:
             blank = self.spoiler.blank(signal, rng)
             beats = beats[(beats < blank.start) | (beats >= blank.stop)]
             is_noise = (frames >= blank.start) & (frames < blank.stop)
@@ -118,7 +127,7 @@ class DetectorExcerpts(_Endless):
 class BeatExcerpts(_Endless):
     """Runs of beats, as a detector might report them: jittered, some missed, some false."""
 
-    REUSE = 2
+    REUSE = 3
 
     def __init__(self, study: Study, **settings: Any) -> None:
         super().__init__(study, **settings)
@@ -144,6 +153,9 @@ class BeatExcerpts(_Endless):
         first = rng.integers(len(tape.beats) - count + 1)
         beats = tape.beats[first : first + count]
         target = self.labels.encode(tape.symbol[first : first + count])
+        is_s = np.isin(tape.symbol[first : first + count], list(EC57.symbols["S"]))
+        if is_s.mean() > 0.9:  # only its ends could tell such a tachycardia from a sinus one
+            target[is_s] = UNSCORED
         start = beats[0] - WORKING_FS
         position = np.arange(start, beats[-1] + WORKING_FS, speed)
         signal = mix_leads(cubic(tape.signal, position), leads, rng)
@@ -163,6 +175,11 @@ class BeatExcerpts(_Endless):
             beats, target = np.append(beats, false)[order], np.append(target, harmless)[order]
         target[stretches.inside(start + beats * speed, tape.unknown)] = UNSCORED
         return tuple(torch.from_numpy(each) for each in (signal, beats.astype("f"), target))
+
+
+@cache
+def _simulated_tape(seed: int) -> Tape:
+    return record_tape(simulate(seed, seconds=330))  # a block of beats, even at 40 a minute
 
 
 def _add_pacing_spikes(signal: np.ndarray, beats: np.ndarray, rng: np.random.Generator) -> None:

@@ -58,6 +58,7 @@ class _Heart:
         chances = {
             self.atrial_ectopy: sometimes(0.6, 0.01, 0.8),
             self.ventricular_ectopy: sometimes(0.5, 0.01, 0.3),
+            self.tachycardia: sometimes(0.1, 0.01, 0.05),
             self.dropped_beats: sometimes(0.15, 0.005, 0.1),
             self.escape: sometimes(0.1, 0.01, 0.1),
             self.fibrillate: sometimes(0.08, 0.005, 0.03),
@@ -109,6 +110,14 @@ class _Heart:
                 min(rr, 0.88 * self.base_rr), BLOCKED if aberrant else self.shape, "A", p_wave
             )
         self.now += self.base_rr * (self.recovery - 1 + 0.04 * rng.normal())
+
+    def tachycardia(self) -> None:
+        """A supraventricular one: it starts and ends at once, and is very regular between."""
+        rr = max(0.3, min(self.base_rr, 0.85) * self.rng.uniform(0.42, 0.68))
+        if rr < 0.8 * self.base_rr:
+            for noise in self.rng.normal(0, 0.01, int(log_uniform(self.rng, 15, 150))).tolist():
+                self.beat(rr * math.exp(noise), self.shape, "A", OTHER_ECTOPIC_P)
+            self.now += self.base_rr * (self.recovery - 1)
 
     def ventricular_ectopy(self) -> None:
         rng = self.rng

@@ -1,8 +1,11 @@
 # @package _global_
-# Basil's net with the normal beats taken from reference labels: an upper bound, not a result.
+# The context model as the literature tests: DS1 alone trains, and DS2's beat times are given.
 defaults:
-  - override /model: basil_ann
+  - override /model: context
+  - override /data: ds1_ds2
+  - override /detector: reference
 
+labels: de_chazal
 compare:
   - figures.all.classes.S.se
   - figures.all.classes.S.ppv
@@ -15,5 +18,4 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      features.normal_beats: reference
       seed: range(3)

@@ -1,0 +1,15 @@
+# @package _global_
+# The context model and its detector on each third of the training patients, held out in turn.
+# scripts/measure_context.py pools the folds.
+defaults:
+  - override /model: context
+
+compare:
+  - ec57.detected.gross.qrs.f1
+  - ec57.detected.gross.veb.f1
+  - ec57.detected.gross.sveb.f1
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      data.fold: range(3)

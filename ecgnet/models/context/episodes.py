@@ -1,0 +1,48 @@
+"""Tachycardias that outlast a block of beats. NumPy only: the ONNX path uses it too.
+
+In the middle of one, nothing tells it from a fast sinus rhythm. Its ends do: it starts and stops
+from one beat to the next. So what the net makes of an end is carried through the episode.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+SLOWEST_RR_S = 0.6
+FEWEST_BEATS = 30
+END_BEATS = 8
+# Logarithms of ratios of intervals:
+LEAP = 0.1  # of the running median from one beat to the next
+DRIFT = 0.25  # the most within an episode
+UNEVEN = 0.03  # the usual change between beats; fibrillation and most flutter have more
+
+
+def carry_verdicts(probability: np.ndarray, rr: np.ndarray, classes: Sequence[str]) -> np.ndarray:
+    """(beats, classes) with N turned into S within episodes. `rr` is seconds before each beat."""
+    if "S" not in classes or ((rr > 0) & (rr < SLOWEST_RR_S)).sum() < FEWEST_BEATS:
+        return probability
+    n, s = classes.index("N"), classes.index("S")
+    interval = np.log(np.where(rr > 0, rr, 1))
+    level = np.median(sliding_window_view(np.pad(interval, 4, "reflect"), 9), axis=1)
+    leaps = np.flatnonzero(np.abs(np.diff(level)) > LEAP) + 1
+    carried = probability.copy()
+    for stretch in np.split(np.arange(len(rr)), leaps):
+        if len(stretch) < FEWEST_BEATS:
+            continue
+        for beats, outside in ((stretch, stretch[0] - 1), (stretch[::-1], stretch[-1] + 1)):
+            if not (0 <= outside < len(rr) and level[outside] > level[beats[0]]):
+                continue
+            own = np.median(interval[beats[:END_BEATS]])
+            beats = beats[np.logical_and.accumulate(np.abs(level[beats] - own) < DRIFT)]
+            belief = probability[beats[:END_BEATS], s].sum() / END_BEATS
+            if (
+                len(beats) >= FEWEST_BEATS
+                and belief > 0.5
+                and np.median(rr[beats]) < SLOWEST_RR_S
+                and np.median(np.abs(np.diff(interval[beats]))) < UNEVEN
+            ):
+                either = carried[beats, n] + carried[beats, s]
+                carried[beats, s] = np.maximum(carried[beats, s], belief * either)
+                carried[beats, n] = either - carried[beats, s]
+    return carried

@@ -1,0 +1,40 @@
+"""Train the context model and its detector, and export them as the shipped weights.
+
+An interrupted training goes on where it stopped. Afterwards renew the figures in docs/model.md.
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+from ecgnet.inference.export import export
+from ecgnet.inference.labeller import load_labeller
+from ecgnet.inference.shipped import WEIGHTS
+from ecgnet.records.databases import DATABASES
+from ecgnet.training import program
+from ecgnet.training.runs import read_run
+
+RUN = Path(__file__).resolve().parents[1] / "outputs" / "weights"
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--run", type=Path, metavar="DIR", help="export this finished run instead")
+    parser.add_argument("--out", type=Path, default=WEIGHTS, metavar="DIR")
+    args = parser.parse_args()
+    if not args.run:
+        # Naming the data rules out the fallback to simulated records.
+        overrides = ["model=context", "data=shipped", f'hydra.run.dir="{RUN.as_posix()}"']
+        if code := program.main(overrides):
+            return code
+    metrics = read_run(args.run or RUN).metrics
+    about = {key: metrics[key] for key in ("training_records", "seed", "versions")}
+    about["credit"] = [database.credit for database in DATABASES.values()]
+    export(load_labeller(args.run or RUN), args.out, about)
+    size = sum(path.stat().st_size for path in args.out.iterdir())
+    print(f"{args.out}: {size / 1e6:.2f} MB")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

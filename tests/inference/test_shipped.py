@@ -1,0 +1,28 @@
+import json
+
+import yaml
+
+from ecgnet.inference.annotator import load_annotator
+from ecgnet.inference.shipped import FORMAT, WEIGHTS
+from ecgnet.records.databases import DS2
+from ecgnet.records.labelled import read_labelled
+from ecgnet.scoring.ec57 import Comparison, compare
+from ecgnet.training.program import CONF
+
+
+def test_the_weights_come_from_the_listed_records_and_no_patient_of_ds2():
+    facts = json.loads((WEIGHTS / "weights.json").read_text(encoding="utf-8"))
+    listed = yaml.safe_load((CONF / "data" / "shipped.yaml").read_text(encoding="utf-8"))["train"]
+    assert facts["format"] == FORMAT
+    assert facts["training_records"] == [str(name).removeprefix("svdb/") for name in listed]
+    assert not {*DS2, "201"} & set(facts["training_records"])
+
+
+def test_accuracy_on_ds2_from_the_raw_signal(database):
+    annotator, total = load_annotator(), Comparison()
+    for name in DS2:
+        record = read_labelled(database("mitdb") / name)
+        total += compare(record.annotations, annotator(record.recording).as_annotations())
+    assert min(total.counts("qrs").se, total.counts("qrs").ppv) >= 99.9
+    assert total.counts("veb").f1 >= 97.5
+    assert total.counts("sveb").f1 >= 80

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+from ecgnet.detection.frames import STRIDE, decode
+from ecgnet.dsp.working_rate import WORKING_FS
+from ecgnet.records.simulator import simulate
+from ecgnet.training.augment.composer import Composer
+from ecgnet.training.augment.rhythm import random_rhythm
+from ecgnet.training.augment.tape import record_tape
+from ecgnet.training.corpus import _hold_out
+
+
+def test_made_up_ectopic_beats_are_early_and_no_interval_is_impossible():
+    early = {"A": [], "V": [], "N": []}
+    for seed in range(100):
+        times, _, symbols = zip(*random_rhythm(np.random.default_rng(seed), 200).qrs, strict=True)
+        rr, symbols = np.diff(times), np.array(symbols)
+        assert rr.min() > 0.259
+        for symbol, found in early.items():
+            after_normals = (symbols[2:] == symbol) & (symbols[1:-1] == "N") & (symbols[:-2] == "N")
+            found += (rr[1:] < 0.95 * rr[:-1])[after_normals].tolist()
+    assert min(np.mean(early["A"]), np.mean(early["V"])) > 0.85 > 0.25 > np.mean(early["N"])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_made_up_patient_has_its_steep_slopes_at_its_beats(seed):
+    composer = Composer([record_tape(simulate(patient, 120)) for patient in range(8)])
+    tape = composer.compose(np.random.default_rng(seed), 100)
+    slope = np.abs(np.diff(tape.signal)).sum(0)
+    steepest = np.argsort(slope)[-50:]
+    assert len(tape.beats) == len(tape.symbol) == 100
+    assert (np.abs(steepest[:, None] - tape.beats).min(1) < 0.1 * WORKING_FS).all()
+
+
+def test_the_detectors_targets_decode_to_the_beats_even_hours_in():
+    beats = np.cumsum(np.random.default_rng(0).integers(100, 500, 30_000))
+    frames = np.arange(0, beats[-1] // 3 + 240, STRIDE)
+    nearest = beats[np.searchsorted((beats[1:] + beats[:-1]) / 6, frames)] / 3
+    offset = ((nearest - frames) / STRIDE).astype(np.float32)
+    found, _ = decode((1 - np.abs(offset)).clip(0), offset, np.array([-9.0]), 360, beats[-1] + 1)
+    assert np.array_equal(found, beats)
+
+
+def test_folds_keep_a_patients_records_together():
+    names = [f"mitdb/{number}" for number in (100, 201, 202, 203, 205)]
+    held = [_hold_out(names, fold, 3)[1] for fold in range(3)]
+    assert sorted(name for fold in held for name in fold) == names
+    assert ["mitdb/201", "mitdb/202"] in held
