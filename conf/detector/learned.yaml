@@ -13,4 +13,4 @@ training:
     lr: 0.006
     weight_decay: 0.02
   trainer:
-    max_epochs: 20
+    max_epochs: 28

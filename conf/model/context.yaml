@@ -10,17 +10,17 @@ model:
   _target_: ecgnet.models.context.net.ContextNet
   width: 48
   dropout: 0.1
-  temperature: 1.0
+  temperature: 1.15  # fitted on held-out folds
   without: []
 feed:
   _target_: ecgnet.training.augment.feeds.BeatExcerpts
   batch_size: 12
   composed: 0.35
   simulated: 0.04
-  noisy: 0.4
+  noisy: 0.3
 optimizer:
   lr: 0.005
   weight_decay: 0.05
 trainer:
-  max_epochs: 60
+  max_epochs: 75
 fast_math: true

@@ -18,6 +18,7 @@ from ecgnet.features.normal_beats import (
     local_mean,
     normal_interval,
     on_time,
+    on_time_interval,
     probably_normal,
     usual,
 )
@@ -102,9 +103,11 @@ class BasilFeatures(FeatureSet):
         peak = template.gather(0, template.abs().argmax(0, keepdim=True))
         peak = torch.where(peak.abs() > 1e-12, peak, 1.0)
 
-        yardstick = normal if known_normal is None else known_normal
-        earliness = pre_rr / normal_interval(pre_rr, yardstick)
-        if not plain:
+        if plain:
+            earliness = pre_rr / on_time_interval(pre_rr)
+        else:
+            yardstick = normal if known_normal is None else known_normal
+            earliness = pre_rr / normal_interval(pre_rr, yardstick)
             conducted = cosine_similarity(around / peak, (template / peak)[None]) > QRS_LIKENESS
             earliness = earliness.where(~(conducted & fibrillating(pre_rr, waves.has_p)), 1)
 

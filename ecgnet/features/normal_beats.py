@@ -13,6 +13,13 @@ def on_time(pre_rr: Tensor) -> Tensor:
     return pre_rr >= 0.9 * local_mean(pre_rr, NEAR_REACH)
 
 
+def on_time_interval(pre_rr: Tensor) -> Tensor:
+    """For each beat, the mean interval of its neighbours that are on time; failing any, its own."""
+    flags = on_time(pre_rr).to(pre_rr.dtype)
+    share = local_mean(flags, NEAR_REACH)
+    return torch.where(share > 0, local_mean(flags * pre_rr, NEAR_REACH) / share, pre_rr)
+
+
 def probably_normal(pre_rr: Tensor, has_p: Tensor) -> Tensor:
     """Flags the beats that are on time and not in an ectopic run. There is always one.
 

@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 SLOWEST_RR_S = 0.6
 FEWEST_BEATS = 30
 END_BEATS = 8
+LEAST_BELIEF = 0.3  # in S at an end; the rhythm itself is the other half of the evidence
 # Logarithms of ratios of intervals:
 LEAP = 0.1  # of the running median from one beat to the next
 DRIFT = 0.25  # the most within an episode
@@ -38,11 +39,11 @@ def carry_verdicts(probability: np.ndarray, rr: np.ndarray, classes: Sequence[st
             belief = probability[beats[:END_BEATS], s].sum() / END_BEATS
             if (
                 len(beats) >= FEWEST_BEATS
-                and belief > 0.5
+                and belief > LEAST_BELIEF
                 and np.median(rr[beats]) < SLOWEST_RR_S
                 and np.median(np.abs(np.diff(interval[beats]))) < UNEVEN
             ):
                 either = carried[beats, n] + carried[beats, s]
-                carried[beats, s] = np.maximum(carried[beats, s], belief * either)
+                carried[beats, s] = np.maximum(carried[beats, s], (1 + belief) / 2 * either)
                 carried[beats, n] = either - carried[beats, s]
     return carried

@@ -57,7 +57,7 @@ class Composer:
 
         blocked = 0.4 * narrow + 0.6 * foreign(self.blocked, after_p)
         one, other = (foreign(self.ventricular, _ramp(-18, -12)) for _ in range(2))
-        if rng.random() < 0.25:  # a focus near the conducting system gives a familiar shape
+        if rng.random() < 0.15:  # a focus near the conducting system gives a familiar shape
             one = rng.uniform(0.3, 0.7) * one + rng.uniform(0.5, 0.9) * narrow
         share = rng.uniform(0.25, 0.6, (TAKES, 1, 1))
         fused = (1 - share) * narrow + share * one
