@@ -1,5 +1,6 @@
 """What the context model sees of a beat: three wavelet scales per lead, and its RR intervals."""
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
@@ -48,7 +49,9 @@ class ContextFeatures(FeatureSet):
         filters = torch.cat([at, (later - earlier) / 2, (later + earlier) / 2 - at], dim=1)
         self.register_buffer("filters", filters, persistent=False)
 
-    def forward(self, signal: Tensor, beats: Tensor, fs: float) -> Tensor:
+    def forward(
+        self, signal: Tensor, beats: Tensor, fs: float, symbols: np.ndarray | None = None
+    ) -> Tensor:
         nearest, fraction = (
             torch.as_tensor(each, device=signal.device) for each in locate(beats.cpu().numpy(), fs)
         )

@@ -84,7 +84,14 @@ def export(labeller: Labeller, folder: Path, about: dict[str, Any]) -> None:
 def _without_notes(model: onnx.ModelProto) -> onnx.ModelProto:
     """The exporter's notes hold stack traces, with the paths of the machine that ran it."""
     graph = model.graph
-    parts = (model, graph, *graph.node, *graph.input, *graph.output, *graph.initializer)
+    parts: tuple[Any, ...] = (
+        model,
+        graph,
+        *graph.node,
+        *graph.input,
+        *graph.output,
+        *graph.initializer,
+    )
     for part in (*parts, *graph.value_info):
         part.ClearField("metadata_props")
         part.ClearField("doc_string")

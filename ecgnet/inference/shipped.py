@@ -42,7 +42,7 @@ class OnnxFinder:
 
 
 class OnnxEngine:
-    lead = None
+    lead: str | None = None
 
     def __init__(self, folder: Path = WEIGHTS) -> None:
         self.classes = tuple(json.loads((folder / "weights.json").read_text())["classes"])

@@ -48,7 +48,7 @@ def write_annotations(path: Path, annotations: Annotations) -> None:
 
 
 def _words(path: Path, annotations: Annotations) -> np.ndarray:
-    steps = np.diff(np.asarray(annotations.sample, dtype=np.int64), prepend=0)
+    steps: np.ndarray = np.diff(np.asarray(annotations.sample, dtype=np.int64), prepend=0)
     if (steps < 0).any():
         raise EcgnetError(f"{path}: annotations must be in time order, from sample 0 on")
     whole_skips, steps = steps // _LONGEST_SKIP, steps % _LONGEST_SKIP

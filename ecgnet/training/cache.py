@@ -51,7 +51,7 @@ def _key(labeller: Labeller, record: LabelledRecord, device: torch.device) -> st
     recording = record.recording
     facts = [
         [FORMAT, torch.__version__, np.__version__, device.type, torch.get_num_threads()],
-        [labeller.recipe["features"], _source_digest(type(labeller.features))],
+        [labeller.recipe["features"], _source_digest(type(labeller.features).__mro__)],
         [recording.fs, recording.signal.shape, str(recording.signal.dtype), len(record.beats)],
         record.beats.symbol.tolist() if labeller.features.reads_labels else None,
     ]
@@ -62,10 +62,10 @@ def _key(labeller: Labeller, record: LabelledRecord, device: torch.device) -> st
 
 
 @cache
-def _source_digest(kind: type) -> str:
+def _source_digest(ancestry: tuple[type, ...]) -> str:
     """Of this package, and of the modules beside a feature set that the user wrote."""
     paths = sorted(_PACKAGE.rglob("*.py"))
-    for parent in kind.__mro__:
+    for parent in ancestry:
         if issubclass(parent, FeatureSet) and not parent.__module__.startswith("ecgnet."):
             paths += sorted(Path(inspect.getfile(parent)).parent.glob("*.py"))
     return hashlib.sha256(b"\0".join(path.read_bytes() for path in paths)).hexdigest()

@@ -19,7 +19,7 @@ for _name in ("lightning", "lightning.pytorch", "lightning.fabric"):
 
 
 def make_trainer(settings: dict[str, Any], **more: Any) -> Trainer:
-    quiet = {
+    quiet: dict[str, Any] = {
         "logger": False,
         "enable_checkpointing": False,
         "enable_model_summary": False,

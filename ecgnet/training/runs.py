@@ -39,7 +39,7 @@ class Run:
 
 def settings_of(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """What decides a run's figures, by dotted key."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in config.items():
         name = f"{prefix}{key}"
         if isinstance(value, dict) and value:
@@ -66,7 +66,7 @@ def read_run(folder: Path) -> Run:
 
 def find_runs(folders: Iterable[Path]) -> list[Run]:
     """The finished runs in or below the folders, each once; a sweep's in the order of its jobs."""
-    found = {}
+    found: dict[Path, Path] = {}
     for folder in folders:
         paths = sorted(folder.rglob(METRICS), key=lambda path: [p.zfill(9) for p in path.parts])
         if not paths:

@@ -130,6 +130,6 @@ def _add_atrial_waves(signal: np.ndarray, rhythm: Rhythm, rng: np.random.Generat
         part = signal[:, int(start * WORKING_FS) : int(stop * WORKING_FS)]
         hertz = rng.uniform(4, 5.2) if flutter else rng.uniform(4.5, 8)
         steps = rng.normal(2 * np.pi * hertz / WORKING_FS, 0.01 if flutter else 0.2, part.shape[1])
-        phase = steps.cumsum().astype(np.float32)
+        phase = np.cumsum(steps).astype(np.float32)
         wave = np.sin(phase) + 0.35 * np.sin(2 * phase)
         part += rng.normal(0, 0.07 if flutter else 0.025, (2, 1)).astype(np.float32) * wave

@@ -77,7 +77,8 @@ class _Endless(LightningDataModule):
             return _simulated_tape(SIMULATED_SEEDS[rng.integers(len(SIMULATED_SEEDS))])
         if rng.random() >= self.composed:
             return self.tapes[rng.integers(len(self.tapes))]
-        number = int(rng.integers(self.steps * self.batch_size * self.composed / self.REUSE + 1))
+        patients = int(self.steps * self.batch_size * self.composed / self.REUSE) + 1
+        number = int(rng.integers(patients))
         if number not in self.made_up:
             own_rng = np.random.default_rng([self.seed, self.epoch, number, 1])
             self.made_up[number] = self.composer.compose(own_rng, BLOCK_BEATS + SPARE_BEATS)

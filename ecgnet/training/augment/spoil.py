@@ -41,7 +41,11 @@ class Spoiler:
             signal[:, 1:-1] += rng.uniform(-0.3, 0.28) * np.diff(signal, 2)
         if rng.random() < noisy:
             kind = rng.choice(["em", "ma", "bw"], p=[0.65, 0.25, 0.1])
-            snr_db = rng.uniform(1, 20) + rng.normal(0, 2, leads) - (10 if kind == "bw" else 0)
+            snr_db = (
+                rng.uniform(1, 20)
+                + 2 * rng.standard_normal(int(leads))
+                - (10 if kind == "bw" else 0)
+            )
             during = _stretch(samples, rng)
             for lead, level in zip(signal, snr_db, strict=True):
                 _add(lead, during, self.recorded(kind, samples, rng) * 10 ** (-float(level) / 20))
