@@ -25,31 +25,20 @@ def bridge_gaps(signal: np.ndarray, fs: float) -> tuple[np.ndarray, np.ndarray]:
     return signal, stretches.where(all_dead)
 
 
-def close_gaps(
-    signal: np.ndarray, beats: np.ndarray, gaps: np.ndarray, fs: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Cut the gaps out, so that an RR interval across one becomes the usual one before it.
-
-    Whatever model then labels the beats sees no pause. Returns the signal and the beats in it.
+def unreadable_stretches(dead: np.ndarray, noisy: np.ndarray, fs: float) -> np.ndarray:
+    """Both kinds as one list. A detector takes a dead stretch for noise too, but judges whole
+    seconds at a time; then the exact ends are kept.
     """
+    overlap = np.minimum(noisy[:, 1:], dead[:, 1]) - np.maximum(noisy[:, :1], dead[:, 0])
+    overlap = overlap.clip(min=0).sum(1)
+    explained = (overlap > FLAT_S * fs) & (noisy[:, 1] - noisy[:, 0] - overlap < 4 * fs)
+    return stretches.merge(np.concatenate([dead, noisy[~explained]]))
+
+
+def between_gaps(beats: np.ndarray, gaps: np.ndarray, fs: float) -> list[np.ndarray]:
+    """The beats in runs that no gap breaks. An interval between two runs is no RR interval."""
     gaps = gaps[gaps[:, 1] - gaps[:, 0] > SHORT_S * fs]
-    rr = np.diff(beats)
-    across = np.diff(np.searchsorted(gaps[:, 0], beats)) > 0
-    if not across.any():
-        return signal, beats
-    sound = np.flatnonzero(~across)
-    parts, start, removed = [], 0, np.zeros(len(beats), dtype=np.int64)
-    level = np.zeros((len(signal), 1), dtype=np.float32)
-    for index in np.flatnonzero(across):
-        nearest = np.searchsorted(sound, index)
-        nearby = rr[sound[max(nearest - 5, 0) : nearest + 5]]
-        usual = min(round(np.median(nearby) if len(nearby) else fs), rr[index])
-        stop = beats[index] + round(0.6 * usual)
-        parts.append(signal[:, start:stop] + level)
-        removed[index + 1] = rr[index] - usual
-        start = stop + removed[index + 1]
-        level = level + signal[:, [stop]] - signal[:, [start]]
-    return np.hstack([*parts, signal[:, start:] + level]), beats - removed.cumsum()
+    return np.split(beats, np.flatnonzero(np.diff(np.searchsorted(gaps[:, 0], beats))) + 1)
 
 
 def _may_have_gaps(lead: np.ndarray, fs: float) -> bool:

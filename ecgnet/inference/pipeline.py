@@ -14,7 +14,7 @@ import numpy as np
 
 from ecgnet.dsp import stretches
 from ecgnet.dsp.working_rate import frame_length, to_working_rate
-from ecgnet.inference.gaps import bridge_gaps, close_gaps
+from ecgnet.inference.gaps import between_gaps, bridge_gaps, unreadable_stretches
 from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Source, lead_order
 
@@ -80,7 +80,7 @@ def find_beats(
         signal, dead = bridge_gaps(signal, source.fs)
         piece = Piece(signal, source.fs)
         beats, noisy = finder(piece)
-        unreadable = stretches.merge(np.concatenate([dead, noisy]))
+        unreadable = unreadable_stretches(dead, noisy, source.fs)
         beats = _out_of_gaps(beats, unreadable, source.fs, signal.shape[1])
         yield Found(piece, first, beats, unreadable, (start - first, stop - first))
 
@@ -101,15 +101,25 @@ class Pipeline:
             samples.append(found.beats[found.is_own] + found.offset)
             unreadable.append(found.unreadable.clip(*found.own) + found.offset)
             if len(samples[-1]):
-                piece = found.piece
-                signal, beats = close_gaps(piece.signal, found.beats, found.unreadable, piece.fs)
-                piece = piece if signal is piece.signal else Piece(signal, piece.fs)
-                groups.add(self.engine.describe(piece, beats)[found.is_own])
+                groups.add(self._describe(found)[found.is_own])
             if advance:
                 advance(found.own[1] - found.own[0])
         label, confidence = groups.finish()
         gaps = stretches.merge(np.concatenate(unreadable))
         return Beats(np.concatenate(samples), label, confidence, source.fs, gaps)
+
+    def _describe(self, found: Found) -> np.ndarray:
+        """Each run of beats between gaps is like a recording of its own, so no pause is seen."""
+        piece, rows = found.piece, []
+        runs = between_gaps(found.beats, found.unreadable, piece.fs)
+        if len(runs) == 1:
+            return self.engine.describe(piece, found.beats)
+        step = 10 * frame_length(piece.fs)
+        for beats in runs:
+            start = max(beats[0] // step - 1, 0) * step
+            part = Piece(piece.signal[:, start : beats[-1] + step], piece.fs)
+            rows.append(self.engine.describe(part, beats - start))
+        return np.concatenate(rows)
 
 
 class _Groups:

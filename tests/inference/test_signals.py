@@ -86,6 +86,14 @@ def test_hum(mains, signal, clean):
     assert_alike(ecgnet.annotate(signal + hum, FS), clean, 0.01)
 
 
+def test_a_single_beat_between_two_gaps(signal, clean):
+    holed, beat = signal.copy(), clean.sample[100]
+    holed[beat - 2000 : beat - 70] = holed[beat + 70 : beat + 2000] = np.nan
+    found = ecgnet.annotate(holed, FS)
+    assert np.isfinite(found.confidence).all()
+    assert (np.abs(found.sample - beat) < 2000).sum() == 1
+
+
 def test_one_nan(signal, clean):
     holed = signal.copy()
     holed[[5000, clean.sample[50]]] = np.nan
@@ -142,7 +150,7 @@ def test_no_heart_gives_no_beats_and_a_warning(kind, seconds):
 
 
 def test_a_pause_is_not_taken_for_an_unreadable_stretch(signal, clean):
-    cut = clean.sample[100] + round(0.5 * FS)
+    cut = clean.sample[np.diff(clean.sample).argmax()] + round(0.55 * FS)
     quiet = signal[cut] + np.random.default_rng(0).normal(0, 0.01, (5 * FS, 2))
     found = ecgnet.annotate(np.concatenate([signal[:cut], quiet, signal[cut:]]), FS)
     assert (len(found.sample), len(found.unreadable)) == (len(clean.sample), 0)

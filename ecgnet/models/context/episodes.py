@@ -16,7 +16,7 @@ LEAST_BELIEF = 0.3  # in S at an end; the rhythm itself is the other half of the
 # Logarithms of ratios of intervals:
 LEAP = 0.1  # of the running median from one beat to the next
 DRIFT = 0.25  # the most within an episode
-UNEVEN = 0.03  # the usual change between beats; fibrillation and most flutter have more
+UNEVEN = 0.025  # the mean change between beats; fibrillation and most flutter have more
 
 
 def carry_verdicts(probability: np.ndarray, rr: np.ndarray, classes: Sequence[str]) -> np.ndarray:
@@ -41,7 +41,7 @@ def carry_verdicts(probability: np.ndarray, rr: np.ndarray, classes: Sequence[st
                 len(beats) >= FEWEST_BEATS
                 and belief > LEAST_BELIEF
                 and np.median(rr[beats]) < SLOWEST_RR_S
-                and np.median(np.abs(np.diff(interval[beats]))) < UNEVEN
+                and np.abs(np.diff(interval[beats])).clip(max=LEAP).mean() < UNEVEN
             ):
                 either = carried[beats, n] + carried[beats, s]
                 carried[beats, s] = np.maximum(carried[beats, s], (1 + belief) / 2 * either)

@@ -1,5 +1,6 @@
 """Lightning data modules that never yield the same batch twice."""
 
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -8,14 +9,18 @@ import torch
 from lightning import LightningDataModule
 from torch.utils.data import DataLoader
 
+from ecgnet.detection.base import Detector
 from ecgnet.detection.frames import BLOCK, STRIDE
 from ecgnet.dsp import stretches
 from ecgnet.dsp.working_rate import WORKING_FS
+from ecgnet.inference.labeller import lead_tensor
 from ecgnet.models.base import Batch
 from ecgnet.models.context.blocks import BLOCK_BEATS
 from ecgnet.records.databases import database_folder
-from ecgnet.records.labels import EC57, UNSCORED
+from ecgnet.records.labelled import LabelledRecord
+from ecgnet.records.labels import BEAT_SYMBOLS, EC57, UNSCORED
 from ecgnet.records.simulator import simulate
+from ecgnet.scoring.ec57 import match_beats
 from ecgnet.training.augment.composer import Composer
 from ecgnet.training.augment.spoil import Spoiler, mix_leads
 from ecgnet.training.augment.tape import Tape, cubic, log_uniform, ludb_tapes, record_tape
@@ -132,6 +137,9 @@ class BeatExcerpts(_Endless):
 
     def __init__(self, study: Study, **settings: Any) -> None:
         super().__init__(study, **settings)
+        if detector := study.labeller.detector:
+            records = study.corpus.train
+            self.tapes += [record_tape(_as_detected(r, detector, study.device)) for r in records]
         self.beats = min(BLOCK_BEATS, *(len(tape.beats) - SPARE_BEATS for tape in self.tapes))
 
     def excerpts_in(self, tape: Tape) -> float:
@@ -163,8 +171,9 @@ class BeatExcerpts(_Endless):
         self.spoiler.spoil(signal, self.noisy, rng)
         beats = (beats - start) / speed
         beats += rng.normal(0, 0.6) + rng.normal(0, log_uniform(rng, 0.05, 0.6), count)
-        # Detectors and databases disagree on where a wide beat lies.
-        beats += np.isin(tape.symbol[first : first + count], ["V", "/"]) * rng.normal(0, 1.5)
+        # Detectors and databases disagree on where an odd beat lies. That must give no class away.
+        beats += np.isin(tape.symbol[first : first + count], ["V", "/"]) * rng.normal(0, 1.0)
+        beats += is_s * rng.normal(0, 0.6)
         if rng.random() < 0.25:
             missed = rng.choice(count, rng.integers(5), replace=False)
             beats, target = np.delete(beats, missed), np.delete(target, missed)
@@ -176,6 +185,19 @@ class BeatExcerpts(_Endless):
             beats, target = np.append(beats, false)[order], np.append(target, harmless)[order]
         target[stretches.inside(start + beats * speed, tape.unknown)] = UNSCORED
         return tuple(torch.from_numpy(each) for each in (signal, beats.astype("f"), target))
+
+
+def _as_detected(
+    record: LabelledRecord, detector: Detector, device: torch.device
+) -> LabelledRecord:
+    """With each beat moved to where the detector puts it, if it finds it."""
+    marks, fs = record.annotations, record.recording.fs
+    found = detector.eval().find(lead_tensor(record.recording.signal, device), fs)[0]
+    beats = np.flatnonzero(np.isin(marks.symbol, list(BEAT_SYMBOLS)))
+    true, same = match_beats(marks.sample[beats], found, fs)
+    sample = marks.sample.copy()
+    sample[beats[true]] = found[same]
+    return replace(record, annotations=replace(marks, sample=sample))
 
 
 @cache
