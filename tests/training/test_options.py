@@ -29,7 +29,7 @@ BESIDE = {
     "trainer=ddp": ["model=context", "detector=reference", "trainer.accelerator=cpu"],
 }
 FEW_BEATS = ["trainer.max_epochs=1", "pictures=false", "data.score_from_s=0"]
-FEW_BEATS += ["data.draw.validation=null"]  # it is drawn first, and would leave none to train on
+FEW_BEATS += ["data.draw.train=150", "data.draw.validation=30"]
 GROUPS = ("model", "features", "optimizer", "detector", "trainer", "data", "experiment")
 
 
