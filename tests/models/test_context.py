@@ -74,10 +74,18 @@ def test_a_verdict_on_either_end_carries_through_a_sudden_tachycardia(end):
         (SUDDEN, slice(0, 0)),
         (SUDDEN, slice(300, 310)),
         ([*np.linspace(0.8, 0.4, 100), *[0.4] * 700], slice(100, 110)),
+        ([0.66] * 100 + [0.46] * 8 + [0.58] * 692, slice(100, 110)),
         ([1.4] * 100 + [0.7] * 700, slice(100, 110)),
         ([0.8] * 100 + [0.38, 0.42, 0.4] * 233, slice(100, 110)),
     ],
-    ids=["no_verdict", "not_at_an_end", "gradual", "not_fast", "uneven"],
+    ids=[
+        "no_verdict",
+        "not_at_an_end",
+        "gradual",
+        "a_short_run_in_fast_sinus",
+        "not_fast",
+        "uneven",
+    ],
 )
 def test_nothing_else_is_carried(rr, called_s):
     assert carried(rr, called_s).count("S") == called_s.stop - called_s.start

@@ -11,7 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 SLOWEST_RR_S = 0.6
 FEWEST_BEATS = 30
-END_BEATS = 8
+END_BEATS, OUTSIDE_BEATS = 8, 12
+SUDDEN = 1.35  # the intervals just outside an end are so many times as long, or more
 LEAST_BELIEF = 0.3  # in S at an end; the rhythm itself is the other half of the evidence
 # Logarithms of ratios of intervals:
 LEAP = 0.1  # of the running median from one beat to the next
@@ -31,10 +32,11 @@ def carry_verdicts(probability: np.ndarray, rr: np.ndarray, classes: Sequence[st
     for stretch in np.split(np.arange(len(rr)), leaps):
         if len(stretch) < FEWEST_BEATS:
             continue
-        for beats, outside in ((stretch, stretch[0] - 1), (stretch[::-1], stretch[-1] + 1)):
-            if not (0 <= outside < len(rr) and level[outside] > level[beats[0]]):
+        earlier, later = rr[1 : stretch[0]][-OUTSIDE_BEATS:], rr[stretch[-1] + 1 :][:OUTSIDE_BEATS]
+        for beats, outside in ((stretch, earlier), (stretch[::-1], later)):
+            own = np.median(interval[beats[:FEWEST_BEATS]])
+            if not len(outside) or outside.mean() < SUDDEN * np.exp(own):
                 continue
-            own = np.median(interval[beats[:END_BEATS]])
             beats = beats[np.logical_and.accumulate(np.abs(level[beats] - own) < DRIFT)]
             belief = probability[beats[:END_BEATS], s].sum() / END_BEATS
             if (
