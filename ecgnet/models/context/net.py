@@ -78,6 +78,8 @@ class ContextNet(Classifier):
         """(batch, beats, leads, features) to each pass's logits, (3, batch, beats, classes)."""
         intervals = rhythm.log_intervals(features[:, :, 0, SHAPE:])
         around = rhythm.Neighbours(intervals)
+        if self.training:
+            intervals = rhythm.vary_contrast(intervals, around)
         plain = rhythm.plain_timing(intervals, around)
         shape, alive = shapes.to_unit_size(features[..., :SHAPE].transpose(1, 2))
         kinship, share = shapes.kinship(shape)

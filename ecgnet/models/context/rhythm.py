@@ -40,6 +40,16 @@ def log_intervals(rr: Tensor) -> Tensor:
     return rr.clamp(0.15, 4.0).log()
 
 
+def vary_contrast(intervals: Tensor, around: Neighbours) -> Tensor:
+    """For training: in half of the blocks, intervals depart less or more from their surroundings.
+
+    Real patients show few ectopic beats that are only just early.
+    """
+    usual = around.mean(around.far, intervals[..., :1])
+    chance, size = torch.rand(2, len(intervals), 1, 1, device=intervals.device)
+    return usual + (intervals - usual) * torch.where(chance < 0.5, 0.45 * 3**size, 1)
+
+
 def graded(change: Tensor) -> Tensor:
     """A log ratio, on a coarse scale and on a fine one."""
     return torch.cat([2.5 * change.clamp(-1.2, 1.2), (12 * change).tanh()], dim=-1)

@@ -171,9 +171,8 @@ class BeatExcerpts(_Endless):
         self.spoiler.spoil(signal, self.noisy, rng)
         beats = (beats - start) / speed
         beats += rng.normal(0, 0.6) + rng.normal(0, log_uniform(rng, 0.05, 0.6), count)
-        # Detectors and databases disagree on where an odd beat lies. That must give no class away.
+        # Detectors and databases disagree on where a wide beat lies.
         beats += np.isin(tape.symbol[first : first + count], ["V", "/"]) * rng.normal(0, 1.0)
-        beats += is_s * rng.normal(0, 0.6)
         if rng.random() < 0.25:
             missed = rng.choice(count, rng.integers(5), replace=False)
             beats, target = np.delete(beats, missed), np.delete(target, missed)
