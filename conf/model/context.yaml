@@ -15,7 +15,7 @@ model:
 feed:
   _target_: ecgnet.training.augment.feeds.BeatExcerpts
   batch_size: 12
-  composed: 0.35
+  composed: 0.25
   simulated: 0.04
   noisy: 0.3
 optimizer:

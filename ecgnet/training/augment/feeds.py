@@ -77,11 +77,14 @@ class _Endless(LightningDataModule):
     def batch(self, rng: np.random.Generator) -> Any:
         raise NotImplementedError
 
+    def pick(self, rng: np.random.Generator) -> int:
+        return int(rng.integers(len(self.tapes)))
+
     def _tape(self, rng: np.random.Generator) -> Tape:
         if rng.random() < self.simulated:
             return _simulated_tape(SIMULATED_SEEDS[rng.integers(len(SIMULATED_SEEDS))])
         if rng.random() >= self.composed:
-            return self.tapes[rng.integers(len(self.tapes))]
+            return self.tapes[self.pick(rng)]
         patients = int(self.steps * self.batch_size * self.composed / self.REUSE) + 1
         number = int(rng.integers(patients))
         if number not in self.made_up:
@@ -140,10 +143,16 @@ class BeatExcerpts(_Endless):
         if detector := study.labeller.detector:
             records = study.corpus.train
             self.tapes += [record_tape(_as_detected(r, detector, study.device)) for r in records]
+        ectopic = [np.isin(tape.symbol, list("AaJSVEF")).sum() for tape in self.tapes]
+        self.interest = (20 + np.array(ectopic)) ** 0.4
         self.beats = min(BLOCK_BEATS, *(len(tape.beats) - SPARE_BEATS for tape in self.tapes))
 
     def excerpts_in(self, tape: Tape) -> float:
         return len(tape.beats) / BLOCK_BEATS
+
+    def pick(self, rng: np.random.Generator) -> int:
+        """A record with many ectopic beats has more to teach."""
+        return int(rng.choice(len(self.tapes), p=self.interest / self.interest.sum()))
 
     def batch(self, rng: np.random.Generator) -> list[Excerpt]:
         leads = 1 if rng.random() < 0.35 else 2
