@@ -97,5 +97,5 @@ class Learner(LightningModule):
         self.model.eval()
         verdict = self.model.verdict(self.model(batch.inputs))
         self.model.train()
-        shown = batch.target != UNSCORED
-        self.counts.update(verdict[shown] % self.counts.num_classes, batch.target[shown].long())
+        if (shown := batch.target != UNSCORED).any():  # with one lead, Chow's batch is empty
+            self.counts.update(verdict[shown] % self.counts.num_classes, batch.target[shown].long())

@@ -1,6 +1,7 @@
 import csv
 import json
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from ecgnet.cli import main
+from ecgnet.records.simulator import simulate
 from ecgnet.training import fitting
 from ecgnet.training.learner import Learner
 from ecgnet.training.program import CONF
@@ -54,6 +56,18 @@ def test_without_mit_bih_only_the_plain_job_falls_back(train, monkeypatch, tmp_p
     assert main(["train", "-m", "seed=0", f"hydra.sweep.dir={tmp_path}/swept"]) == 1
 
 
+@pytest.mark.parametrize("model", ["chow_ann2", "chow_ann3"])
+def test_chow_trains_on_one_lead(model, train, brief, monkeypatch):
+    def one_lead(*arguments):
+        record = simulate(*arguments)
+        return replace(record, recording=record.recording.with_leads([0]))
+
+    monkeypatch.setattr("ecgnet.training.corpus.simulate", one_lead)
+    _, metrics = train(f"model={model}", *brief)
+    assert metrics["model"]["test_disputes"] == 0
+    assert metrics["figures"]["all"]["classes"]["V"]["se"] > 80
+
+
 def test_the_seed_settles_the_run(train, brief):
     runs = [train(*brief, f"seed={seed}")[0] for seed in (0, 0, 1)]
     first, again, other = (predictions(folder) for folder in runs)
@@ -87,7 +101,7 @@ def test_shuffled_test_labels_change_no_prediction(model, train, write_records, 
         ("model=basil_lda optimizer=lm", "it can with optimizer=none"),
         ("features.length=40", "21, 25"),
         ("seed=-1", "whole number"),
-        ("data=custom data.train=[a] data.test=[b]", "data.folder"),
+        ("data=custom data.folder=own", "data.train"),
         ("data=custom data.folder=own data.train=[a] data.test=[a,b]", "allow_overlap"),
         ("data=custom data.folder=own data.train=[a] data.test=[c]", "c.hea"),
         ("data=custom data.folder=own data.train=[a] data.test=[b]", "damaged"),
