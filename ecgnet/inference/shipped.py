@@ -54,7 +54,7 @@ class OnnxEngine:
 
     def predict(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         def score(blocks: np.ndarray) -> np.ndarray:
-            parts = np.array_split(blocks, -(-len(blocks) * features.shape[1] // 4))
+            parts = np.array_split(blocks, -(-len(blocks) * features.shape[1] // 8))
             return np.concatenate([self.classifier(features[p])[0] for p in parts if len(p)])
 
         rr_before = features[:, 0, -2]

@@ -26,13 +26,13 @@ def carry_verdicts(probability: np.ndarray, rr: np.ndarray, classes: Sequence[st
         return probability
     n, s = classes.index("N"), classes.index("S")
     interval = np.log(np.where(rr > 0, rr, 1))
-    level = np.median(sliding_window_view(np.pad(interval, 4, "reflect"), 9), axis=1)
+    level = np.sort(sliding_window_view(np.pad(interval, 4, "reflect"), 9))[:, 4]  # the median
     leaps = np.flatnonzero(np.abs(np.diff(level)) > LEAP) + 1
     carried = probability.copy()
-    for stretch in np.split(np.arange(len(rr)), leaps):
-        if len(stretch) < FEWEST_BEATS:
-            continue
-        earlier, later = rr[1 : stretch[0]][-OUTSIDE_BEATS:], rr[stretch[-1] + 1 :][:OUTSIDE_BEATS]
+    bounds = np.stack([np.append(0, leaps), np.append(leaps, len(rr))], axis=1)
+    for start, stop in bounds[bounds[:, 1] - bounds[:, 0] >= FEWEST_BEATS]:
+        stretch = np.arange(start, stop)
+        earlier, later = rr[1:start][-OUTSIDE_BEATS:], rr[stop:][:OUTSIDE_BEATS]
         for beats, outside in ((stretch, earlier), (stretch[::-1], later)):
             own = np.median(interval[beats[:FEWEST_BEATS]])
             if not len(outside) or outside.mean() < SUDDEN * np.exp(own):
