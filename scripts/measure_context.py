@@ -23,7 +23,7 @@ from ecgnet.training.runs import find_runs
 Scores = dict[str, Comparison]  # by record
 CLEAN = "both leads"
 CONFIDENCES = (0, 0.6, 0.8, 0.9, 0.99, 1.001)
-# The records that hold most of their database's S beats.
+# The record with the most S beats, in each database.
 DOMINANT = {"mitdb": "232", "svdb": "865"}
 
 

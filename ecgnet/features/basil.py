@@ -49,7 +49,7 @@ class BasilFeatures(FeatureSet):
     - The T wave runs from the QRS end, and shapes are evenly spaced samples (as de Chazal's).
     - With `relative`, a wave's measurements are compared with the recording's usual beat, so that
       unit, polarity and patient matter less. Without, they are in the signal's own unit.
-    - The normalised pre-RR divides by `normal_interval`, and is bounded.
+    - The normalised pre-RR divides by the interval of nearby normal beats, and is bounded.
       `normal_beats` says which those are. "on_time" takes any that is not premature. "estimated"
       also leaves out ectopic runs, and gives the value 1 to a beat of the usual shape in atrial
       fibrillation, where none is early. "reference" is that, but dividing by the beats that the

@@ -69,7 +69,7 @@ class Found:
 def find_beats(
     source: Source, finder: Finder, lead: str | None = None, piece_steps: int = PIECE_STEPS
 ) -> Iterator[Found]:
-    step = 10 * frame_length(source.fs)
+    step = _step(source.fs)
     length = step * min(piece_steps, max(PIECE_VALUES // (step * len(source.leads)), 40))
     order = lead_order(source.leads, lead)
     for start in range(0, len(source), length):
@@ -114,7 +114,7 @@ class Pipeline:
         runs = between_gaps(found.beats, found.unreadable, piece.fs)
         if len(runs) == 1:
             return self.engine.describe(piece, found.beats)
-        step = 10 * frame_length(piece.fs)
+        step = _step(piece.fs)
         for beats in runs:
             start = max(beats[0] // step - 1, 0) * step
             part = Piece(piece.signal[:, start : beats[-1] + step], piece.fs)
@@ -148,6 +148,11 @@ class _Groups:
     def _label(self, features: np.ndarray, stop: int) -> None:
         label, confidence = self.engine.predict(features)
         self.results.append((label[self.done : stop], confidence[self.done : stop]))
+
+
+def _step(fs: float) -> int:
+    """Samples in a step. Signals are cut only at whole steps, so that the nets' grid stays put."""
+    return 10 * frame_length(fs)
 
 
 def _out_of_gaps(beats: np.ndarray, gaps: np.ndarray, fs: float, length: int) -> np.ndarray:
