@@ -2,8 +2,8 @@
 
 from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.inference.arrays import annotate, detect
-from ecgnet.records.beats import Beats
+from ecgnet.records.beats import Beats, Episode
 from ecgnet.scoring.folders import score
 
 __version__ = "0.1.0"
-__all__ = ["Beats", "EcgnetError", "EcgnetWarning", "annotate", "detect", "score"]
+__all__ = ["Beats", "EcgnetError", "EcgnetWarning", "Episode", "annotate", "detect", "score"]

@@ -60,17 +60,31 @@ def read_annotations(record: Path, extension: str, fs: float | None = None) -> A
 
 def header_rate(record: Path) -> float | None:
     """The sampling rate in `record`.hea, or None if there is no such file."""
-    path = record.with_name(f"{record.name}.hea")
-    if not path.is_file():
+    fields = _header_fields(record)
+    if fields is None:
         return None
-    lines = (line.split() for line in path.read_text(encoding="latin-1").splitlines())
-    fields = next((line for line in lines if line and not line[0].startswith("#")), [])
     try:
         if len(fields) == 2 and fields[1].isdigit():
             return 250.0  # WFDB's default
         return _rate(fields[2].partition("/")[0])
     except (IndexError, ValueError) as error:
-        raise EcgnetError(f"{path}: damaged WFDB header, without a rate; restore it") from error
+        raise EcgnetError(
+            f"{record}.hea: damaged WFDB header, without a rate; restore it"
+        ) from error
+
+
+def header_length(record: Path) -> int | None:
+    """The number of samples in `record`.hea, or None if there is no such file or it gives none."""
+    length = "".join((_header_fields(record) or [])[3:4])
+    return (int(length) or None) if length.isdecimal() else None
+
+
+def _header_fields(record: Path) -> list[str] | None:
+    path = record.with_name(f"{record.name}.hea")
+    if not path.is_file():
+        return None
+    lines = (line.split() for line in path.read_text(encoding="latin-1").splitlines())
+    return next((line for line in lines if line and not line[0].startswith("#")), [])
 
 
 def _decode(data: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
