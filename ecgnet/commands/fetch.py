@@ -8,7 +8,8 @@ from ecgnet.records.databases import DATABASES, data_root, holds_records
 def add_arguments(parser: ArgumentParser) -> None:
     parser.epilog = (
         "A database that is already on disk is verified, and its missing or damaged files are "
-        "fetched again. ECGNET_MIRROR replaces https://physionet.org/files."
+        "fetched again. ECGNET_MIRROR replaces https://physionet.org/files, and "
+        "https://github.com for vitaldb-arrdb."
     )
     parser.add_argument(
         "names", nargs="+", choices=DATABASES, metavar="NAME", help=", ".join(DATABASES)
@@ -23,6 +24,8 @@ def run(args: Namespace) -> int:
 
     for name in args.names:
         database, folder = DATABASES[name], data_root(args.root) / name
-        fetched = (repair if holds_records(folder) else download)(database, folder)
+        fetched = (repair if holds_records(folder, database.records) else download)(
+            database, folder
+        )
         print(f"{folder}: verified; files fetched: {fetched}\n{database.credit}.")
     return 0

@@ -1,40 +1,23 @@
-"""The public databases that we know, and where they and the cache live on disk."""
+"""Where databases and the cache live on disk, and the standard division of mitdb."""
 
 import os
-from dataclasses import dataclass
 from pathlib import Path
 
 from ecgnet.errors import EcgnetError
+from ecgnet.records.catalogue import DATABASES, Database, Unreachable, holds_records
 
-
-class Unreachable(EcgnetError):
-    """A known database is not on disk, and cannot be had."""
-
-
-@dataclass(frozen=True)
-class Database:
-    name: str
-    version: str
-    title: str
-    authors: str
-
-    @property
-    def credit(self) -> str:
-        return (
-            f"{self.title} {self.version} ({self.authors}), from PhysioNet (Goldberger and others, "
-            "2000), under the Open Data Commons Attribution License 1.0"
-        )
-
-
-DATABASES = {
-    database.name: database
-    for database in (
-        Database("mitdb", "1.0.0", "MIT-BIH Arrhythmia Database", "Moody and Mark"),
-        Database("svdb", "1.0.0", "MIT-BIH Supraventricular Arrhythmia Database", "Greenwald"),
-        Database("nstdb", "1.0.0", "MIT-BIH Noise Stress Test Database", "Moody, Muldrow and Mark"),
-        Database("ludb", "1.0.1", "Lobachevsky University ECG Database", "Kalyakulina and others"),
-    )
-}
+__all__ = [
+    "DATABASES",
+    "DS1",
+    "DS2",
+    "PACED",
+    "Database",
+    "Unreachable",
+    "cache_folder",
+    "data_root",
+    "database_folder",
+    "holds_records",
+]
 
 # Records of mitdb: de Chazal's training and test sets, and the four that he leaves out.
 # fmt: off
@@ -65,15 +48,11 @@ def database_folder(name: str, root: str | Path | None = None) -> Path:
                 f"{folder}: no such folder; put your own WFDB records there, or name one of "
                 f"{', '.join(DATABASES)}"
             )
-    elif not holds_records(folder):
-        from ecgnet.records.download import download
+    elif not holds_records(folder, DATABASES[name].records):
+        from ecgnet.records.download import download  # requests is slow to import
 
         download(DATABASES[name], folder)
     return folder
-
-
-def holds_records(folder: Path) -> bool:
-    return any(folder.glob("*.hea")) or any(folder.glob("*/*.hea"))
 
 
 def _user_cache() -> str:

@@ -1,7 +1,9 @@
 import hashlib
+import io
 import subprocess
 import sys
 import threading
+import zipfile
 from collections import Counter
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -10,17 +12,17 @@ import pytest
 from ecgnet.cli import main
 from ecgnet.errors import EcgnetError
 from ecgnet.records import download
-from ecgnet.records.databases import DS1, DS2, PACED, Unreachable, database_folder
+from ecgnet.records.databases import DATABASES, DS1, DS2, PACED, Unreachable, database_folder
 
 FILES = {"100.hea": b"header", "100.dat": bytes(range(256)) * 40, "more/101.hea": b"another"}
 
 
 class Mirror(BaseHTTPRequestHandler):
-    """Serves `files` as mitdb. `faults` lists, by file, what goes wrong with its next requests."""
+    """Serves `files` in `folder`. `faults` lists, by file, how its next requests fail."""
 
     def do_GET(self):
         server = self.server
-        name = self.path.removeprefix("/files/mitdb/1.0.0/")
+        name = self.path.removeprefix(server.folder)
         server.requests[name] += 1
         sums = (f"{hashlib.sha256(v).hexdigest()} {k}\n" for k, v in server.files.items())
         content = (server.files | {"SHA256SUMS.txt": "".join(sums).encode()}).get(name)
@@ -48,6 +50,7 @@ def root(tmp_path, monkeypatch):
 def mirror(root, monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Mirror) as server:
         server.files, server.faults, server.requests = dict(FILES), {}, Counter()
+        server.folder = "/files/mitdb/1.0.0/"
         server.site = f"http://127.0.0.1:{server.server_port}"
         monkeypatch.setenv("ECGNET_MIRROR", f"{server.site}/files")
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
@@ -156,6 +159,68 @@ def test_fetch_verifies_offline(mirror, monkeypatch, capsys):
     (folder / "100.dat").write_bytes(b"damaged")
     assert main(["fetch", "mitdb"]) == 1
     assert "100.dat: missing or damaged" in capsys.readouterr().err
+
+
+def zipped(files):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("name", "taken", "left"),
+    [
+        ("vfdb", ["418.hea", "418.dat", "418.atr"], ["418.hea-"]),
+        ("incartdb", ["I01.hea", "I01.dat", "I01.atr"], []),
+        ("afdb", ["04015.hea", "04015.atr", "04015.qrs"], ["04015.dat", "old/04015.atr"]),
+        ("nsr2db", ["nsr001.hea", "nsr001.ecg"], ["RECORDS"]),
+        ("ltstdb", ["s20011.hea", "s20011.atr"], ["s20011.dat", "s20011.16a"]),
+    ],
+)
+def test_only_the_files_that_we_use_are_fetched(mirror, name, taken, left):
+    mirror.folder = f"/files/{name}/1.0.0/"
+    mirror.files = {file: file.encode() for file in taken + left}
+    assert set(contents(database_folder(name))) == set(taken)
+    assert set(mirror.requests) == {*taken, "SHA256SUMS.txt"}
+
+
+def test_the_challenge_is_unpacked_and_repaired_from_its_archive(mirror):
+    records = {"A00001.hea": b"header", "A00001.mat": b"samples"}
+    packed = {f"training2017/{k}": v for k, v in (records | {"REFERENCE.csv": b"old"}).items()}
+    ratings = {"REFERENCE-v3.csv": b"A00001,N"}
+    mirror.folder = "/files/challenge-2017/1.0.0/"
+    mirror.files = {"training2017.zip": zipped(packed), "sample2017.zip": b"other"} | ratings
+    folder = database_folder("cinc2017")
+    assert contents(folder) == records | ratings
+    assert main(["fetch", "cinc2017"]) == 0
+    assert mirror.requests["training2017.zip"] == 1
+    (folder / "A00001.mat").write_bytes(b"damaged")
+    assert main(["fetch", "cinc2017"]) == 0
+    assert contents(folder) == records | ratings
+
+
+def test_the_mirror_stands_for_github_too(mirror, capsys):
+    files = {"Annotation_file_12.csv": b"beats", "metadata.csv": b"cases"}
+    packed = {f"arrdb-dccaf30/LabelFile/{k}": v for k, v in files.items()}
+    mirror.folder = "/files/vitaldb/arrdb/archive/"
+    mirror.files = {"dccaf30.zip": zipped(packed | {"arrdb-dccaf30/webviewer.py": b"code"})}
+    mirror.faults["dccaf30.zip"] = [None, "wrong"]
+    assert main(["fetch", "vitaldb-arrdb"]) == 0
+    credit = capsys.readouterr().out.splitlines()[-1]
+    assert "MIT License" in credit
+    assert "PhysioNet" not in credit
+    mirror.requests.clear()
+    assert contents(database_folder("vitaldb-arrdb")) == files
+    assert not mirror.requests
+
+
+@pytest.mark.parametrize("name", DATABASES)
+def test_every_database_is_asked_of_the_mirror(mirror, name):
+    mirror.folder = "/nothing/"
+    with pytest.raises(Unreachable, match=f"{mirror.site}.*HTTP 404"):
+        database_folder(name)
 
 
 def test_the_record_lists_cover_mitdb(database):
