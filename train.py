@@ -2,7 +2,7 @@
 
 import sys
 
-from ecgnet.training.program import main
+from ecgnet.experiments.program import main
 
 if __name__ == "__main__":
     sys.exit(main(sys.argv[1:]))

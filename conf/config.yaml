@@ -39,7 +39,7 @@ data:
     unseen: all  # scored beats of other records
 
 feed:
-  _target_: ecgnet.training.feeds.WholeSet
+  _target_: ecgnet.data.modules.WholeSet
 
 # Also score by EC57 under added noise, such as [{noise: em, snr_db: 6, alternate: false}].
 stress: []
@@ -57,7 +57,7 @@ hydra:
     dir: outputs/${now:%Y-%m-%d_%H-%M-%S}_sweep
   callbacks:
     sweep:
-      _target_: ecgnet.training.sweep.Sweep
+      _target_: ecgnet.experiments.sweep.Sweep
   job_logging:
     root:
       handlers: [file]

@@ -1,5 +1,6 @@
 """Find and classify heartbeats in ECG recordings. For research; not a medical device."""
 
+from ecgnet import _moved  # noqa: F401  (it keeps released import paths alive)
 from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.inference.arrays import annotate, detect
 from ecgnet.records.beats import Beats, Episode

@@ -29,7 +29,7 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     if words[:1] == ["train"]:
-        from ecgnet.training.program import main as train
+        from ecgnet.experiments.program import main as train
 
         return train(words[1:])
     args = _parser(words[0] if words else None).parse_args(words)

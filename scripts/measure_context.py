@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ecgnet.data.corpus import Corpus
 from ecgnet.dsp.noise import add_noise
 from ecgnet.inference.annotator import load_annotator
 from ecgnet.inference.pipeline import Pipeline
@@ -17,7 +18,6 @@ from ecgnet.records.labelled import LabelledRecord, read_labelled, read_recordin
 from ecgnet.records.labels import EC57
 from ecgnet.scoring.bootstrap import bootstrap
 from ecgnet.scoring.ec57 import KINDS, Comparison, compare, match_beats
-from ecgnet.training.corpus import Corpus
 from ecgnet.training.runs import find_runs
 
 Scores = dict[str, Comparison]  # by record

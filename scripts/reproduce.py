@@ -13,13 +13,13 @@ from itertools import takewhile
 from pathlib import Path
 
 from ecgnet.errors import EcgnetError
+from ecgnet.experiments import program
+from ecgnet.experiments.comparison import Comparison, default_figures
+from ecgnet.experiments.sweep import ended_jobs, finished_runs
 from ecgnet.files import write_text
 from ecgnet.records.databases import DATABASES
 from ecgnet.terminal import complain
-from ecgnet.training import program
-from ecgnet.training.comparison import Comparison, default_figures
 from ecgnet.training.runs import FAILURE, Run
-from ecgnet.training.sweep import ended_jobs, finished_runs
 
 ROOT = Path(__file__).resolve().parents[1]
 EXPERIMENTS = program.CONF / "experiment"

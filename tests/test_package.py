@@ -16,8 +16,30 @@ from ecgnet.records.simulator import simulate
 
 ROOT = Path(__file__).parents[1]
 FLOW = (
-    *("errors", "files", "terminal", "records", "dsp", "detection", "features", "models", "optim"),
-    *("scoring", "inference", "report", "training", "commands", "cli", "__main__"),
+    *(
+        "_moved",
+        "errors",
+        "files",
+        "terminal",
+        "records",
+        "dsp",
+        "detection",
+        "features",
+        "models",
+        "optim",
+    ),
+    *(
+        "scoring",
+        "inference",
+        "report",
+        "data",
+        "training",
+        "experiments",
+        "commands",
+        "cli",
+        "_retired",
+        "__main__",
+    ),
 )
 
 

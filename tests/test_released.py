@@ -13,8 +13,8 @@ from omegaconf import OmegaConf
 
 import ecgnet
 from ecgnet.cli import main
+from ecgnet.experiments.program import CONF
 from ecgnet.records.labelled import read_recording
-from ecgnet.training.program import CONF
 
 MODELS = (
     *("andreao", "basil_ann", "basil_lda", "basil_qda", "chow_ann2", "chow_ann3", "context"),

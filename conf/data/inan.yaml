@@ -3,7 +3,7 @@ defaults:
   - inan_stratified
 
 search:
-  _target_: ecgnet.training.beat_choice.choose_doubtful_beats
+  _target_: ecgnet.experiments.beat_search.choose_doubtful_beats
   _partial_: true
   keep: 0.55  # of the stratified draw
   rounds: 3

@@ -3,7 +3,7 @@ _target_: ecgnet.detection.learned.LearnedDetector
 width: 32
 training:
   feed:
-    _target_: ecgnet.training.augment.feeds.DetectorExcerpts
+    _target_: ecgnet.data.augment.excerpts.DetectorExcerpts
     batch_size: 32
     composed: 0.25
     simulated: 0.06

@@ -5,7 +5,7 @@ relative: true
 normal_beats: estimated  # or on_time; or reference, for an upper bound
 mains_hz: null  # 50 or 60; null finds which
 search:
-  _target_: ecgnet.training.wrapper.select_features
+  _target_: ecgnet.experiments.feature_search.select_features
   _partial_: true
   folds: 3  # of the training patients
   beats: 4000  # that each trial trains on

@@ -11,7 +11,7 @@ model:
   hidden: 6
 feed:
   copies:  # the arbiter also learns from the disagreements that noise causes
-    _target_: ecgnet.training.noisy_copies.NoisyCopies
+    _target_: ecgnet.data.noisy_copies.NoisyCopies
     stress:
       - {noise: em, snr_db: 6, alternate: true}
       - {noise: em, snr_db: 0, alternate: true}

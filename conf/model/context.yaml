@@ -13,7 +13,7 @@ model:
   temperature: 1.15  # fitted on held-out folds
   without: []
 feed:
-  _target_: ecgnet.training.augment.feeds.BeatExcerpts
+  _target_: ecgnet.data.augment.excerpts.BeatExcerpts
   batch_size: 12
   composed: 0.25
   simulated: 0.04

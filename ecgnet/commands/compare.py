@@ -39,7 +39,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from ecgnet.training.comparison import Comparison, figure_title
+    from ecgnet.experiments.comparison import Comparison, figure_title
     from ecgnet.training.runs import FAILURE, find_runs
 
     check_plot_name(args.plot)

@@ -12,7 +12,7 @@ from ecgnet.detection.frames import BLOCK, decode
 from ecgnet.dsp.working_rate import locate
 from ecgnet.inference.pipeline import Piece
 from ecgnet.models.context.blocks import in_blocks
-from ecgnet.models.context.episodes import carry_verdicts
+from ecgnet.models.context.tachycardia import extend_tachycardias
 
 WEIGHTS = Path(__file__).with_name("weights")
 FORMAT = 1
@@ -58,7 +58,7 @@ class OnnxEngine:
             return np.concatenate([self.classifier(features[p])[0] for p in parts if len(p)])
 
         rr_before = features[:, 0, -2]
-        probability = carry_verdicts(in_blocks(len(features), score), rr_before, self.classes)
+        probability = extend_tachycardias(in_blocks(len(features), score), rr_before, self.classes)
         return np.array(self.classes)[probability.argmax(1)], probability.max(1)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgnet.inference.rhythm import ECTOPIC, PAUSE_S, RATE_WINDOW_S, Episodes, Rhythm
+from ecgnet.inference.patterns import ECTOPIC, PAUSE_S, RATE_WINDOW_S, Rhythm, Spans
 from ecgnet.inference.wording import class_name, clock, counted, duration, share
 from ecgnet.records.beats import Beats
 from ecgnet.records.labels import EC57
@@ -132,7 +132,7 @@ def _pauses(rhythm: Rhythm) -> Summary:
     return {"threshold_s": PAUSE_S, **_tally(rhythm, pauses, rhythm.seconds(pauses))}
 
 
-def _tally(rhythm: Rhythm, episodes: Episodes, length: np.ndarray) -> Summary:
+def _tally(rhythm: Rhythm, episodes: Spans, length: np.ndarray) -> Summary:
     return {
         "count": len(episodes),
         "total_s": round(float(rhythm.seconds(episodes).sum()), 3),
@@ -140,7 +140,7 @@ def _tally(rhythm: Rhythm, episodes: Episodes, length: np.ndarray) -> Summary:
     }
 
 
-def _top(rhythm: Rhythm, episodes: Episodes, score: np.ndarray) -> Summary | None:
+def _top(rhythm: Rhythm, episodes: Spans, score: np.ndarray) -> Summary | None:
     """The episode with the highest score; the earliest, if several share it."""
     if not len(episodes):
         return None

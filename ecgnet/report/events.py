@@ -6,7 +6,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from ecgnet.inference.rhythm import ECTOPIC, Episodes, Rhythm
+from ecgnet.inference.patterns import ECTOPIC, Rhythm, Spans
 from ecgnet.inference.summary import Summary
 from ecgnet.inference.wording import class_name, duration
 from ecgnet.report.strips import ROW_S
@@ -39,7 +39,7 @@ class Lane:
     name: str
     title: str
     label: str
-    episodes: Episodes
+    episodes: Spans
     ranking: np.ndarray  # indices into `episodes`, most notable first
     featured: dict[int, str]  # those that always get a strip, and why
     rows: int = 1

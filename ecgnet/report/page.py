@@ -7,7 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ecgnet import __version__
 from ecgnet.inference import wording
-from ecgnet.inference.rhythm import Rhythm
+from ecgnet.inference.patterns import Rhythm
 from ecgnet.inference.summary import Summary
 from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Source

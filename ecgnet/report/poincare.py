@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgnet.inference.rhythm import Rhythm
+from ecgnet.inference.patterns import Rhythm
 from ecgnet.inference.summary import Summary
 from ecgnet.report.svg import Axis, dots
 

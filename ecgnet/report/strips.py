@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgnet.inference.rhythm import Rhythm
+from ecgnet.inference.patterns import Rhythm
 from ecgnet.inference.wording import clock
 from ecgnet.records.recording import Source
 from ecgnet.report.svg import WIDTH, Axis, Ticks, line

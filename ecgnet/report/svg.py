@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ecgnet.dsp import stretches
+
 WIDTH = 185  # fits A4 and Letter between margins of 12 mm
 Ticks = list[tuple[float, str]]  # position and text
 
@@ -40,11 +42,6 @@ def step_for(span: float, most: int, steps: Sequence[float]) -> float:
     return fitting[0] if fitting else steps[-1] * math.ceil(span / most / steps[-1])
 
 
-def true_spans(mask: np.ndarray) -> list[list[int]]:
-    """The start and stop of each unbroken stretch of True."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()
-
-
 # Paths hold most of the page's bytes, so they are written as whole hundredths of a millimetre,
 # each point relative to the one before. The `path` macro of the templates scales them back.
 
@@ -52,7 +49,7 @@ def true_spans(mask: np.ndarray) -> list[list[int]]:
 def line(x: np.ndarray, y: np.ndarray) -> str:
     """A line through the points, broken where `y` is NaN."""
     pieces = []
-    for start, stop in true_spans(np.isfinite(y)):
+    for start, stop in stretches.where(np.isfinite(y)):
         points = _hundredths(x[start:stop], y[start:stop])
         steps = " ".join(map(str, np.diff(points, axis=0).ravel().tolist())) or "0 0"
         pieces.append(f"M{points[0, 0]} {points[0, 1]}l{steps}")
@@ -63,7 +60,7 @@ def band(x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> str:
     """The area between two lines, broken where they are NaN."""
     return "".join(
         line(np.r_[x[a:b], x[a:b][::-1]], np.r_[lower[a:b], upper[a:b][::-1]]) + "z"
-        for a, b in true_spans(np.isfinite(lower + upper))
+        for a, b in stretches.where(np.isfinite(lower + upper))
     )
 
 

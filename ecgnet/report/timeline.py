@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgnet.inference.rhythm import Rhythm
+from ecgnet.dsp import stretches
+from ecgnet.inference.patterns import Rhythm
 from ecgnet.inference.summary import Summary
 from ecgnet.inference.wording import clock, counted, duration
 from ecgnet.report.events import DOTS_ACROSS, DOUBTS, EXAMPLES, RATE, Event, Lane
-from ecgnet.report.svg import WIDTH, Axis, Ticks, band, dots, line, step_for, true_spans
+from ecgnet.report.svg import WIDTH, Axis, Ticks, band, dots, line, step_for
 
 LEFT, RIGHT = 27, WIDTH - 4  # mm
 RATE_HEIGHT, BARS_HEIGHT, LANE_HEIGHT, SPACE = 36, 10, 4, 4.5
@@ -89,7 +90,7 @@ class Timeline:
         return [
             (self.time.at(edges[start]), self.time.at(edges[stop]), level / 4)
             for level in range(1, 5)
-            for start, stop in true_spans(quarters == level)
+            for start, stop in stretches.where(quarters == level).tolist()
         ]
 
     def _rate_chart(self, extremes: list[Linked]) -> RateChart | None:
@@ -160,7 +161,7 @@ class Timeline:
         edges = np.linspace(0, self.seconds, COLUMNS + 1)
         begun = np.searchsorted(self.rhythm.time[lane.episodes.first], edges[1:])
         ended = np.searchsorted(self.rhythm.time[lane.episodes.last], edges[:-1])
-        spans = true_spans(begun > ended)
+        spans = stretches.where(begun > ended).tolist()
         return [(self.time.at(edges[start]), self.time.at(edges[stop])) for start, stop in spans]
 
     def _dots(self, events: list[Linked]) -> list[tuple[float, Linked]]:

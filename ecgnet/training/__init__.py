@@ -1,1 +1,1 @@
-"""From a config to a run folder."""
+"""The LightningModule, its callbacks, evaluation, and the run folder."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from ecgnet.data.study import Study
 from ecgnet.dsp.noise import add_noise
 from ecgnet.inference.pipeline import Pipeline
 from ecgnet.inference.torch_engine import TorchEngine, TorchFinder
@@ -17,7 +18,6 @@ from ecgnet.records.labelled import LabelledRecord
 from ecgnet.records.labels import wfdb_symbols
 from ecgnet.scoring.ec57 import compare, summarise
 from ecgnet.scoring.figures import confusion, figures
-from ecgnet.training.study import Study
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from ecgnet.errors import EcgnetError
 from ecgnet.terminal import progress_bars
-from ecgnet.training.learner import Learner
+from ecgnet.training.module import Learner
 
 for _name in ("lightning", "lightning.pytorch", "lightning.fabric"):
     logging.getLogger(_name).setLevel(logging.ERROR)

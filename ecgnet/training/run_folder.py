@@ -7,11 +7,10 @@ from importlib.metadata import version
 from typing import Any
 
 from ecgnet import __version__
+from ecgnet.data.study import Study
 from ecgnet.files import replacing, write_text
 from ecgnet.training.evaluation import Predictions
-from ecgnet.training.published import paper_figures
 from ecgnet.training.runs import FORMAT, METRICS
-from ecgnet.training.study import Study
 
 
 def write_predictions(study: Study, results: list[Predictions]) -> None:
@@ -47,7 +46,6 @@ def provenance(study: Study, options: dict[str, str]) -> dict[str, Any]:
         "versions": {"ecgnet": __version__, "python": platform.python_version()}
         | {name: version(name) for name in libraries},
         "config": study.config,
-        "paper": paper_figures(study.config, options),
     }
 
 

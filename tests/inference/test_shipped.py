@@ -2,12 +2,12 @@ import json
 
 import yaml
 
+from ecgnet.experiments.program import CONF
 from ecgnet.inference.annotator import load_annotator
 from ecgnet.inference.shipped import FORMAT, WEIGHTS
 from ecgnet.records.databases import DS2
 from ecgnet.records.labelled import read_labelled
 from ecgnet.scoring.ec57 import Comparison, compare
-from ecgnet.training.program import CONF
 
 
 def test_the_weights_come_from_the_listed_records_and_no_patient_of_ds2():

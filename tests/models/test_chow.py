@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import torch
 
+from ecgnet.data.noisy_copies import NoisyCopies
 from ecgnet.dsp.noise import add_noise
 from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.features.chow import ChowFeatures, Measures, baseline_wander, high_frequency_noise
@@ -13,7 +14,6 @@ from ecgnet.models.chow_templates import dominant_normal, timing
 from ecgnet.optim.gradient import Bfgs
 from ecgnet.records.labelled import read_labelled, read_recording
 from ecgnet.records.labels import UNCLASSIFIED, label_set
-from ecgnet.training.noisy_copies import NoisyCopies
 
 FS = 250
 

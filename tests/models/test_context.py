@@ -5,8 +5,8 @@ import torch
 from ecgnet.features.context import ContextFeatures
 from ecgnet.inference.labeller import lead_tensor
 from ecgnet.models.context.blocks import in_blocks
-from ecgnet.models.context.episodes import carry_verdicts
 from ecgnet.models.context.net import IDEAS, ContextNet
+from ecgnet.models.context.tachycardia import extend_tachycardias
 from ecgnet.records.simulator import simulate
 
 RECORD = simulate(0, 60)
@@ -55,7 +55,7 @@ def carried(rr, called_s):
     probability = np.tile([0.9, 0.05, 0.05], (len(rr), 1))
     probability[called_s] = [0.15, 0.8, 0.05]
     probability[400] = [0.05, 0.05, 0.9]
-    result = carry_verdicts(probability, np.array(rr), "NSV")
+    result = extend_tachycardias(probability, np.array(rr), "NSV")
     np.testing.assert_allclose(result.sum(1), 1)
     return "".join(np.array(list("NSV"))[result.argmax(1)])
 

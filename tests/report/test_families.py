@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ecgnet.inference.rhythm import Rhythm
+from ecgnet.inference.patterns import Rhythm
 from ecgnet.inference.summary import summarise
 from ecgnet.records.beats import Beats
 from ecgnet.records.labelled import read_labelled

@@ -5,8 +5,8 @@ import pytest
 import wfdb
 
 from ecgnet.cli import main
+from ecgnet.data.corpus import Corpus
 from ecgnet.records.simulator import simulate, simulate_noise
-from ecgnet.training.corpus import Corpus
 
 BRIEF = ["data=simulated", "data.seconds=40", "trainer.max_epochs=1", "pictures=false"]
 

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
+from ecgnet.data.augment.clips import record_clip
+from ecgnet.data.augment.composer import Composer
+from ecgnet.data.augment.random_rhythms import random_rhythm
+from ecgnet.data.corpus import _hold_out
 from ecgnet.detection.frames import STRIDE, decode
 from ecgnet.dsp.working_rate import WORKING_FS
 from ecgnet.records.simulator import simulate
-from ecgnet.training.augment.composer import Composer
-from ecgnet.training.augment.rhythm import random_rhythm
-from ecgnet.training.augment.tape import record_tape
-from ecgnet.training.corpus import _hold_out
 
 
 def test_made_up_ectopic_beats_are_early_and_no_interval_is_impossible():
@@ -24,12 +24,12 @@ def test_made_up_ectopic_beats_are_early_and_no_interval_is_impossible():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_a_made_up_patient_has_its_steep_slopes_at_its_beats(seed):
-    composer = Composer([record_tape(simulate(patient, 120)) for patient in range(8)])
-    tape = composer.compose(np.random.default_rng(seed), 100)
-    slope = np.abs(np.diff(tape.signal)).sum(0)
+    composer = Composer([record_clip(simulate(patient, 120)) for patient in range(8)])
+    clip = composer.compose(np.random.default_rng(seed), 100)
+    slope = np.abs(np.diff(clip.signal)).sum(0)
     steepest = np.argsort(slope)[-50:]
-    assert len(tape.beats) == len(tape.symbol) == 100
-    assert (np.abs(steepest[:, None] - tape.beats).min(1) < 0.1 * WORKING_FS).all()
+    assert len(clip.beats) == len(clip.symbol) == 100
+    assert (np.abs(steepest[:, None] - clip.beats).min(1) < 0.1 * WORKING_FS).all()
 
 
 def test_the_detectors_targets_decode_to_the_beats_even_hours_in():

@@ -7,10 +7,10 @@ import torch
 import yaml
 
 from ecgnet.cli import main
+from ecgnet.data.corpus import Corpus
+from ecgnet.experiments.program import CONF
 from ecgnet.inference.labeller import load_labeller
 from ecgnet.records.simulator import simulate
-from ecgnet.training.corpus import Corpus
-from ecgnet.training.program import CONF
 from ecgnet.training.runs import find_runs
 
 LEARNED = ["detector.training.trainer.max_epochs=1", "detector.training.feed.batch_size=4"]

@@ -9,10 +9,10 @@ import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from ecgnet.cli import main
+from ecgnet.experiments.program import CONF
 from ecgnet.records.simulator import simulate
 from ecgnet.training import fitting
-from ecgnet.training.learner import Learner
-from ecgnet.training.program import CONF
+from ecgnet.training.module import Learner
 
 MODELS = sorted(path.stem for path in (CONF / "model").glob("*.yaml"))
 
@@ -62,7 +62,7 @@ def test_chow_trains_on_one_lead(model, train, brief, monkeypatch):
         record = simulate(*arguments)
         return replace(record, recording=record.recording.with_leads([0]))
 
-    monkeypatch.setattr("ecgnet.training.corpus.simulate", one_lead)
+    monkeypatch.setattr("ecgnet.data.corpus.simulate", one_lead)
     _, metrics = train(f"model={model}", *brief)
     assert metrics["model"]["test_disputes"] == 0
     assert metrics["figures"]["all"]["classes"]["V"]["se"] > 80

@@ -8,7 +8,7 @@ import pytest
 import torch
 
 from ecgnet.cli import main
-from ecgnet.training import placement
+from ecgnet.experiments import placement
 from ecgnet.training.runs import find_runs
 
 

@@ -2,9 +2,9 @@ import torch
 import yaml
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+from ecgnet.experiments.feature_search import cross_validation, stepwise
 from ecgnet.models.base import Examples
 from ecgnet.models.discriminant import Lda
-from ecgnet.training.wrapper import cross_validation, stepwise
 
 
 def lda(records):

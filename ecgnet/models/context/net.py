@@ -11,10 +11,10 @@ from ecgnet.dsp.leads import weigh_leads
 from ecgnet.errors import EcgnetError
 from ecgnet.features.context import P_WAVE, SHAPE
 from ecgnet.models.base import Batch, Classifier, Examples
-from ecgnet.models.context import rhythm
 from ecgnet.models.context import shape as shapes
+from ecgnet.models.context import timing as beat_timing
 from ecgnet.models.context.blocks import in_blocks
-from ecgnet.models.context.episodes import carry_verdicts
+from ecgnet.models.context.tachycardia import extend_tachycardias
 from ecgnet.records.labels import UNSCORED
 
 IDEAS = ("relative_timing", "template", "lead_weights", "sequence")
@@ -61,26 +61,26 @@ class ContextNet(Classifier):
         self.register_buffer("temperature", torch.tensor(float(temperature)))
         self.drop = nn.Dropout1d(dropout)
 
-        timing = rhythm.PLAIN + rhythm.RELATIVE
-        self.glance = _mlp(SHAPE + 2 * rhythm.PLAIN + 1, 32, len(classes))
+        timing = beat_timing.PLAIN + beat_timing.RELATIVE
+        self.glance = _mlp(SHAPE + 2 * beat_timing.PLAIN + 1, 32, len(classes))
         self.lead_shape = nn.Linear(3 * SHAPE, 2 * width)
-        self.lead_rest = nn.Linear(shapes.CONTRASTS + 1 + rhythm.RELATIVE, 2 * width)
+        self.lead_rest = nn.Linear(shapes.CONTRASTS + 1 + beat_timing.RELATIVE, 2 * width)
         self.lead = nn.Sequential(nn.ReLU(), nn.Linear(2 * width, 2 * width))
         self.join = _mlp(width + timing, 2 * width, width)
         self.across = nn.Sequential(*(self._across(width, d) for d in (1, 2, 4)))
         self.interim = nn.Linear(width, len(classes))
         self.family = nn.Linear(width, 16)
-        self.rejoin = _mlp(3 * width + rhythm.RELATIVE, 2 * width, width)
+        self.rejoin = _mlp(3 * width + beat_timing.RELATIVE, 2 * width, width)
         self.across_again = nn.Sequential(*(self._across(width, d) for d in (1, 3)))
         self.final = nn.Sequential(nn.LayerNorm(width), nn.Linear(width, len(classes)))
 
     def forward(self, features: Tensor) -> Tensor:
         """(batch, beats, leads, features) to each pass's logits, (3, batch, beats, classes)."""
-        intervals = rhythm.log_intervals(features[:, :, 0, SHAPE:])
-        around = rhythm.Neighbours(intervals)
+        intervals = beat_timing.log_intervals(features[:, :, 0, SHAPE:])
+        around = beat_timing.Neighbours(intervals)
         if self.training:
-            intervals = rhythm.vary_contrast(intervals, around)
-        plain = rhythm.plain_timing(intervals, around)
+            intervals = beat_timing.vary_contrast(intervals, around)
+        plain = beat_timing.plain_timing(intervals, around)
         shape, alive = shapes.to_unit_size(features[..., :SHAPE].transpose(1, 2))
         kinship, share = shapes.kinship(shape)
         shape = shapes.upright(shape, (2 * share).exp())
@@ -91,7 +91,7 @@ class ContextNet(Classifier):
 
         def relative(logits: Tensor) -> tuple[Tensor, Tensor]:
             normal = logits.detach().softmax(-1) @ self.is_normal
-            timing = rhythm.relative_timing(intervals, normal, around)
+            timing = beat_timing.relative_timing(intervals, normal, around)
             return normal, timing if self.uses["relative_timing"] else 0 * timing
 
         glance = [self._squash(kin), per_lead(plain), kinship @ per_lead(plain), share + 1]
@@ -145,7 +145,9 @@ class ContextNet(Classifier):
 
         probability = in_blocks(len(features), score)
         rr = features[:, 0, SHAPE].cpu().numpy()
-        confidence, index = torch.from_numpy(carry_verdicts(probability, rr, self.classes)).max(-1)
+        confidence, index = torch.from_numpy(
+            extend_tachycardias(probability, rr, self.classes)
+        ).max(-1)
         return index, confidence
 
     def _squash(self, wave: Tensor) -> Tensor:

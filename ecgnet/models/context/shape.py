@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from ecgnet.features.context import P_WAVE, QRS, SHAPE, ST_T
-from ecgnet.models.context.rhythm import Neighbours, shifted
+from ecgnet.models.context.timing import Neighbours, shifted
 
 
 def to_unit_size(shape: Tensor) -> tuple[Tensor, Tensor]:

@@ -9,8 +9,8 @@ from ecgnet.errors import EcgnetError
 from ecgnet.records.annotations import Annotations
 from ecgnet.records.labelled import LabelledRecord
 from ecgnet.records.recording import Recording
+from ecgnet.records.simulator.heart import PATIENT_KINDS, heartbeats
 from ecgnet.records.simulator.noise import NoiseKind, everyday_noise, noise
-from ecgnet.records.simulator.rhythm import PATIENT_KINDS, heartbeats
 from ecgnet.records.simulator.waves import draw_heartbeats
 
 __all__ = ["simulate", "simulate_noise"]

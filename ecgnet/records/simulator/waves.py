@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecgnet.records.simulator.rhythm import Heartbeat
+from ecgnet.records.simulator.heart import Heartbeat
 
 # A row per wave: its time from the QRS mark and its sigma in ms, then its height in mV in MLII
 # and in V1. The last two rows of a ventricular shape make its T wave, which rises slowly.

@@ -10,13 +10,13 @@ import torch
 from hydra.utils import instantiate
 from torch import Tensor
 
+from ecgnet.data.cache import record_features
+from ecgnet.data.corpus import Corpus
+from ecgnet.data.draw import Draw, Masks
 from ecgnet.inference.labeller import Labeller
 from ecgnet.models.base import Classifier, Examples, labelled_beats
 from ecgnet.records.labelled import LabelledRecord
 from ecgnet.records.labels import UNSCORED
-from ecgnet.training.cache import record_features
-from ecgnet.training.corpus import Corpus
-from ecgnet.training.draw import Draw, Masks
 
 
 @dataclass

@@ -7,13 +7,13 @@ import torch
 from tensorboard.plugins.hparams.summary_v2 import hparams_pb
 from torch.utils.tensorboard import SummaryWriter
 
+from ecgnet.data.study import Study
 from ecgnet.dsp.resample import resample
 from ecgnet.dsp.spline import SplineBank
 from ecgnet.dsp.windows import beat_windows
 from ecgnet.report.training_plots import Trace, confusion_plot, scales_plot, strips_plot
 from ecgnet.training.evaluation import Predictions
 from ecgnet.training.runs import Run
-from ecgnet.training.study import Study
 
 MEASURES = ("f1", "ppv", "se")
 SCALES_FS = 360  # the rate for which the paper gives each scale's band

@@ -20,7 +20,9 @@ DRIFT = 0.25  # the most within an episode
 UNEVEN = 0.025  # the mean change between beats; fibrillation and most flutter have more
 
 
-def carry_verdicts(probability: np.ndarray, rr: np.ndarray, classes: Sequence[str]) -> np.ndarray:
+def extend_tachycardias(
+    probability: np.ndarray, rr: np.ndarray, classes: Sequence[str]
+) -> np.ndarray:
     """(beats, classes) with N turned into S within episodes. `rr` is seconds before each beat."""
     if "S" not in classes or ((rr > 0) & (rr < SLOWEST_RR_S)).sum() < FEWEST_BEATS:
         return probability

@@ -1,29 +1,20 @@
 """The one LightningModule."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import torch
 from lightning import LightningModule
-from torch import Tensor, nn
+from torch import nn
 from torch.optim import Optimizer
 from torchmetrics.classification import MulticlassStatScores
 
+from ecgnet.data.modules import Excerpt
 from ecgnet.errors import EcgnetError
 from ecgnet.features.base import FeatureSet
 from ecgnet.models.base import Batch, Examples
 from ecgnet.optim.base import Stepper
 from ecgnet.records.labels import UNSCORED
-
-
-@dataclass
-class Excerpt:
-    """A stretch of signal, at the feature set's rate, whose features are still to be computed."""
-
-    signal: Tensor  # (leads, samples)
-    beats: Tensor
-    target: Tensor
 
 
 class Learner(LightningModule):

@@ -7,10 +7,10 @@ import numpy as np
 import torch
 from torch.nn.functional import interpolate
 
+from ecgnet.data.augment.clips import log_uniform
 from ecgnet.dsp.noise import training_noise
 from ecgnet.dsp.working_rate import WORKING_FS, to_working_rate
 from ecgnet.records.recording import Recording
-from ecgnet.training.augment.tape import log_uniform
 
 
 def mix_leads(signal: np.ndarray, leads: int, rng: np.random.Generator) -> np.ndarray:
@@ -21,7 +21,7 @@ def mix_leads(signal: np.ndarray, leads: int, rng: np.random.Generator) -> np.nd
     return mixing.astype(np.float32) @ signal
 
 
-class Spoiler:
+class Augmentation:
     """Adds noise in place. Sizes are those of the stress test, for a QRS of size 1."""
 
     def __init__(self, noises: Mapping[str, Recording]) -> None:

@@ -16,10 +16,10 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, read_write
 
 from ecgnet.errors import EcgnetError
+from ecgnet.experiments.comparison import Comparison
+from ecgnet.experiments.placement import devices_per_job, jobs_at_once, own_devices
 from ecgnet.files import write_text
 from ecgnet.terminal import complain, plain_warnings
-from ecgnet.training.comparison import Comparison
-from ecgnet.training.placement import devices_per_job, jobs_at_once, own_devices
 from ecgnet.training.runs import FAILURE, METRICS, Run, read_run, settings_of
 
 _RUNNING = ".running"  # only a killed job leaves it behind
@@ -128,7 +128,7 @@ def _is_complete(folder: Path, config: dict[str, Any]) -> bool:
 def _work(
     config: dict[str, Any], options: dict[str, str], folder: Path, parallel: bool
 ) -> dict[str, Any]:
-    from ecgnet.training.job import run
+    from ecgnet.experiments.job import run
 
     # Progress bars of several jobs would garble the terminal; held back, none is drawn.
     held = io.StringIO()

@@ -1,18 +1,29 @@
 """Lightning data modules: how training records become batches. `feed` in the config."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
 from lightning import LightningDataModule
+from torch import Tensor
 from torch.utils.data import DataLoader
 
+from ecgnet.data.cache import record_features
+from ecgnet.data.study import Study
 from ecgnet.models.base import Batch, Examples
 from ecgnet.records.labelled import LabelledRecord
 from ecgnet.records.recording import Recording
-from ecgnet.training.cache import record_features
-from ecgnet.training.study import Study
 
 # A training record and a source of noise by kind, to further records with the same beats.
 Copies = Callable[[LabelledRecord, Callable[[str], Recording]], Iterable[LabelledRecord]]
+
+
+@dataclass
+class Excerpt:
+    """A stretch of signal, at the feature set's rate, whose features are still to be computed."""
+
+    signal: Tensor  # (leads, samples)
+    beats: Tensor
+    target: Tensor
 
 
 class WholeSet(LightningDataModule):

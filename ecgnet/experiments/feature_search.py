@@ -9,13 +9,13 @@ import torch
 import yaml
 from torch.utils.tensorboard import SummaryWriter
 
+from ecgnet.data.corpus import SAME_PATIENT
+from ecgnet.data.study import Study
 from ecgnet.errors import EcgnetError
 from ecgnet.files import write_text
 from ecgnet.models.base import Classifier, Examples, labelled_beats
 from ecgnet.records.labels import UNSCORED
 from ecgnet.terminal import progress_bars
-from ecgnet.training.corpus import SAME_PATIENT
-from ecgnet.training.study import Study
 
 Columns = tuple[int, ...]
 Train = Callable[[Sequence[Examples]], Classifier]

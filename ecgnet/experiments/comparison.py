@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from statistics import fmean, stdev
 
 from ecgnet.errors import EcgnetError
-from ecgnet.training.published import lookup
+from ecgnet.experiments.published import lookup
 from ecgnet.training.runs import Run
 
 _WORDS = {

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ecgnet.data.augment.clips import Clip, cubic, log_uniform
+from ecgnet.data.augment.random_rhythms import Rhythm, random_rhythm
 from ecgnet.dsp.working_rate import WORKING_FS
-from ecgnet.training.augment.rhythm import Rhythm, random_rhythm
-from ecgnet.training.augment.tape import Tape, cubic, log_uniform
 
 LAGS = np.arange(-42, 66)  # working samples around a beat
 TAKES = 8  # beats borrowed for each shape, so that they differ as real ones do
@@ -18,7 +18,7 @@ def _ramp(start: float, stop: float) -> np.ndarray:
 
 
 class Composer:
-    def __init__(self, tapes: Sequence[Tape]) -> None:
+    def __init__(self, tapes: Sequence[Clip]) -> None:
         self.narrow = _donors(tapes, "NLR", sinus=True)
         self.blocked = _donors(tapes, "LR", sinus=True) or self.narrow
         self.ventricular = _donors(tapes, "V", sinus=False)
@@ -27,7 +27,7 @@ class Composer:
     def ready(self) -> bool:
         return bool(self.narrow and self.ventricular)
 
-    def compose(self, rng: np.random.Generator, beats: int) -> Tape:
+    def compose(self, rng: np.random.Generator, beats: int) -> Clip:
         rhythm = random_rhythm(rng, beats)
         qrs = np.array([event[:2] for event in rhythm.qrs[:beats]])
         p_waves = np.array(rhythm.p_waves).reshape(-1, 2)
@@ -41,7 +41,7 @@ class Composer:
         hiss = rng.standard_normal((2, signal.shape[1] + 1), dtype=np.float32)
         signal += (hiss[:, 1:] + hiss[:, :-1]) * log_uniform(rng, 0.001, 0.01)
         symbols = np.array([event[2] for event in rhythm.qrs[:beats]])
-        return Tape(signal, np.rint(qrs[:, 0] * WORKING_FS), symbols)
+        return Clip(signal, np.rint(qrs[:, 0] * WORKING_FS), symbols)
 
     def _shapes(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """P waves and QRS-T complexes as (shapes, TAKES, 2, lags), in `rhythm`'s order."""
@@ -51,7 +51,7 @@ class Composer:
         t_gain = log_uniform(rng, 0.7, 3) if rng.random() < 0.3 else 1
         narrow = own * after_p * (1 + (t_gain - 1) * _ramp(10, 18))
 
-        def foreign(donors: list[tuple[Tape, np.ndarray]], onset: np.ndarray) -> np.ndarray:
+        def foreign(donors: list[tuple[Clip, np.ndarray]], onset: np.ndarray) -> np.ndarray:
             shape = _rotation(rng) @ _borrow(donors, rng) * onset
             return shape * log_uniform(rng, 0.6, 2.2) / (np.ptp(shape.mean(0), axis=1).mean() + 0.1)
 
@@ -65,33 +65,33 @@ class Composer:
         return np.stack(p_shapes), np.stack([narrow, blocked, one, other, fused])
 
 
-def _donors(tapes: Sequence[Tape], symbols: str, sinus: bool) -> list[tuple[Tape, np.ndarray]]:
-    """Each tape's beats of those kinds that have room on both sides; in even rhythm if `sinus`."""
+def _donors(clips: Sequence[Clip], symbols: str, sinus: bool) -> list[tuple[Clip, np.ndarray]]:
+    """Each clip's beats of those kinds that have room on both sides; in even rhythm if `sinus`."""
     donors = []
-    for tape in tapes:
-        rr = np.diff(tape.beats) / WORKING_FS
-        fit = np.isin(tape.symbol[1:-1], list(symbols)) & (rr[1:] > 0.6) & (rr[:-1] > 0.4)
+    for clip in clips:
+        rr = np.diff(clip.beats) / WORKING_FS
+        fit = np.isin(clip.symbol[1:-1], list(symbols)) & (rr[1:] > 0.6) & (rr[:-1] > 0.4)
         if sinus:
-            fit &= (np.abs(rr[1:] / rr[:-1] - 1) < 0.08) & (tape.symbol[:-2] == tape.symbol[1:-1])
+            fit &= (np.abs(rr[1:] / rr[:-1] - 1) < 0.08) & (clip.symbol[:-2] == clip.symbol[1:-1])
         chosen = np.flatnonzero(fit) + 1
         if len(chosen) >= (max(3, 0.45 * len(rr)) if sinus else 3):
-            donors += [(tape, chosen)] * (3 if len(rr) > 100 else 1)
+            donors += [(clip, chosen)] * (3 if len(rr) > 100 else 1)
     return donors
 
 
-def _borrow(donors: list[tuple[Tape, np.ndarray]], rng: np.random.Generator) -> np.ndarray:
+def _borrow(donors: list[tuple[Clip, np.ndarray]], rng: np.random.Generator) -> np.ndarray:
     """(TAKES, 2, lags): like beats of one donor, each starting and ending at zero."""
-    tape, fit = donors[rng.integers(len(donors))]
+    clip, fit = donors[rng.integers(len(donors))]
     chosen = fit[(rng.integers(len(fit)) + np.arange(2 * TAKES)) % len(fit)]
     lags = LAGS / log_uniform(rng, 0.88, 1.14)
-    shapes = cubic(tape.signal, tape.beats[chosen, None] + lags)
+    shapes = cubic(clip.signal, clip.beats[chosen, None] + lags)
     shapes = shapes[rng.permutation(len(shapes))[[0, 1 % len(shapes)]]].swapaxes(0, 1)
     unlike = np.square(np.diff(shapes - shapes[0], axis=2)).sum((1, 2))
     shapes = shapes[np.argsort(unlike)[:TAKES]]
     first = int(
-        np.searchsorted(lags, -0.38 * np.median(tape.beats[chosen] - tape.beats[chosen - 1]))
+        np.searchsorted(lags, -0.38 * np.median(clip.beats[chosen] - clip.beats[chosen - 1]))
     )
-    last = int(np.searchsorted(lags, 0.66 * np.median(tape.beats[chosen + 1] - tape.beats[chosen])))
+    last = int(np.searchsorted(lags, 0.66 * np.median(clip.beats[chosen + 1] - clip.beats[chosen])))
     start, end = shapes[..., first : first + 4].mean(2), shapes[..., last - 4 : last].mean(2)
     slope = np.clip((np.arange(len(LAGS)) - first) / (last - first), 0, 1).astype(np.float32)
     shapes = shapes - start[..., None] - (end - start)[..., None] * slope

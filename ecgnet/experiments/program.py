@@ -18,9 +18,9 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from ecgnet.errors import EcgnetError, EcgnetWarning
+from ecgnet.experiments.sweep import JobFailed, Sweep, conclude, failing_alone, killed_jobs, run_job
 from ecgnet.records.databases import Unreachable, database_folder
 from ecgnet.terminal import complain, plain_warnings
-from ecgnet.training.sweep import JobFailed, Sweep, conclude, failing_alone, killed_jobs, run_job
 
 GROUPS = ("model", "features", "data", "optimizer", "detector")
 MISTAKES = (EcgnetError, HydraException, OmegaConfBaseException, OSError)
@@ -75,8 +75,8 @@ def train(composed: DictConfig) -> None:
         with plain_warnings():
             config, options = _settle(composed, state)
             # Imported late: Lightning takes seconds, which a mistyped option should not cost.
-            from ecgnet.training.job import run
-            from ecgnet.training.table import print_results
+            from ecgnet.experiments.job import run
+            from ecgnet.experiments.table import print_results
 
             print_results(run(config, options, folder), folder)
     except MISTAKES as error:
@@ -89,7 +89,7 @@ def train(composed: DictConfig) -> None:
 
 def _settle(composed: DictConfig, state: Any) -> tuple[dict[str, Any], dict[str, str]]:
     """The config as plain values, checked, and the option of each group."""
-    from ecgnet.training.combinations import check_combination
+    from ecgnet.experiments.combinations import check_combination
 
     _find_own_modules(state)
     options = {group: str(state.runtime.choices[group]) for group in GROUPS}

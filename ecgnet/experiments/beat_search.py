@@ -6,10 +6,10 @@ import numpy as np
 import torch
 from torch.utils.tensorboard import SummaryWriter
 
+from ecgnet.data.draw import Masks
+from ecgnet.data.study import Study
 from ecgnet.errors import EcgnetError
 from ecgnet.records.labels import UNSCORED
-from ecgnet.training.draw import Masks
-from ecgnet.training.study import Study
 
 
 def choose_doubtful_beats(

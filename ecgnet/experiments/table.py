@@ -7,7 +7,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from ecgnet.training.published import lookup
+from ecgnet.experiments.published import lookup
 
 MEASURES = {"se": "Se", "ppv": "+P", "f1": "F1"}
 IF_QUOTED = {"weighted_ppv": "+P, weighted", "specificity": "Sp", "accuracy": "or not"}

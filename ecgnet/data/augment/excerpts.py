@@ -9,6 +9,12 @@ import torch
 from lightning import LightningDataModule
 from torch.utils.data import DataLoader
 
+from ecgnet.data.augment.clips import Clip, cubic, log_uniform, ludb_clips, record_clip
+from ecgnet.data.augment.composer import Composer
+from ecgnet.data.augment.noise import Augmentation, mix_leads
+from ecgnet.data.corpus import NOISES
+from ecgnet.data.modules import Excerpt
+from ecgnet.data.study import Study
 from ecgnet.detection.base import Detector
 from ecgnet.detection.frames import BLOCK, STRIDE
 from ecgnet.dsp import stretches
@@ -21,12 +27,6 @@ from ecgnet.records.labelled import LabelledRecord
 from ecgnet.records.labels import BEAT_SYMBOLS, EC57, UNSCORED
 from ecgnet.records.simulator import simulate
 from ecgnet.scoring.ec57 import match_beats
-from ecgnet.training.augment.composer import Composer
-from ecgnet.training.augment.spoil import Spoiler, mix_leads
-from ecgnet.training.augment.tape import Tape, cubic, log_uniform, ludb_tapes, record_tape
-from ecgnet.training.corpus import NOISES
-from ecgnet.training.learner import Excerpt
-from ecgnet.training.study import Study
 
 SPARE_BEATS = 8  # an excerpt may lose some
 SIMULATED_SEEDS = range(1000, 1064)  # far from those of data=simulated
@@ -49,17 +49,17 @@ class _Endless(LightningDataModule):
         corpus = study.corpus
         self.seed, self.labels = study.config["seed"], study.labeller.labels
         self.batch_size, self.noisy = batch_size, noisy
-        self.tapes = [record_tape(record) for record in corpus.train]
-        self.steps = max(round(sum(map(self.excerpts_in, self.tapes)) / batch_size), 4)
-        donors = list(self.tapes)
+        self.clips = [record_clip(record) for record in corpus.train]
+        self.steps = max(round(sum(map(self.excerpts_in, self.clips)) / batch_size), 4)
+        donors = list(self.clips)
         if corpus.data["ludb"] and composed:
-            donors += ludb_tapes(database_folder("ludb", corpus.data["root"]))
+            donors += ludb_clips(database_folder("ludb", corpus.data["root"]))
         self.composer = Composer(donors)
         self.composed = composed if self.composer.ready else 0
         self.simulated = simulated
         self.epoch = 0
-        self.made_up: dict[int, Tape] = {}
-        self.spoiler = Spoiler({kind: corpus.noise(kind) for kind in NOISES})
+        self.made_up: dict[int, Clip] = {}
+        self.augmentation = Augmentation({kind: corpus.noise(kind) for kind in NOISES})
 
     def train_dataloader(self) -> DataLoader[Any]:
         return DataLoader(range(self.steps), batch_size=None, collate_fn=self._batch_number)  # type: ignore[arg-type]
@@ -70,7 +70,7 @@ class _Endless(LightningDataModule):
             self.made_up.clear()
         return self.batch(np.random.default_rng([self.seed, self.epoch, step]))
 
-    def excerpts_in(self, tape: Tape) -> float:
+    def excerpts_in(self, clip: Clip) -> float:
         """An epoch has about as many excerpts as the training records hold."""
         raise NotImplementedError
 
@@ -78,13 +78,13 @@ class _Endless(LightningDataModule):
         raise NotImplementedError
 
     def pick(self, rng: np.random.Generator) -> int:
-        return int(rng.integers(len(self.tapes)))
+        return int(rng.integers(len(self.clips)))
 
-    def _tape(self, rng: np.random.Generator) -> Tape:
+    def _clip(self, rng: np.random.Generator) -> Clip:
         if rng.random() < self.simulated:
-            return _simulated_tape(SIMULATED_SEEDS[rng.integers(len(SIMULATED_SEEDS))])
+            return _simulated_clip(SIMULATED_SEEDS[rng.integers(len(SIMULATED_SEEDS))])
         if rng.random() >= self.composed:
-            return self.tapes[self.pick(rng)]
+            return self.clips[self.pick(rng)]
         patients = int(self.steps * self.batch_size * self.composed / self.REUSE) + 1
         number = int(rng.integers(patients))
         if number not in self.made_up:
@@ -97,8 +97,8 @@ class DetectorExcerpts(_Endless):
     SAMPLES = 7 * BLOCK
     REUSE = 8
 
-    def excerpts_in(self, tape: Tape) -> float:
-        return tape.signal.shape[1] / self.SAMPLES
+    def excerpts_in(self, clip: Clip) -> float:
+        return clip.signal.shape[1] / self.SAMPLES
 
     def batch(self, rng: np.random.Generator) -> Batch:
         leads = 1 if rng.random() < 0.45 else 2
@@ -108,27 +108,27 @@ class DetectorExcerpts(_Endless):
         return Batch(torch.from_numpy(np.stack(signals)), torch.from_numpy(np.stack(targets)))
 
     def _excerpt(self, leads: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        tape, speed = self._tape(rng), log_uniform(rng, 0.78, 1.3)
-        centre = tape.beats[rng.integers(len(tape.beats))]
-        rare = np.flatnonzero(tape.symbol != "N")
+        clip, speed = self._clip(rng), log_uniform(rng, 0.78, 1.3)
+        centre = clip.beats[rng.integers(len(clip.beats))]
+        rare = np.flatnonzero(clip.symbol != "N")
         if len(rare) and rng.random() < 0.3:
-            centre = tape.beats[rng.choice(rare)]
+            centre = clip.beats[rng.choice(rare)]
         span = self.SAMPLES * speed
-        start = max(min(centre - span * rng.random(), tape.signal.shape[1] - span), 0)
-        signal = mix_leads(cubic(tape.signal, start + np.arange(self.SAMPLES) * speed), leads, rng)
-        beats = (tape.beats - start) / speed
+        start = max(min(centre - span * rng.random(), clip.signal.shape[1] - span), 0)
+        signal = mix_leads(cubic(clip.signal, start + np.arange(self.SAMPLES) * speed), leads, rng)
+        beats = (clip.beats - start) / speed
         if rng.random() < 0.08:
             _add_pacing_spikes(signal, beats, rng)
-        self.spoiler.spoil(signal, self.noisy, rng)
+        self.augmentation.spoil(signal, self.noisy, rng)
         frames = np.arange(0, self.SAMPLES, STRIDE)
         is_noise = np.zeros(len(frames), dtype=bool)
         if rng.random() < 0.1:
-            blank = self.spoiler.blank(signal, rng)
+            blank = self.augmentation.blank(signal, rng)
             beats = beats[(beats < blank.start) | (beats >= blank.stop)]
             is_noise = (frames >= blank.start) & (frames < blank.stop)
         beats = np.concatenate([[-1e4], beats[(beats > -2) & (beats < self.SAMPLES + 2)], [1e4]])
         nearest = beats[np.searchsorted((beats[1:] + beats[:-1]) / 2, frames)]
-        known = ~stretches.inside(start + frames * speed, tape.unknown)
+        known = ~stretches.inside(start + frames * speed, clip.unknown)
         target = [((nearest - frames) / STRIDE).clip(-2, 2), is_noise, known]
         return signal, np.stack(target, dtype=np.float32)
 
@@ -142,17 +142,17 @@ class BeatExcerpts(_Endless):
         super().__init__(study, **settings)
         if detector := study.labeller.detector:
             records = study.corpus.train
-            self.tapes += [record_tape(_as_detected(r, detector, study.device)) for r in records]
-        ectopic = [np.isin(tape.symbol, list("AaJSVEF")).sum() for tape in self.tapes]
+            self.clips += [record_clip(_as_detected(r, detector, study.device)) for r in records]
+        ectopic = [np.isin(clip.symbol, list("AaJSVEF")).sum() for clip in self.clips]
         self.interest = (20 + np.array(ectopic)) ** 0.4
-        self.beats = min(BLOCK_BEATS, *(len(tape.beats) - SPARE_BEATS for tape in self.tapes))
+        self.beats = min(BLOCK_BEATS, *(len(clip.beats) - SPARE_BEATS for clip in self.clips))
 
-    def excerpts_in(self, tape: Tape) -> float:
-        return len(tape.beats) / BLOCK_BEATS
+    def excerpts_in(self, clip: Clip) -> float:
+        return len(clip.beats) / BLOCK_BEATS
 
     def pick(self, rng: np.random.Generator) -> int:
         """A record with many ectopic beats has more to teach."""
-        return int(rng.choice(len(self.tapes), p=self.interest / self.interest.sum()))
+        return int(rng.choice(len(self.clips), p=self.interest / self.interest.sum()))
 
     def batch(self, rng: np.random.Generator) -> list[Excerpt]:
         leads = 1 if rng.random() < 0.35 else 2
@@ -167,21 +167,21 @@ class BeatExcerpts(_Endless):
 
     def _excerpt(self, leads: int, rng: np.random.Generator) -> tuple[torch.Tensor, ...]:
         count = self.beats + SPARE_BEATS
-        tape, speed = self._tape(rng), log_uniform(rng, 0.82, 1.22)
-        first = rng.integers(len(tape.beats) - count + 1)
-        beats = tape.beats[first : first + count]
-        target = self.labels.encode(tape.symbol[first : first + count])
-        is_s = np.isin(tape.symbol[first : first + count], list(EC57.symbols["S"]))
+        clip, speed = self._clip(rng), log_uniform(rng, 0.82, 1.22)
+        first = rng.integers(len(clip.beats) - count + 1)
+        beats = clip.beats[first : first + count]
+        target = self.labels.encode(clip.symbol[first : first + count])
+        is_s = np.isin(clip.symbol[first : first + count], list(EC57.symbols["S"]))
         if is_s.mean() > 0.9:  # only its ends could tell such a tachycardia from a sinus one
             target[is_s] = UNSCORED
         start = beats[0] - WORKING_FS
         position = np.arange(start, beats[-1] + WORKING_FS, speed)
-        signal = mix_leads(cubic(tape.signal, position), leads, rng)
-        self.spoiler.spoil(signal, self.noisy, rng)
+        signal = mix_leads(cubic(clip.signal, position), leads, rng)
+        self.augmentation.spoil(signal, self.noisy, rng)
         beats = (beats - start) / speed
         beats += rng.normal(0, 0.6) + rng.normal(0, log_uniform(rng, 0.05, 0.6), count)
         # Detectors and databases disagree on where a wide beat lies.
-        beats += np.isin(tape.symbol[first : first + count], ["V", "/"]) * rng.normal(0, 1.0)
+        beats += np.isin(clip.symbol[first : first + count], ["V", "/"]) * rng.normal(0, 1.0)
         if rng.random() < 0.25:
             missed = rng.choice(count, rng.integers(5), replace=False)
             beats, target = np.delete(beats, missed), np.delete(target, missed)
@@ -191,7 +191,7 @@ class BeatExcerpts(_Endless):
             # A false beat called normal does the least harm.
             harmless = self.labels.encode(np.full(len(false), "N"))
             beats, target = np.append(beats, false)[order], np.append(target, harmless)[order]
-        target[stretches.inside(start + beats * speed, tape.unknown)] = UNSCORED
+        target[stretches.inside(start + beats * speed, clip.unknown)] = UNSCORED
         return tuple(torch.from_numpy(each) for each in (signal, beats.astype("f"), target))
 
 
@@ -209,8 +209,8 @@ def _as_detected(
 
 
 @cache
-def _simulated_tape(seed: int) -> Tape:
-    return record_tape(simulate(seed, seconds=330))  # a block of beats, even at 40 a minute
+def _simulated_clip(seed: int) -> Clip:
+    return record_clip(simulate(seed, seconds=330))  # a block of beats, even at 40 a minute
 
 
 def _add_pacing_spikes(signal: np.ndarray, beats: np.ndarray, rng: np.random.Generator) -> None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ecgnet.training.augment.tape import log_uniform
+from ecgnet.data.augment.clips import log_uniform
 
 # Shapes, by index. A patient has one of each; the composer decides what they look like.
 SINUS_P, ECTOPIC_P, OTHER_ECTOPIC_P = range(3)

@@ -10,18 +10,19 @@ from hydra.utils import instantiate
 from lightning import seed_everything
 from lightning.pytorch.loggers import TensorBoardLogger
 
+from ecgnet.data.corpus import Corpus
+from ecgnet.data.draw import draw_beats
+from ecgnet.data.study import Study
 from ecgnet.errors import EcgnetError
+from ecgnet.experiments.published import paper_figures
 from ecgnet.inference.labeller import Labeller
 from ecgnet.terminal import progress_bars
-from ecgnet.training.board import log_results
-from ecgnet.training.corpus import Corpus
-from ecgnet.training.draw import draw_beats
 from ecgnet.training.evaluation import beat_figures, ec57_figures, predict
 from ecgnet.training.fitting import fit, make_trainer
-from ecgnet.training.learner import Learner
+from ecgnet.training.module import Learner
 from ecgnet.training.run_folder import provenance, write_metrics, write_predictions
 from ecgnet.training.runs import settings_of
-from ecgnet.training.study import Study
+from ecgnet.training.tensorboard import log_results
 
 
 def run(config: dict[str, Any], options: dict[str, str], folder: Path) -> dict[str, Any]:
@@ -39,7 +40,8 @@ def run(config: dict[str, Any], options: dict[str, str], folder: Path) -> dict[s
         records = bars.track(study.corpus.test, description="Scoring")
         results = [predict(study, record) for record in records]
         bars.add_task("Scoring by EC57", total=None)
-        metrics = provenance(study, options) | beat_figures(study, results)
+        metrics = provenance(study, options) | {"paper": paper_figures(config, options)}
+        metrics |= beat_figures(study, results)
         metrics["ec57"] = ec57_figures(study, results)
     with torch.no_grad():
         facts = study.labeller.model.facts(study.examples(study.draw.scored))

@@ -13,7 +13,7 @@ PATTERN_BEATS = 3  # the ectopic beats that it takes to make a run, bigeminy or 
 
 
 @dataclass(frozen=True)
-class Episodes:
+class Spans:
     """Spans of beats in time order, by the indices of their first and last beat."""
 
     first: np.ndarray
@@ -22,8 +22,8 @@ class Episodes:
     def __len__(self) -> int:
         return len(self.first)
 
-    def __getitem__(self, which: np.ndarray) -> "Episodes":
-        return Episodes(self.first[which], self.last[which])
+    def __getitem__(self, which: np.ndarray) -> "Spans":
+        return Spans(self.first[which], self.last[which])
 
     @property
     def beats(self) -> np.ndarray:
@@ -34,11 +34,11 @@ class Episodes:
 class Ectopy:
     """How the beats of one class are grouped. Each is a single, or in a couplet or a run."""
 
-    singles: Episodes
-    couplets: Episodes
-    runs: Episodes
-    bigeminy: Episodes
-    trigeminy: Episodes
+    singles: Spans
+    couplets: Spans
+    runs: Spans
+    bigeminy: Spans
+    trigeminy: Spans
 
 
 class Rhythm:
@@ -52,27 +52,27 @@ class Rhythm:
         self.joined = (np.diff(self.stretch) == 0) & (samples > 0)
         self.rr = np.where(self.joined, samples / beats.fs, np.nan)  # from each beat to the next
 
-    def seconds(self, episodes: Episodes) -> np.ndarray:
+    def seconds(self, episodes: Spans) -> np.ndarray:
         sample = self.beats.sample
         return (sample[episodes.last] - sample[episodes.first]) / self.beats.fs
 
-    def rate(self, episodes: Episodes) -> np.ndarray:
+    def rate(self, episodes: Spans) -> np.ndarray:
         """Beats a minute, from the intervals inside each episode."""
         return 60 * (episodes.beats - 1) / self.seconds(episodes)
 
     def mean_rate(self) -> float | None:
         return float(60 / np.nanmean(self.rr)) if self.joined.any() else None
 
-    def rate_windows(self) -> Episodes:
+    def rate_windows(self) -> Spans:
         """From each beat to the first one that is at least `RATE_WINDOW_S` later."""
         sample = self.beats.sample
         last = np.searchsorted(sample, sample + RATE_WINDOW_S * self.beats.fs)
-        windows = Episodes(np.arange(len(sample)), last)[last < len(sample)]
+        windows = Spans(np.arange(len(sample)), last)[last < len(sample)]
         return windows[self.stretch[windows.first] == self.stretch[windows.last]]
 
-    def pauses(self) -> Episodes:
+    def pauses(self) -> Spans:
         first = np.flatnonzero(self.rr >= PAUSE_S)
-        return Episodes(first, first + 1)
+        return Spans(first, first + 1)
 
     def ectopy(self, label: str) -> Ectopy:
         members = np.flatnonzero(self.beats.label == label)
@@ -86,7 +86,7 @@ class Rhythm:
             self._repeats(singles.first, period=3),
         )
 
-    def _repeats(self, singles: np.ndarray, period: int) -> Episodes:
+    def _repeats(self, singles: np.ndarray, period: int) -> Spans:
         """Where every `period`th beat is one of `singles`, and none between them is ectopic."""
         ectopic_so_far = np.cumsum(np.isin(self.beats.label, ECTOPIC))
         linked = (
@@ -98,8 +98,8 @@ class Rhythm:
         return chains[chains.beats > period * (PATTERN_BEATS - 1)]
 
 
-def _chains(members: np.ndarray, linked: np.ndarray) -> Episodes:
+def _chains(members: np.ndarray, linked: np.ndarray) -> Spans:
     """Cut `members` wherever one is not `linked` to the next."""
     if not len(members):
-        return Episodes(members, members)
-    return Episodes(members[np.r_[True, ~linked]], members[np.r_[~linked, True]])
+        return Spans(members, members)
+    return Spans(members[np.r_[True, ~linked]], members[np.r_[~linked, True]])

@@ -11,14 +11,14 @@ from ecgnet.records.labelled import LabelledRecord, read_labelled
 
 
 @dataclass
-class Tape:
+class Clip:
     signal: np.ndarray  # (leads, samples); a typical QRS is about 1 from peak to peak
     beats: np.ndarray  # fractional sample numbers
     symbol: np.ndarray  # WFDB symbols
     unknown: np.ndarray = field(default_factory=lambda: stretches.NONE)  # where beats lack labels
 
 
-def record_tape(record: LabelledRecord) -> Tape:
+def record_clip(record: LabelledRecord) -> Clip:
     recording, marks = record.recording, record.annotations
     scale = ratio(recording.fs)
     signal = to_working_rate(np.nan_to_num(recording.signal.T), recording.fs)
@@ -30,17 +30,17 @@ def record_tape(record: LabelledRecord) -> Tape:
     starts = marks.sample[marks.symbol == "["]
     ends = np.append(marks.sample[marks.symbol == "]"], len(recording))
     flutter = np.stack([starts, ends[np.searchsorted(ends, starts)]], axis=1) * scale
-    return Tape(signal, beats, record.beats.symbol, stretches.merge(flutter.astype(np.int64)))
+    return Clip(signal, beats, record.beats.symbol, stretches.merge(flutter.astype(np.int64)))
 
 
-def ludb_tapes(folder: Path) -> list[Tape]:
+def ludb_clips(folder: Path) -> list[Clip]:
     """LUDB's records of plain sinus rhythm. It marks every QRS as N, so only those will do."""
-    tapes = []
+    clips = []
     for header in sorted(folder.glob("data/*.hea")):
         diagnoses = header.read_text(errors="replace").lower()
         if "sinus" in diagnoses and not any(word in diagnoses for word in ("pacing", "extrasys")):
-            tapes.append(record_tape(read_labelled(header.with_suffix(""), "ii")))
-    return tapes
+            clips.append(record_clip(read_labelled(header.with_suffix(""), "ii")))
+    return clips
 
 
 def cubic(signal: np.ndarray, position: np.ndarray) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""From databases to batches: records, the draw of beats, data modules, augmentation."""

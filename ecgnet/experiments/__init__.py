@@ -1,0 +1,1 @@
+"""The Hydra program: jobs, searches, sweeps, their comparison, and the papers' figures."""
