@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from torch.nn.functional import pad
 
 from ecgnet.dsp.spline import fixed_conv
+from ecgnet.errors import EcgnetError
 
 
 def mexican_hat(scale: float) -> Tensor:
@@ -23,14 +24,26 @@ def mexican_hat(scale: float) -> Tensor:
 
 
 class MexicanHatBank(nn.Module):
-    """One fixed, zero-phase filter for each of `scales`, which are in samples.
+    """The continuous wavelet transform by the Mexican hat: a zero-phase filter for each scale.
 
     A peak of the signal is a peak at every scale. The signal is continued by its first and last
     values.
+
+    Parameters
+    ----------
+    scales : sequence of float
+        Widths in samples. At a rate of fs Hz, scale s passes most at 0.225 · fs / s Hz.
+
+    Examples
+    --------
+    >>> ecgnet.nn.MexicanHatBank(scales=[4, 8, 16])(torch.randn(8, 1000)).shape
+    torch.Size([8, 3, 1000])
     """
 
     def __init__(self, scales: Sequence[float]) -> None:
         super().__init__()
+        if isinstance(scales, int | float) or not len(scales) or min(scales) <= 0:
+            raise EcgnetError(f"scales={scales}: give a list of widths in samples, as [4, 8, 16]")
         self.filters = nn.ModuleList(fixed_conv(mexican_hat(scale)[None]) for scale in scales)
 
     def forward(self, signal: Tensor) -> Tensor:

@@ -10,7 +10,21 @@ from ecgnet.errors import EcgnetError
 
 
 class DaubechiesDwt(nn.Module):
-    """Mallat's decimating transform, equal to `pywt.wavedec(x, f"db{order}", level=levels)`."""
+    """Mallat's decimating transform, equal to `pywt.wavedec(x, f"db{order}", level=levels)`.
+
+    Parameters
+    ----------
+    order : int
+        Of the Daubechies wavelet, from 1 to 38.
+    levels : int
+        How often the signal is split and halved.
+
+    Examples
+    --------
+    >>> bands = ecgnet.nn.DaubechiesDwt(order=2, levels=3)(torch.randn(8, 256))
+    >>> [band.shape[-1] for band in bands]
+    [34, 34, 66, 129]
+    """
 
     def __init__(self, order: int = 2, levels: int = 4) -> None:
         super().__init__()
@@ -45,8 +59,20 @@ class DaubechiesDwt(nn.Module):
 
 
 class HaarCwt(nn.Module):
-    """The sum of the `scale`/2 samples before each sample, less that of the `scale`/2 from it on,
-    over √`scale`. The signal is continued by its first and last values.
+    """One scale of the continuous wavelet transform by the Haar wavelet.
+
+    It is the sum of the `scale`/2 samples before each sample, less that of the `scale`/2 from it
+    on, over √`scale`. The signal is continued by its first and last values.
+
+    Parameters
+    ----------
+    scale : int
+        The wavelet's length in samples; even.
+
+    Examples
+    --------
+    >>> ecgnet.nn.HaarCwt(scale=2)(torch.tensor([1.0, 1.0, 0.0, 0.0]))
+    tensor([0.0000, 0.0000, 0.7071, 0.0000])
     """
 
     def __init__(self, scale: int) -> None:
