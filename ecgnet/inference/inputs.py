@@ -11,12 +11,21 @@ from itertools import count
 from pathlib import Path
 
 from ecgnet.errors import EcgnetError
-from ecgnet.inference.writers import BEATS_HEADER
-from ecgnet.records.readers import SUFFIXES, main_file
+from ecgnet.records.readers import SUFFIXES, main_file, recording_name
+from ecgnet.records.readers.kinds import TEXT, Kind, plain_name, recognise
 from ecgnet.records.readers.wfdb_header import read_header
 
 OUTPUT_SUFFIXES = (".beats.csv", ".ecgnet", ".summary.json", ".html")
-_COMPANION = re.compile(r"(readme|licen[cs]e|records|annotators|(sha\d*|md5)sums?)\b.*txt", re.I)
+# How the tables among the results begin, in every version of their format.
+_RESULTS = {".beats.csv": b"sample,time_s,label,confidence", ".episodes.csv": b"rhythm,start_s,"}
+_COMPANION = re.compile(
+    r"(readme|licen[cs]e|records|annotators|(sha\d*|md5)sums?)\b.*txt|dicomdir"
+    r"|~\$.*"  # Excel's lock on an open workbook
+    r"|(participants|sub-.*_(\w*events|stim|scans|sessions|channels|beh))\.tsv(\.gz)?",  # BIDS
+    re.I,
+)
+# Files so named are often no recordings, so their content decides.
+_UNSURE_SUFFIXES = (".ecg", ".rec", ".xml", ".scp", ".mwf", ".gdf", "")
 
 
 @dataclass(frozen=True)
@@ -45,17 +54,35 @@ def _in_folder(folder: Path, problems: list[Exception]) -> list[Path]:
     for parent, folders, names in os.walk(folder, onerror=problems.append):
         folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
         files += [Path(parent, name) for name in sorted(names) if not name.startswith(".")]
-    files = [path for path in files if path.suffix.lower() in SUFFIXES and not _is_companion(path)]
+    files = [path for path in files if not _is_companion(path) and _is_recording(path)]
     parts = {part for path in files for part in _parts(path) if part != path}
     if recordings := [path for path in files if path not in parts]:
         return recordings
-    raise EcgnetError(f"{folder}: holds no recordings; looked for {', '.join(SUFFIXES)}")
+    raise EcgnetError(
+        f"{folder}: holds no recordings; looked for {', '.join(SUFFIXES)} and for ECGs in .ecg, "
+        ".rec and .xml files. Name a file to have it read whatever it is called"
+    )
+
+
+def _is_recording(path: Path) -> bool:
+    suffix = plain_name(path).suffix.lower()
+    if suffix in SUFFIXES:
+        return True
+    is_unsure = suffix in _UNSURE_SUFFIXES or suffix[1:].isdigit()  # DICOM's 1.2.840.5
+    if not is_unsure or not path.is_file():
+        return False
+    try:
+        kind = recognise(path)
+    except (EcgnetError, OSError):
+        return bool(suffix)  # reported when it is opened
+    return kind is not TEXT if isinstance(kind, Kind) else bool(kind and kind.is_recording)
 
 
 def _is_companion(path: Path) -> bool:
-    if path.name.endswith(".beats.csv"):
-        with suppress(OSError), path.open("rb") as file:
-            return file.readline(100).startswith(BEATS_HEADER.strip().encode())
+    for ending, header in _RESULTS.items():
+        if path.name.endswith(ending):
+            with suppress(OSError), path.open("rb") as file:
+                return file.read(100).startswith(header)
     return bool(_COMPANION.fullmatch(path.name))
 
 
@@ -71,7 +98,7 @@ def name_outputs(paths: Sequence[Path], out: Path) -> list[Input]:
     """An input's stem, unless its results would then replace an input or another's results."""
     files = {file for path in paths for file in (path, *_parts(path))}
     protected = {_identity(file) for file in files} - {None}
-    stems = Counter(_folded(path.stem) for path in paths)
+    stems = Counter(_folded(recording_name(path)) for path in paths)
     names = Counter(_folded(path.name) for path in paths)
 
     def is_safe(name: str) -> bool:
@@ -79,7 +106,7 @@ def name_outputs(paths: Sequence[Path], out: Path) -> list[Input]:
 
     taken, inputs = set(stems), []
     for path in paths:
-        name = path.stem
+        name = recording_name(path)
         if stems[_folded(name)] > 1 or not is_safe(name):
             others = _other_names(path, by_kind=names[_folded(path.name)] == 1)
             name = next(n for n in others if _folded(n) not in taken and is_safe(n))
@@ -90,9 +117,10 @@ def name_outputs(paths: Sequence[Path], out: Path) -> list[Input]:
 
 def _other_names(path: Path, by_kind: bool) -> Iterator[str]:
     """Folders are often named after people, so their names are not used."""
-    if by_kind:
-        yield f"{path.stem}_{path.suffix[1:]}"
-    yield from (f"{path.stem}_{number}" for number in count(1))
+    name = recording_name(path)
+    if by_kind and name != path.name:
+        yield name + path.name.removeprefix(name).replace(".", "_")
+    yield from (f"{name}_{number}" for number in count(1))
 
 
 def _folded(name: str) -> str:

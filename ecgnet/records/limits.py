@@ -1,4 +1,4 @@
-"""The rates, lead counts and lengths that are accepted."""
+"""The rates, lead counts, lengths and sizes that are accepted."""
 
 from ecgnet.errors import EcgnetError
 from ecgnet.records.recording import Source
@@ -7,6 +7,11 @@ LOWEST_FS, HIGHEST_FS = 50, 20_000  # Hz
 MOST_LEADS = 32
 SHORTEST_S = 2
 LONGEST_DAYS = 60
+# Compressed data may unpack to so many bytes, plus so many times its size. An ECG packs to a tenth.
+UNPACKED_FREELY_BYTES, MOST_PACKING = 100 * 10**6, 200
+MOST_LOADED_BYTES = 2 * 10**9  # of the kinds of file that are read whole
+MOST_SHEET_CELLS = 20_000_000
+MOST_XML_TAGS = 2_000_000
 
 
 def check_limits(source: Source, where: object = None) -> None:

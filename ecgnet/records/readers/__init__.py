@@ -1,30 +1,27 @@
-"""Opening a recording of any supported kind. docs/labelling.md describes each kind."""
+"""Opening a recording of any supported kind. docs/files.md describes each kind."""
 
 import importlib
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from ecgnet.errors import EcgnetError
+from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.records.limits import check_limits, check_rate
+from ecgnet.records.readers.kinds import KINDS, TEXT, plain_name, reader_of, recognise
 from ecgnet.records.readers.signals import Request, Signals
+from ecgnet.records.readers.unread import WFDB_ANNOTATIONS
+from ecgnet.records.readers.wfdb_header import read_header
 
-__all__ = ["SUFFIXES", "FileSource", "main_file", "open_recording"]
+__all__ = ["SUFFIXES", "FileSource", "main_file", "open_recording", "recording_name"]
 
-# The module whose read(request) opens each kind of file.
-SUFFIXES = {
-    ".hea": "wfdb_record",
-    ".edf": "edf",
-    ".bdf": "edf",
-    ".csv": "text",
-    ".tsv": "text",
-    ".txt": "text",
-    ".npy": "npy",
-}
+# The reader's module, for each suffix that names one kind of file.
+SUFFIXES = {suffix: kind.module for kind in KINDS for suffix in kind.suffixes}
 _BLOCK = 2**16  # samples decoded at once: few enough to stay in the processor's cache
 _LARGE_OFFSET = 2**14
+_LONGEST_NOTE_BYTES = 2000
 
 
 @dataclass(frozen=True)
@@ -70,33 +67,54 @@ def open_recording(
     `fs` is the rate in Hz of a file that states none. `leads` are names, or indices from 0; by
     default the leads are chosen by their names.
     """
-    path = main_file(Path(path))
-    if fs is not None:
-        check_rate(fs, path)
-    reader = importlib.import_module(f"{__name__}.{SUFFIXES[path.suffix.lower()]}")
+    path = Path(path)
     try:
+        path = main_file(path)
+        if fs is not None:
+            check_rate(fs, path)
+        reader = importlib.import_module(f"{__name__}.{reader_of(path).module}")
         signals = reader.read(Request(path, fs, [str(lead) for lead in leads or ()]))
-        check_limits(FileSource(path.stem, signals, np.zeros(len(signals.channels))), path)
-        return FileSource(path.stem, signals, _large_offsets(signals))
+        name = recording_name(path)
+        check_limits(FileSource(name, signals, np.zeros(len(signals.channels))), path)
+        return FileSource(name, signals, _large_offsets(signals))
     except OSError as error:
         raise EcgnetError(f"{path}: cannot be read ({error.strerror or error})") from error
 
 
+def recording_name(path: Path) -> str:
+    """The file's name without its suffix: "a" for a.csv and for a.csv.gz."""
+    return plain_name(path).stem
+
+
 def main_file(path: Path) -> Path:
     """The file to open. For a WFDB record that is its header, however the record is named."""
-    if path.suffix.lower() in SUFFIXES and path.is_file():
-        return path
-    headers = [Path(f"{path}.hea")]
     if path.is_file():
-        headers.append(path.with_suffix(".hea"))
-    for header in headers:
-        if header.is_file():
-            return header
+        is_own_kind = SUFFIXES.get(path.suffix.lower()) not in (None, "matlab")
+        headers = [] if is_own_kind else [Path(f"{path}.hea"), path.with_suffix(".hea")]
+        return next((h for h in headers if h.is_file() and _belongs_to(h, path)), path)
+    if (header := Path(f"{path}.hea")).is_file():
+        return header
     if not path.exists():
         raise EcgnetError(f"{path}: no such file or folder; check the name")
-    if path.suffix.lower() == ".dat":
-        raise EcgnetError(f"{path}: its WFDB header {path.stem}.hea is missing; put it beside it")
-    raise EcgnetError(f"{path}: not a kind of file that can be read; use {', '.join(SUFFIXES)}")
+    raise EcgnetError(f"{path}: not a file; name a recording on disk")
+
+
+def _belongs_to(header: Path, path: Path) -> bool:
+    """Whether a file is part of the WFDB record beside it, and not a recording of its own."""
+    try:
+        files = read_header(header).files()
+    except EcgnetError:
+        files = None  # reported when the record is opened
+    if path in (files or ()) or (files is None and path.suffix.lower() == ".mat"):
+        return True
+    kind = recognise(path)
+    if kind is WFDB_ANNOTATIONS and files and path.suffix.lower() == ".ecg":
+        notice = f"{path}: holds WFDB annotations, not ISHNE; reading the record {header.name}"
+        warnings.warn(notice, EcgnetWarning, stacklevel=3)
+    if kind is WFDB_ANNOTATIONS:
+        return files != set()
+    # A record's other files stand for it too: binary ones, and notes such as 100.xws.
+    return kind is None or (kind is TEXT and path.stat().st_size < _LONGEST_NOTE_BYTES)
 
 
 def _large_offsets(signals: Signals) -> np.ndarray:

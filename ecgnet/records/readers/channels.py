@@ -29,14 +29,22 @@ _LEAD = re.compile(
 )
 # Other signals, and figures derived from an ECG, such as "ECG quality".
 _OTHER = re.compile(
-    r"\b(resp\w*|breath\w*|\w*flow|thor\w*|abd\w*|e[emo]g|eda|gsr|ppg|pleth\w*|s[pa]o|[anic]*bp|"
-    r"art|pap|cvp|press\w*|temp\w*|acc\w*|gyr\w*|hr|rr|ibi|bpm|rate|pulse|quality|status|off|"
-    r"peaks?|phase|beats?|labels?|class|annotations?|marker|events?|trigger|flags?|edr|mmhg)\d*\b"
+    r"\b(resp\w*|rsp|breath\w*|\w*flow|thor\w*|abd\w*|e[emo]g|eda|gsr|ppg|pleth\w*|s[pa]o|"
+    r"[anic]*bp|art|pap|cvp|press\w*|temp\w*|acc\w*|gyr\w*|hr|r ?r|ibi|bpm|rate|pulse|quality|"
+    r"status|off|peaks?|phase|beats?|labels?|class|annotations?|marker|events?|trigger|flags?|"
+    r"edr|mmhg)"
+    r"(\d+c?)?\b"  # BIOPAC's amplifiers are named like RSP100C
 )
 
 
 def millivolts_in(unit: str) -> float | None:
     return _MILLIVOLTS_IN.get(_folded(unit))
+
+
+def standard_lead(title: str) -> str | None:
+    """A lead's usual name from such titles as "Lead I (Einthoven)" and "AVR, augmented voltage"."""
+    match = re.fullmatch(r"(?i)(?:ecg|lead|[ _])*(i{1,3}|av[rlf]|v[1-9]r?)(?: ?[,(].*)?", title)
+    return match[1].upper().replace("AV", "aV") if match else None
 
 
 @dataclass(frozen=True)
@@ -45,6 +53,7 @@ class Channel:
     name: str = ""
     unit: str = ""
     fs: float | None = None
+    is_lead: bool = False  # the format says that it is ECG, whatever its name
 
     @property
     def label(self) -> str:
@@ -68,7 +77,9 @@ class Channel:
     @property
     def is_ecg(self) -> bool:
         words = _words(self.name)
-        return bool(_ECG.search(words) or _LEAD.fullmatch(words)) and not self.is_other
+        return (
+            bool(self.is_lead or _ECG.search(words) or _LEAD.fullmatch(words)) and not self.is_other
+        )
 
 
 def choose_leads(path: Path, channels: Sequence[Channel], wanted: Sequence[str]) -> list[int]:

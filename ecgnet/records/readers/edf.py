@@ -55,6 +55,14 @@ class _File:
     def per_record(self, signal: int) -> int:
         return (self.edges[signal + 1] - self.edges[signal]) // self.sample_bytes
 
+    def places(self, annotations: bool) -> list[int]:
+        """The signals of that sort. Some writers list one, and then give it no samples."""
+        return [
+            place
+            for place, fields in enumerate(self.signals)
+            if (fields["label"] in _ANNOTATIONS) == annotations and self.per_record(place)
+        ]
+
     def raw(self, signals: list[int], first: int, last: int) -> list[np.ndarray]:
         """The bytes (records, bytes) of each signal, in a map that ends with their use."""
         size, count = self.edges[-1], min(last, self.records()) - first
@@ -70,7 +78,7 @@ def read(request: Request) -> Signals:
     try:
         return _read(request, _parse_header(request.path))
     except _Damaged as error:
-        raise request.error(f"not a valid EDF file ({error}); export it again") from error
+        raise request.invalid("EDF", str(error)) from error
 
 
 class _Damaged(Exception):
@@ -78,7 +86,7 @@ class _Damaged(Exception):
 
 
 def _read(request: Request, file: _File) -> Signals:
-    places = [i for i, fields in enumerate(file.signals) if fields["label"] not in _ANNOTATIONS]
+    places = file.places(annotations=False)
     if places and file.record_s <= 0:
         raise _Damaged("its data records have no duration")
     channels = [
@@ -129,8 +137,8 @@ def _parse_header(path: Path) -> _File:
             at += width
     sample_bytes = 3 if head[1:8] == b"BIOSEMI" else 2
     sizes = [int(_number(fields["per_record"], "record size")) * sample_bytes for fields in signals]
-    if min(sizes) < 1:
-        raise _Damaged("a signal has no samples")
+    if min(sizes) < 0 or not any(sizes):
+        raise _Damaged("its data records have no size")
     return _File(
         path,
         signals,
@@ -172,7 +180,7 @@ def _coding(file: _File, place: int, channel: Channel) -> Coding:
 def _stretches(file: _File, fs: float, per_record: int) -> Iterator[tuple[int, int]]:
     """The first record of each unbroken stretch, and its sample counted from the start."""
     yield 0, 0
-    clocks = [i for i, fields in enumerate(file.signals) if fields["label"] in _ANNOTATIONS][:1]
+    clocks = file.places(annotations=True)[:1]
     records = file.records()
     if not clocks:
         if file.discontinuous:

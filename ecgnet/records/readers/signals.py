@@ -1,11 +1,14 @@
 """What every reader is asked and what it answers."""
 
+import logging
 import math
 import warnings
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
@@ -31,6 +34,7 @@ class Request:
     path: Path
     fs: float | None
     leads: Sequence[str]
+    lines: IO[str] | None = None  # the table as text, if it first had to be made from the file
 
     def choose(self, channels: Sequence[Channel]) -> list[int]:
         return choose_leads(self.path, channels, self.leads)
@@ -45,6 +49,32 @@ class Request:
             self.warn(f"--fs {self.fs:g} is ignored, for the file itself gives {stated:g} Hz")
         return float(stated)
 
+    def stated_or_given(self, stated: float) -> float:
+        """The rate of one part of a file, in which 0 stands for none."""
+        return stated if stated > 0 else self.rate(None)
+
+    def invalid(self, kind: str, problem: str) -> EcgnetError:
+        return self.error(f"not a valid {kind} file ({problem}); export it again")
+
+    @contextmanager
+    def parsing(self, kind: str, logger: str | None = None) -> Iterator[None]:
+        """Turn whatever a parser raises into one line, and silence its warnings and `logger`.
+
+        Its own words are never shown, as they may quote the patient's fields.
+        """
+        log = logging.getLogger(logger or __name__)
+        level = log.level
+        log.setLevel(logging.CRITICAL + 1)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                yield
+        except (EcgnetError, PermissionError, ImportError, KeyboardInterrupt, SystemExit):
+            raise
+        except BaseException:  # a panic in Rust is no Exception
+            raise self.invalid(kind, "it is damaged or cut short") from None
+        finally:
+            log.setLevel(level)
+
     def error(self, problem: str) -> EcgnetError:
         return EcgnetError(f"{self.path}: {problem}")
 
@@ -57,6 +87,25 @@ class Part:
     start: int
     length: int
     read: Read  # counts from the part's own start
+
+
+def rate_from_interval(seconds: float) -> float:
+    """In Hz: 360 for 0.002778 s, not 359.97. It is 0 unless the interval is positive."""
+    if not seconds > 1e-12:
+        return 0
+    rate = 1 / seconds
+    return float(round(rate)) if math.isclose(rate, round(rate), rel_tol=1e-4) else round(rate, 6)
+
+
+def with_gaps(signals: Signals, gaps: Sequence[tuple[int, int]]) -> Signals:
+    """Each gap is the stored sample after it, and the number of samples that it lacks."""
+    parts, row, missing = [], 0, 0
+    for end, gap in [*gaps, (signals.length, 0)]:
+        parts.append(Part(row + missing, end - row, shifted(signals.read, row)))
+        row, missing = end, missing + gap
+    return replace(
+        signals, length=signals.length + missing, read=joined(parts, len(signals.channels))
+    )
 
 
 def shifted(read: Read, by: int) -> Read:

@@ -1,5 +1,6 @@
 """WFDB header files. Comments, which may describe the patient, are dropped."""
 
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,9 +13,11 @@ _LONGEST_BYTES = 2**24
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
 _RECORD = re.compile(
-    rf"[^\s/]+(?:/(?P<segments>\d+))?\s+(?P<signals>\d+)"
+    rf"(?:.*?[/\\])??[^\s/]+(?:/(?P<segments>\d+))?\s+(?P<signals>\d+)"
     rf"(?:\s+(?P<fs>{_NUMBER})(?:/\S*)?(?:\s+(?P<frames>\d+)(?:\s.*)?)?)?"
 )
+_SEGMENT = re.compile(r"(\S+)\s+(\d{1,15})")
+_SPACED_FILE = re.compile(r"(.*?[/\\][^\s/\\]+\.[A-Za-z]\w*)\s+(\d.*)")
 _STORAGE = re.compile(r"(\d+)(?:x(\d{1,6}))?(?::(\d{1,9}))?(?:\+(\d{1,15}))?")
 _GAIN = re.compile(rf"({_NUMBER})(?:\((-?\d+)\))?(?:/(\S*))?")
 
@@ -42,11 +45,18 @@ class Header:
     segments: list[tuple[str, int]]  # name and frames; a record has these or signals
 
     def segment_path(self, name: str) -> Path:
-        return self.path.parent / f"{name}.hea"
+        return self.file_path(f"{name}.hea")
+
+    def file_path(self, name: str) -> Path:
+        """A header may still name the folder that it came from. Then the file is beside it."""
+        named, beside = self.path.parent / name, self.path.parent / re.split(r"[/\\]", name)[-1]
+        is_below = named.is_relative_to(self.path.parent) and ".." not in Path(name).parts
+        places = (named, beside) if is_below else (beside, named)
+        return next((place for place in places if os.path.isfile(place)), beside)  # noqa: PTH113
 
     def files(self) -> set[Path]:
         """The other files that this header names."""
-        signals = {self.path.parent / line.file for line in self.signals if line.file != GAP}
+        signals = {self.file_path(line.file) for line in self.signals if line.file != GAP}
         return signals | {self.segment_path(name) for name, _ in self.segments if name != GAP}
 
 
@@ -65,21 +75,26 @@ def read_header(path: Path) -> Header:
 
 
 def _parse(path: Path, lines: list[str]) -> Header:
-    record = _match(_RECORD, lines[0] if lines else "")
-    count = int(record["segments"] or record["signals"])
+    record = _match(_RECORD, lines[0][:1000] if lines else "")
+    # In "export/100" the number is the record's name, and the next line is a signal's.
+    is_segmented = record["segments"] and len(lines) > 1 and _SEGMENT.fullmatch(lines[1])
+    count = int(record["segments"] if is_segmented else record["signals"])
     if len(lines) <= count or any("\0" in line for line in lines[: count + 1]):
         raise ValueError("lines are missing or damaged")
     fs = float(record["fs"] or 0) or None
     frames = int(record["frames"] or 0) or None
     body = lines[1 : count + 1]
-    if not record["segments"]:
+    if not is_segmented:
         return Header(path, fs, frames, [_signal_line(line) for line in body], [])
-    segments = [_match(re.compile(r"(\S+)\s+(\d{1,15})"), line) for line in body]
+    segments = [_match(_SEGMENT, line) for line in body]
     return Header(path, fs, frames, [], [(segment[1], int(segment[2])) for segment in segments])
 
 
 def _signal_line(line: str) -> SignalLine:
     fields = line.split(maxsplit=8)
+    if not _STORAGE.fullmatch("".join(fields[1:2])):  # a folder with a space in its name
+        file, rest = _match(_SPACED_FILE, line[:1000]).groups()
+        fields = [file, *rest.split(maxsplit=7)]
     file, storage, gain, _, zero, first_value, _, _, name = fields + [""] * (9 - len(fields))
     form, per_frame, skew, byte_offset = _match(_STORAGE, storage).groups()
     units_per, baseline, unit = _match(_GAIN, gain or "0").groups()

@@ -71,7 +71,7 @@ def _open_segment(header: Header, places: list[int | None], per_frame: int) -> t
     """A reader of the signals at `places`, and the frames that their files hold."""
     lines = header.signals
     files = {
-        name: open_signal_file(header.path.parent / name, [s for s in lines if s.file == name])
+        name: open_signal_file(header.file_path(name), [s for s in lines if s.file == name])
         for name in {lines[place].file for place in places if place is not None}
     }
     most_skew = max((line.skew for line in lines), default=0)

@@ -11,7 +11,7 @@ from ecgnet.records.readers.text.times import is_time
 WHITESPACE = " "  # as a delimiter: any run of spaces
 SINGLE = "\x1f"  # as a delimiter: none, the line is one cell
 
-_MISSING = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "<na>", "null", "none", "nat"}
+_MISSING = {"", "-", "--", "–", "—", ".", "?", "!", "na", "n/a", "<na>", "null", "none", "nat"}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[-+]?(nan|inf|infinity)", re.I)
 _SHEET_ERROR = re.compile(r"#N/A|#NV|#[A-Z/0]+[!?]")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}

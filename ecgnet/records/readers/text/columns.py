@@ -35,6 +35,7 @@ class Column:
     unit: str = ""
     thousands: str = ""  # the mark that sets them off, if any
     dated: bool = False  # holds dates or times of day
+    is_lead: bool = False  # the format says that it is ECG, whatever its name
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Clock:
     column: Column
     seconds: float | None  # in one of its units, if the file says
     counts: bool = False  # samples, not time: it shows lost rows but gives no rate
+    wraps: bool = False  # starts again from 0 at a power of two
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class Layout:
 
     @property
     def channels(self) -> list[Channel]:
-        return [Channel(i, column.name, column.unit) for i, column in enumerate(self.signals)]
+        return [Channel(i, c.name, c.unit, is_lead=c.is_lead) for i, c in enumerate(self.signals)]
 
 
 def is_unit(text: str) -> bool:
@@ -88,14 +90,14 @@ def sort_columns(
         column = Column(place, name, unit, thousands_mark(cells), dated)
         values = [number(cell, column.thousands) for cell in cells]
         is_numeric = values.count(None) <= len(values) / 2
-        if clock := _as_clock(column, np.array(values, dtype=float), len(titles) == 1):
+        if clock := as_clock(column, np.array(values, dtype=float), len(titles) == 1):
             clocks.append(clock)
         elif Channel(0, name).is_ecg or (is_numeric and (name or any(map(is_value, cells)))):
             signals.append(column)
     return signals, min(clocks, key=_rank, default=None)
 
 
-def _as_clock(column: Column, values: np.ndarray, alone: bool) -> Clock | None:
+def as_clock(column: Column, values: np.ndarray, alone: bool) -> Clock | None:
     if column.dated:
         return Clock(column, 1.0)
     values = values[np.isfinite(values)]

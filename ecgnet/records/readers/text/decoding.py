@@ -1,9 +1,13 @@
 """From bytes to lines."""
 
 import codecs
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import IO, TextIO
 
+from ecgnet.records.readers.packed import open_unpacked
 from ecgnet.records.readers.signals import Request
 from ecgnet.records.readers.text.cells import has_digits
 
@@ -20,10 +24,21 @@ _HEAD_MOST_LINES = 2_000_000
 
 
 def open_text(path: Path) -> TextIO:
-    """Any line ends read as \\n."""
-    with path.open("rb") as file:
+    """Any line ends read as \\n, and gzip is unpacked as it is read."""
+    with open_unpacked(path) as file:
         start = file.read(2**16)
-    return path.open(encoding=_encoding(start), errors="replace")
+    return io.TextIOWrapper(open_unpacked(path), _encoding(start), errors="replace")
+
+
+@contextmanager
+def open_lines(request: Request) -> Iterator[IO[str]]:
+    """The request's table, from its start."""
+    if request.lines is None:
+        with open_text(request.path) as file:
+            yield file
+    else:
+        request.lines.seek(0)
+        yield request.lines
 
 
 def _encoding(start: bytes) -> str:
@@ -43,7 +58,7 @@ def head_lines(request: Request) -> list[str]:
     """The first lines, far enough to see numbers even if the recording starts with a gap."""
     lines: list[str] = []
     rows = 0
-    with open_text(request.path) as file:
+    with open_lines(request) as file:
         while rows < _HEAD_ROWS and len(lines) < _HEAD_MOST_LINES:
             line = file.readline(LONGEST_LINE)
             if not line:

@@ -47,6 +47,21 @@ def table_layout(request: Request, head: list[str]) -> Layout:
     return Layout(first, delimiter, len(titles), signals, clock, fs)
 
 
+def first_samples(request: Request, head: list[str], start: int) -> tuple[int, str, list[str]]:
+    """The first row of numbers from line `start` on, its delimiter and its cells.
+
+    It serves exports whose own header says what the columns are.
+    """
+    body = [line for line in head[start:] if has_digits(line) and not is_comment(line)][-100:]
+    marks = (mark for mark in "\t;" if any(mark in line for line in body))
+    delimiter = next(marks, "") or (_delimiter(request, head[start:], body) if body else SINGLE)
+    for index in range(start, len(head)):
+        cells = split(head[index], delimiter)
+        if any(cells) and all(number(cell) is not None or is_value(cell) for cell in cells):
+            return index, delimiter, cells
+    raise request.error(f"holds no samples; at least {SHORTEST_S} s of ECG are needed")
+
+
 def stated_rate(text: str) -> float | None:
     """512,844 is about 513 Hz, but 1,000 is a thousand: no ECG is sampled at 1 Hz."""
     rate = number(text)

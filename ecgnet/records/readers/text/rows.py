@@ -5,7 +5,7 @@ A block of plain numbers is parsed at once, and any other cell by cell.
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 
 import numpy as np
@@ -21,7 +21,7 @@ from ecgnet.records.readers.text.cells import (
     split,
 )
 from ecgnet.records.readers.text.columns import Column, Layout
-from ecgnet.records.readers.text.decoding import LONGEST_LINE, open_text
+from ecgnet.records.readers.text.decoding import LONGEST_LINE, open_lines
 from ecgnet.records.readers.text.times import TimeReader
 
 _BLOCK_CHARACTERS = 2**20
@@ -29,18 +29,26 @@ _PANDAS_FROM_LINE = 2_000_000  # it parses twice as fast as NumPy, but is slow t
 _MOST_CLOSING_LINES = 10
 _TOTALS = re.compile(r"\W*(total|sum|summe|gesamt|mean|average)\b", re.I)
 
+# Values (rows, signals), and the clock's stamps counted from about the first.
+Rows = tuple[np.ndarray, np.ndarray | None]
 
-def read_rows(
-    request: Request, layout: Layout, signals: list[Column]
-) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
-    """Blocks of values (rows, signals), with the clock's stamps counted from about the first."""
-    parser = _Parser(request, layout, signals)
-    with open_text(request.path) as file:
+
+def read_rows(request: Request, layout: Layout, signals: list[Column]) -> Iterator[Rows]:
+    with open_lines(request) as file:
         for _ in range(layout.first_line):
             file.readline()
-        while block := file.read(_BLOCK_CHARACTERS):
-            table = parser.parse((block + file.readline(LONGEST_LINE)).rstrip("\0\x1a"))
-            yield table[:, : len(signals)], table[:, -1] if layout.clock else None
+        blocks = iter(lambda: file.read(_BLOCK_CHARACTERS) + file.readline(LONGEST_LINE), "")
+        yield from parse_rows(request, layout, signals, blocks)
+
+
+def parse_rows(
+    request: Request, layout: Layout, signals: list[Column], blocks: Iterable[str]
+) -> Iterator[Rows]:
+    """Each block is a number of whole lines."""
+    parser = _Parser(request, layout, signals)
+    for block in blocks:
+        table = parser.parse(block.rstrip("\0\x1a"))
+        yield table[:, : len(signals)], table[:, -1] if layout.clock else None
     parser.finish()
 
 
@@ -149,7 +157,8 @@ class _Parser:
             cell = cells[column.place]
             value = self._stamp(cell, column) if column is self.clock else _value(cell, column)
             if value is None:
-                return self._stray(index, f"has '{cell[:20]}' in place of a number")
+                # The text is not quoted, as it may be a name.
+                return self._stray(index, f"has no number in column {column.place + 1}")
             row.append(value)
         return row
 

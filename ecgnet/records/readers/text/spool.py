@@ -1,12 +1,21 @@
 """A table of numbers that may outgrow memory."""
 
+import io
 import tempfile
 import threading
 import weakref
+from typing import IO
 
 import numpy as np
 
 _IN_MEMORY_BYTES = 2**24
+
+
+def text_spool() -> IO[str]:
+    """Room for text, in memory while it is short and then in a temporary file without a name."""
+    return io.TextIOWrapper(
+        tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES // 8), "utf-8", "replace", newline="\n"
+    )
 
 
 class Spool:

@@ -1,0 +1,72 @@
+"""BIOPAC's AcqKnowledge files, through bioread. Their markers and journal are not used."""
+
+import io
+import math
+from pathlib import Path
+from typing import Any
+
+import bioread
+
+from ecgnet.records.readers.channels import Channel
+from ecgnet.records.readers.packed import Allowance, check_loadable
+from ecgnet.records.readers.pieces import from_pieces, stored
+from ecgnet.records.readers.signals import Request, Signals
+
+_KIND = "BIOPAC"
+_LONGEST_FRAME = 2**20  # samples after which the pattern of interleaved channels repeats
+
+
+def read(request: Request) -> Signals:
+    check_loadable(request.path)
+    with request.parsing(_KIND, logger="bioread"), _BoundedFile(request.path) as file:
+        reader = bioread.reader_for_streaming(file)
+        channels = [
+            Channel(index, c.name.strip(), c.units.strip(), round(c.samples_per_second, 6))
+            for index, c in enumerate(reader.datafile.channels)
+        ]
+    chosen = request.choose(channels)
+    with request.parsing(_KIND, logger="bioread"), _BoundedFile(request.path) as file:
+        _check_sizes(request, reader, file, chosen)
+        loaded = bioread.read(file, chosen).channels
+        pieces = []
+        for index in chosen:
+            channel, own = channels[index], loaded[index]
+            gain, offset = own.raw_scale_factor * channel.scale, own.raw_offset * channel.scale
+            if not (channel.fs and 0 < channel.fs < math.inf):
+                raise request.invalid(_KIND, "it states no sampling rate")
+            pieces.append([stored(own.raw_data, channel.fs, gain, offset)])
+    return from_pieces(request, [channels[index] for index in chosen], pieces)
+
+
+def _check_sizes(request: Request, reader: Any, file: "_BoundedFile", chosen: list[int]) -> None:
+    """bioread allocates and unpacks whatever the headers claim."""
+    channels = reader.datafile.channels
+    if reader.is_compressed:
+        allowance = Allowance(request.path)
+        for index in chosen:
+            header = reader.datafile.channel_compression_headers[index]
+            file.seek(header.compressed_data_offset)
+            for _ in allowance.inflate(file.read(header.compressed_data_len)):
+                pass
+        return
+    sizes = [channel.data_length for channel in channels]
+    if min(sizes) < 0 or reader.data_start_offset + sum(sizes) > file.size:
+        raise request.invalid(_KIND, "it holds fewer samples than it claims")
+    dividers = [channel.frequency_divider for channel in channels]
+    if min(dividers) < 1 or math.lcm(*dividers) * len(dividers) > _LONGEST_FRAME:
+        raise request.invalid(_KIND, "the rates of its channels do not fit together")
+
+
+class _BoundedFile(io.FileIO):
+    """Ends the search that a damaged count of channels or markers sends bioread on."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self.size = path.stat().st_size
+        self._reads_left = 10_000 + self.size // 100
+
+    def read(self, size: int | None = -1) -> bytes:
+        self._reads_left -= 1
+        if self._reads_left < 0:
+            raise ValueError("more headers than the file has room for")
+        return super().read(min(-1 if size is None else size, self.size))

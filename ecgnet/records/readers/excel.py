@@ -1,0 +1,145 @@
+"""Workbooks, through calamine. The sheet that holds the signal is read as delimited text."""
+
+import datetime as dt
+import re
+import zipfile
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import IO
+
+from python_calamine import CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum
+
+from ecgnet.errors import EcgnetError
+from ecgnet.records.limits import LOWEST_FS, MOST_SHEET_CELLS, SHORTEST_S
+from ecgnet.records.readers import text
+from ecgnet.records.readers.channels import Channel
+from ecgnet.records.readers.packed import Allowance, check_loadable
+from ecgnet.records.readers.signals import Request, Signals
+from ecgnet.records.readers.text.layout import stated_rate
+from ecgnet.records.readers.text.spool import text_spool
+from ecgnet.records.readers.text.titles import RATE_TITLE
+
+_KIND = "Excel"
+
+
+@dataclass(frozen=True)
+class _Sheet:
+    number: int  # from 1. Messages give this, as sheets are often named after patients
+    name: str
+    lines: IO[str]
+    is_long: bool
+
+
+def read(request: Request) -> Signals:
+    check_loadable(request.path)
+    with request.parsing(_KIND), request.path.open("rb") as file:
+        if file.read(2) == b"PK":
+            _check_archive(request)
+        file.seek(0)
+        try:
+            workbook = CalamineWorkbook.from_filelike(file)
+        except PasswordError as error:
+            raise request.error("is protected by a password; save it without one") from error
+        sheets = [
+            _as_text(number, workbook.get_sheet_by_index(number - 1))
+            for number, about in enumerate(workbook.sheets_metadata, 1)
+            if about.typ == SheetTypeEnum.WorkSheet
+        ]
+    try:
+        sheet, leads = _choose(request, sheets)
+        fs = request.fs or _noted_rate([other for other in sheets if not other.is_long])
+        return text.read(replace(request, leads=leads, fs=fs, lines=sheet.lines))
+    finally:
+        for each in sheets:
+            each.lines.close()
+
+
+def _check_archive(request: Request) -> None:
+    """calamine lays out every cell up to the farthest, and ends the process if memory runs out."""
+    allowance = Allowance(request.path)
+    with zipfile.ZipFile(request.path) as archive:
+        for member in archive.infolist():
+            allowance.spend(member.compress_size, member.file_size)
+        for member in archive.infolist():
+            rows = columns = 0
+            with archive.open(member) as file:
+                block = b""
+                while more := file.read(2**20):
+                    block = block[-32:] + more
+                    for letters in set(re.findall(rb"""\sr=["']([A-Z]{1,7})\d""", block)):
+                        places = enumerate(reversed(letters))
+                        columns = max(columns, sum((c - 64) * 26**i for i, c in places))
+                    numbers = re.findall(rb"""\sr=["'][A-Z]*(\d{1,12})""", block)
+                    rows = max([rows, *map(int, set(numbers))])
+            if rows * columns > MOST_SHEET_CELLS:
+                raise request.error(
+                    f"a sheet spans more than the limit of {MOST_SHEET_CELLS:,} cells; delete "
+                    "stray cells far from the samples, or save it as CSV"
+                )
+
+
+def _as_text(number: int, sheet: CalamineSheet) -> _Sheet:
+    lines, rows, widest = text_spool(), 0, 0
+    for row in sheet.iter_rows() if sheet.height else ():
+        line = "\t".join(map(_cell, row))
+        lines.write(line + "\n" if line.strip() or rows else "\n")
+        rows += bool(re.search(r"\d", line))
+        if rows < LOWEST_FS:
+            widest = max(widest, sum(isinstance(cell, float | int) for cell in row))
+    return _Sheet(number, sheet.name, lines, max(rows, widest) >= LOWEST_FS * SHORTEST_S)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        written = repr(value).removesuffix(".0")
+        return written + "0" * (written[-4:-3] == ".")  # 1.011 is no thousand and eleven here
+    if isinstance(value, dt.date) and not isinstance(value, dt.datetime):  # on the stroke of 0:00
+        value = dt.datetime.combine(value, dt.time())
+    if isinstance(value, dt.datetime | dt.time):
+        return value.isoformat(timespec="microseconds")
+    if isinstance(value, dt.timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    return " ".join(str(value).split())
+
+
+def _choose(request: Request, sheets: list[_Sheet]) -> tuple[_Sheet, list[str]]:
+    """The sheet, and what is left of --leads, in which SHEET! or SHEET!COLUMN names one."""
+    long = [sheet for sheet in sheets if sheet.is_long]
+    if not long:
+        raise request.error(f"no sheet holds a signal; at least {SHORTEST_S} s of ECG are needed")
+    parts = [lead.rpartition("!") for lead in request.leads]
+    leads = [column for _, _, column in parts if column]
+    if names := {name.casefold() for name, mark, _ in parts if mark}:
+        fitting = [s for s in long if names <= {s.name.casefold(), str(s.number)}]
+    elif len(long) == 1:
+        fitting = long
+    elif len(leads) == 1 and (named := [s for s in long if s.name == leads[0]]):
+        fitting, leads = named, []
+    else:
+        fitting = [sheet for sheet in long if _has_leads(request, sheet)]
+        by_name = [sheet for sheet in fitting or long if Channel(0, sheet.name).is_ecg]
+        fitting = fitting if len(fitting) > 1 or leads else fitting or by_name
+    if len(fitting) != 1:
+        raise request.error(
+            f"a signal is on sheet {' and '.join(str(sheet.number) for sheet in long)}; choose one "
+            f"by its number or name, as in --leads '{long[0].number}!' or 'SHEET!COLUMN'"
+        )
+    return fitting[0], leads
+
+
+def _has_leads(request: Request, sheet: _Sheet) -> bool:
+    """Whether it has the columns of --leads, or else one named as ECG."""
+    with suppress(EcgnetError):
+        channels = text.find_layout(replace(request, lines=sheet.lines)).channels
+        return bool(request.choose(channels)) if request.leads else any(c.is_ecg for c in channels)
+    return False
+
+
+def _noted_rate(notes: list[_Sheet]) -> float | None:
+    rates = set()
+    for sheet in notes:
+        sheet.lines.seek(0)
+        matches = (RATE_TITLE.fullmatch(line) for line in sheet.lines)
+        rates |= {stated_rate(match[1]) for match in matches if match}
+    return rates.pop() if len(rates) == 1 else None
