@@ -23,3 +23,11 @@ def merge(stretches: np.ndarray) -> np.ndarray:
 def inside(samples: np.ndarray, stretches: np.ndarray) -> np.ndarray:
     """Which samples lie in one of the merged `stretches`."""
     return np.searchsorted(stretches.ravel(), samples, side="right") % 2 == 1
+
+
+def covered_before(times: np.ndarray, stretches: np.ndarray) -> np.ndarray:
+    """How much of the merged `stretches` lies before each of `times`."""
+    if not len(stretches):
+        return np.zeros(times.shape)
+    totals = np.repeat(np.r_[0, np.cumsum(np.diff(stretches))], 2)[1:-1]
+    return np.interp(times, stretches.ravel(), totals)

@@ -5,12 +5,22 @@ from itertools import product
 from typing import Any
 
 from ecgnet.scoring.ec57 import CLASSES, KINDS, MEASURES
+from ecgnet.scoring.episodes import MEASURES as EPISODE_MEASURES
 
 Result = Mapping[str, Any]
 
 
 def score_tables(result: Result, names: Sequence[str]) -> str:
     """What `ecgnet score` prints. `names` are those of the one or two annotators."""
+    annotators = zip(names, [result, result.get("against")], strict=False)
+    episodes = [part for name, each in annotators if each for part in _episodes(result, each, name)]
+    has_beats = any(each["qrs"]["f1"] is not None for each in result["records"].values())
+    if not has_beats and any(result["gross"].get(kind) for kind in ("af", "vf")):
+        return "\n\n".join(["The references mark no beats, so none is scored.", *episodes])
+    return "\n\n".join([*_beat_tables(result, names), *episodes])
+
+
+def _beat_tables(result: Result, names: Sequence[str]) -> list[str]:
     rows = [["Record", "Beats", *_titles(KINDS)]]
     for name, each in result["records"].items():
         mark = "*" if name in result["left_out"] else ""
@@ -36,7 +46,38 @@ def score_tables(result: Result, names: Sequence[str]) -> str:
     parts += [_aligned(matrix)]
     if "against" in result:
         parts += [f"Gross figures of A, {names[0]}, and B, {names[1]}:", _paired_table(result)]
-    return "\n\n".join(parts)
+    return parts
+
+
+def _episodes(result: Result, annotator: Result, name: str) -> list[str]:
+    """A table for each rhythm, of the records in which either side has an episode."""
+    if not annotator.get("rhythms_assessed"):
+        return [f"{name}: AF and VF are not assessed; these files mark no rhythms."]
+    parts = []
+    for kind in ("af", "vf"):
+        title, gross = f"{kind.upper()} episodes, flutter included", annotator["gross"][kind]
+        if not gross:
+            parts.append(f"{name}: {kind.upper()} is not scored; the references do not mark it.")
+            continue
+        if not gross["reference"] + gross["test"]:
+            parts.append(f"{name}: no {title}, on either side.")
+            continue
+        rows = [["Record", "Reference", "Test", "Episode Se", "Episode +P", "Time Se", "Time +P"]]
+        for record, each in annotator["records"].items():
+            if each[kind] and each[kind]["reference"] + each[kind]["test"]:
+                rows.append(_episode_row(record + "*" * (record in result["left_out"]), each[kind]))
+        rows += [
+            [],
+            _episode_row("Gross", gross),
+            _episode_row("Average", annotator["average"][kind]),
+        ]
+        parts += [f"{name}: {title}, from {result['start_s']:g} s on.", _aligned(rows)]
+    return parts
+
+
+def _episode_row(title: str, figures: Result) -> list[str]:
+    counts = (f"{figures[key]:,}" if key in figures else "" for key in ("reference", "test"))
+    return [title, *counts, *(_number(figures[measure]) for measure in EPISODE_MEASURES)]
 
 
 def stress_tables(result: Result) -> str:

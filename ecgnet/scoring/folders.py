@@ -8,12 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from ecgnet.errors import EcgnetError, EcgnetWarning
-from ecgnet.records.annotations import Annotations, read_annotations
+from ecgnet.records.annotations import Annotations, header_length, read_annotations
 from ecgnet.records.databases import PACED
 from ecgnet.scoring.bootstrap import DRAWS, Bootstrap, bootstrap
 from ecgnet.scoring.ec57 import START_S, Comparison, compare, summarise
+from ecgnet.scoring.episodes import (
+    assesses_rhythms,
+    compare_episodes,
+    episode_figures,
+    pool_episodes,
+)
 
-FORMAT = 1
+FORMAT = 2
 
 
 def score(
@@ -31,16 +37,39 @@ def score(
     draws: int = DRAWS,
     seed: int = 0,
 ) -> dict[str, Any]:
-    """Compare WFDB annotation files beat by beat, by ANSI/AAMI EC57.
+    """Compare WFDB annotation files with references, beats and episodes, by ANSI/AAMI EC57.
 
-    `test` and `reference` are the files' extensions, and `records` defaults to those in
-    `test_dir`. `fs` serves where neither a reference file nor a header states the rate. MIT-BIH's
-    paced records are scored, but enter the totals only if named or if `paced` is true.
-    `against_dir` or `against` (an extension) names a second annotator to compare with.
+    Parameters
+    ----------
+    reference_dir, test_dir : str or Path
+        The folders of the true annotations, and of those to score.
+    records : list of str, optional
+        By default, those in `test_dir`.
+    test, reference : str
+        The files' extensions.
+    start_s : float
+        Scoring starts at this many seconds; give 0 for short records.
+    fs : float, optional
+        The rate in Hz, where neither a reference file nor a header states it.
+    paced : bool
+        MIT-BIH's paced records are scored, but enter the totals only if named or if this is true.
+    against_dir, against : optional
+        The folder or the extension of a second annotator, for a paired comparison.
+    draws, seed : int
+        Of the bootstrap over records.
 
-    Returns what `ecgnet score --json` prints: "records", "gross" and "average", each with counts
-    and percentages for "qrs", "veb" and "sveb"; "intervals", from `draws` bootstrap draws; and
-    for a second annotator, its own figures in "against" and the differences in "paired".
+    Returns
+    -------
+    dict
+        What `ecgnet score --json` prints. "records", "gross" and "average" each hold counts and
+        percentages for the beats ("qrs", "veb", "sveb") and the episodes ("af", "vf"; None where
+        either side marks no rhythms). "intervals" are those of the beats' figures. A second
+        annotator's figures are in "against", and the differences in "paired".
+
+    Examples
+    --------
+    >>> ecgnet.score(".", ".", test="atr", start_s=0)["gross"]["qrs"]["f1"]  # against itself
+    100.0
     """
     if not 0 <= start_s < math.inf:
         raise EcgnetError(f"the start, {start_s:g} s, is no time in a record; give 0 or more")
@@ -64,11 +93,23 @@ def score(
 
     results, resampled = [], []
     for files in annotators:
-        comparisons = {name: _compare(files, name, references[name], start_s) for name in names}
+        tests = {name: files.read(name, references[name].fs) for name in names}
+        comparisons = {
+            name: _compare(files.path(name), references[name], tests[name], start_s)
+            for name in names
+        }
         pooled = {name: comparisons[name] for name in names if name not in left_out}
         summary, draw = with_intervals(pooled, draws, seed)
         results.append(summary | {"records": summarise(comparisons)["records"]})
         resampled.append(draw)
+        is_assessed = any(map(assesses_rhythms, tests.values()))
+        counts = {
+            name: compare_episodes(
+                references[name], tests[name], start_s, header_length(truth.folder / name)
+            )
+            for name in names
+        }
+        _add_episodes(results[-1], counts, is_assessed, list(pooled))
     result = {"format": FORMAT, "start_s": start_s, **results[0], "left_out": left_out}
     if len(results) > 1:
         ours, theirs = resampled
@@ -84,6 +125,18 @@ def with_intervals(
         raise EcgnetError(f"{draws} draws with seed {seed} cannot be made; give 0 or more of each")
     resampled = bootstrap(comparisons, draws, seed) if draws and len(comparisons) > 1 else None
     return summarise(comparisons) | {"intervals": resampled and resampled.intervals()}, resampled
+
+
+def _add_episodes(
+    result: dict[str, Any], counts: dict[str, Any], is_assessed: bool, pooled: list[str]
+) -> None:
+    records = result["records"]
+    result["rhythms_assessed"] = is_assessed
+    for kind in ("af", "vf"):
+        for name, each in counts.items():
+            records[name][kind] = episode_figures(each[kind]) if is_assessed else None
+        figures = [records[name][kind] for name in pooled]
+        result["gross"][kind], result["average"][kind] = pool_episodes(figures)
 
 
 @dataclass(frozen=True)
@@ -108,6 +161,9 @@ class _Files:
             "extension (--test, --reference)"
         )
 
+    def path(self, name: str) -> Path:
+        return self.folder / f"{name}.{self.extension}"
+
     def read(self, name: str, fs: float | None) -> Annotations:
         return read_annotations(self.folder / name, self.extension, fs)
 
@@ -126,15 +182,16 @@ def _common_records(truth: _Files, annotators: list[_Files]) -> list[str]:
     return sorted(common, key=lambda name: (len(name) * name.isdigit(), name))
 
 
-def _compare(files: _Files, name: str, reference: Annotations, start_s: float) -> Comparison:
-    test = files.read(name, reference.fs)
+def _compare(path: Path, reference: Annotations, test: Annotations, start_s: float) -> Comparison:
+    if _marks_only_rhythms(reference):
+        return Comparison()
     comparison = compare(reference, test, start_s)
     qrs = comparison.counts("qrs")
     if qrs.f1 is not None and qrs.f1 < 60 and len(test) and len(reference):
         ours, theirs = test.sample[-1] / test.fs, reference.sample[-1] / reference.fs
         if abs(ours - theirs) > 0.02 * theirs:
             warnings.warn(
-                f"{files.folder / name}.{files.extension}: few beats match, and at {test.fs:g} Hz "
+                f"{path}: few beats match, and at {test.fs:g} Hz "
                 f"it ends at {ours:.0f} s, the reference at {theirs:.0f} s; if it counts at "
                 "another rate, state that in the file (fs= in wfdb.wrann)",
                 EcgnetWarning,
@@ -147,7 +204,7 @@ def _warn_of_short(references: dict[str, Annotations], start_s: float) -> None:
     short = [
         name
         for name, marks in references.items()
-        if not (marks.beats().sample >= start_s * marks.fs).any()
+        if not (marks.beats().sample >= start_s * marks.fs).any() and not _marks_only_rhythms(marks)
     ]
     if short:
         way_out = "; for short records use --start 0" if start_s else ""
@@ -156,6 +213,11 @@ def _warn_of_short(references: dict[str, Annotations], start_s: float) -> None:
             EcgnetWarning,
             stacklevel=3,
         )
+
+
+def _marks_only_rhythms(reference: Annotations) -> bool:
+    """As in vfdb and afdb. Test beats cannot be judged there, and are no false ones."""
+    return not len(reference.beats()) and assesses_rhythms(reference)
 
 
 def _is_paced(name: str, reference: Annotations) -> bool:
