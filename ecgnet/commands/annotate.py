@@ -16,11 +16,17 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.epilog = (
-        "For NAME.ext it writes NAME.beats.csv, NAME.ecgnet (WFDB annotations) and "
-        "NAME.summary.json. For research; not a medical device."
+        "For NAME.ext it writes NAME.beats.csv, NAME.episodes.csv, NAME.ecgnet (WFDB "
+        "annotations) and NAME.summary.json. For research; not a medical device."
     )
     add = parser.add_argument
-    add("inputs", nargs="+", type=Path, metavar="INPUT", help="WFDB, EDF, text, .npy, or a folder")
+    add(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="INPUT",
+        help="recordings (WFDB, EDF, ISHNE, DICOM, XML, text, Excel, .mat, ...) or folders",
+    )
     add("--out", required=True, type=Path, metavar="DIR", help="where the results go")
     add("--model", type=Path, metavar="RUN_DIR", help="a training run (default: the shipped model)")
     add("--detector", choices=("li", "learned"), help="what finds the beats (default: the model's)")
@@ -78,6 +84,7 @@ def run(args: Namespace) -> int:
 
 def _show(outcome: "Outcome") -> None:
     from ecgnet.inference.summary import describe
+    from ecgnet.records.readers import recording_name
 
     path, name = outcome.input.path, outcome.input.name
     for notice in outcome.warnings:
@@ -85,7 +92,7 @@ def _show(outcome: "Outcome") -> None:
     if outcome.summary is None:
         complain(outcome.error)
         return
-    if name != path.stem:
+    if name != recording_name(path):
         complain(f"{path}: its results are named {name}, so as to overwrite nothing", "warning")
     leads, fs = outcome.summary["leads"], outcome.summary["fs"]
     print(f"{path}: using {', '.join(leads)} at {fs:g} Hz")

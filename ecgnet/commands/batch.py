@@ -12,11 +12,13 @@ from typing import Any
 from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.files import write_text
 from ecgnet.inference.annotator import load_annotator
-from ecgnet.inference.inputs import OUTPUT_SUFFIXES, Input
+from ecgnet.inference.human_range import range_notice
+from ecgnet.inference.inputs import Input
 from ecgnet.inference.pipeline import Pipeline
 from ecgnet.inference.summary import summarise
-from ecgnet.inference.writers import write_annotations, write_beats, write_summary
+from ecgnet.inference.writers import write_annotations, write_beats, write_episodes, write_summary
 from ecgnet.records.readers import open_recording
+from ecgnet.scoring.episodes import ASSESSED
 
 Progress = Callable[[float], None]  # is told the share of the work that is done
 _WRITING = threading.Lock()  # a worker that is told to stop first finishes its files
@@ -86,21 +88,28 @@ def _annotate(
         progress(done / len(source))
 
     beats = annotator(source, advance)
-    if not len(beats):
-        notice = f"{item.path}: no beats found; check the leads (--leads) and the rate"
-        warnings.warn(notice, EcgnetWarning, stacklevel=1)
-    summary = summarise(beats, source, annotator.classes)
-    table, marks, figures, page = (settings.out / f"{item.name}{end}" for end in OUTPUT_SUFFIXES)
+    notice = range_notice(source)
+    summary = summarise(beats, source, annotator.classes, [notice] if notice else [])
+    if not (notice or len(beats) or beats.episodes):
+        notice = "no beats found; check the leads (--leads) and the rate"
+    if notice:
+        warnings.warn(f"{item.path}: {notice}", EcgnetWarning, stacklevel=1)
+
+    def output(suffix: str) -> Path:
+        return settings.out / f"{item.name}{suffix}"
+
+    comment = "" if beats.episodes is None else ASSESSED
     with _WRITING:
-        write_beats(table, beats)
-        write_annotations(marks, beats.as_annotations())
-        write_summary(figures, summary)
+        write_beats(output(".beats.csv"), beats)
+        write_episodes(output(".episodes.csv"), beats)
+        write_annotations(output(".ecgnet"), beats.as_annotations(), comment)
+        write_summary(output(".summary.json"), summary)
     if settings.report:
         from ecgnet.report.page import render
 
         html = render(source, beats, summary)
         with _WRITING:
-            write_text(page, html)
+            write_text(output(".html"), html)
     return summary
 
 

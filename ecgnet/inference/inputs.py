@@ -15,7 +15,7 @@ from ecgnet.records.readers import SUFFIXES, main_file, recording_name
 from ecgnet.records.readers.kinds import TEXT, Kind, plain_name, recognise
 from ecgnet.records.readers.wfdb_header import read_header
 
-OUTPUT_SUFFIXES = (".beats.csv", ".ecgnet", ".summary.json", ".html")
+OUTPUT_SUFFIXES = (".beats.csv", ".ecgnet", ".summary.json", ".html", ".episodes.csv")
 # How the tables among the results begin, in every version of their format.
 _RESULTS = {".beats.csv": b"sample,time_s,label,confidence", ".episodes.csv": b"rhythm,start_s,"}
 _COMPANION = re.compile(

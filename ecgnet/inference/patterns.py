@@ -1,9 +1,13 @@
-"""Rates, pauses and patterns of ectopic beats. None reaches across an unreadable stretch."""
+"""Rates, pauses and patterns of ectopic beats.
+
+None reaches across an unreadable stretch or a VF episode. Poor signal enters the mean rate alone.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from ecgnet.dsp import stretches
 from ecgnet.records.beats import Beats
 
 ECTOPIC = ("V", "S")
@@ -45,12 +49,12 @@ class Rhythm:
     def __init__(self, beats: Beats) -> None:
         self.beats = beats
         self.time = beats.sample / beats.fs
-        gap_starts = np.sort(beats.unreadable.reshape(-1, 2)[:, 0])
-        # Beats with the same number have no unreadable stretch between them.
-        self.stretch = np.searchsorted(gap_starts, beats.sample, side="right")
-        samples = np.diff(beats.sample)
-        self.joined = (np.diff(self.stretch) == 0) & (samples > 0)
-        self.rr = np.where(self.joined, samples / beats.fs, np.nan)  # from each beat to the next
+        self.rr = beats.rr_s[1:]  # from each beat to the next
+        self.joined = ~np.isnan(self.rr)
+        self.trusted = self.joined & ~beats._touches(beats.poor)[1:]
+        self.in_poor = stretches.inside(beats.sample, beats.poor)
+        # Between beats with the same number, every interval is trusted.
+        self.stretch = np.cumsum(np.r_[False, ~self.trusted])[: len(beats)]
 
     def seconds(self, episodes: Spans) -> np.ndarray:
         sample = self.beats.sample
@@ -71,12 +75,12 @@ class Rhythm:
         return windows[self.stretch[windows.first] == self.stretch[windows.last]]
 
     def pauses(self) -> Spans:
-        first = np.flatnonzero(self.rr >= PAUSE_S)
+        first = np.flatnonzero(self.trusted & (self.rr >= PAUSE_S))
         return Spans(first, first + 1)
 
     def ectopy(self, label: str) -> Ectopy:
         members = np.flatnonzero(self.beats.label == label)
-        groups = _chains(members, (np.diff(members) == 1) & self.joined[members[:-1]])
+        groups = _chains(members, (np.diff(members) == 1) & self.trusted[members[:-1]])
         singles = groups[groups.beats == 1]
         return Ectopy(
             singles,

@@ -5,24 +5,29 @@ from typing import Any
 
 import numpy as np
 
+from ecgnet.dsp import stretches
 from ecgnet.inference.patterns import ECTOPIC, PAUSE_S, RATE_WINDOW_S, Rhythm, Spans
-from ecgnet.inference.wording import class_name, clock, counted, duration, share
-from ecgnet.records.beats import Beats
+from ecgnet.inference.wording import RHYTHM_NAMES, class_name, clock, counted, duration, share
+from ecgnet.records.beats import RHYTHMS, Beats
 from ecgnet.records.labels import EC57
 from ecgnet.records.recording import Source
 
 Summary = dict[str, Any]
 
 
-def summarise(beats: Beats, source: Source, classes: Sequence[str] = EC57.classes) -> Summary:
+def summarise(
+    beats: Beats, source: Source, classes: Sequence[str] = EC57.classes, notices: Sequence[str] = ()
+) -> Summary:
     """Plain JSON values; None where a figure is undefined.
 
     `classes` are those that the model can give. They are listed even if no beat has them, and
-    others are not, so that a count of 0 always means "looked for and not found".
+    others are not, so that a count of 0 always means "looked for and not found". `notices`
+    are doubts about the whole result, which must stay with it.
     """
     rhythm = Rhythm(beats)
-    gaps = beats.unreadable.reshape(-1, 2)
+    gaps, poor = beats.unreadable.reshape(-1, 2), beats.poor.reshape(-1, 2)
     readable = len(source) - int(np.diff(gaps).sum())
+    good = len(source) - int(np.diff(stretches.merge(np.concatenate([gaps, poor]))).sum())
     counts = _counts(beats.label, classes)
     return {
         "name": source.name,
@@ -31,7 +36,10 @@ def summarise(beats: Beats, source: Source, classes: Sequence[str] = EC57.classe
         "duration_s": round(len(source) / float(source.fs), 3),
         "readable_s": round(readable / float(source.fs), 3),
         "readable_percent": _percent(readable, len(source)),
+        "good_s": round(good / float(source.fs), 3),
+        "good_percent": _percent(good, len(source)),
         "beats": len(beats),
+        "poor_beats": int(rhythm.in_poor.sum()),
         "heart_rate": _heart_rate(rhythm),
         "classes": {
             label: {"count": count, "burden_percent": _percent(count, len(beats))}
@@ -39,14 +47,16 @@ def summarise(beats: Beats, source: Source, classes: Sequence[str] = EC57.classe
         },
         "ectopy": {label: _ectopy(rhythm, label) for label in ECTOPIC if label in counts},
         "pauses": _pauses(rhythm),
-        "unreadable": [
-            {"start_s": start, "end_s": end} for start, end in (gaps / source.fs).round(3).tolist()
-        ],
+        "rhythms": {name: _episodes(beats, name, good) for name in RHYTHMS},
+        "unreadable": _in_seconds(gaps, source.fs),
+        "poor": _in_seconds(poor, source.fs),
+        "notices": list(notices),
     }
 
 
 def describe(summary: Summary) -> str:
-    """A few lines for the terminal."""
+    """A few lines for the terminal, from a summary of any format."""
+    summary = upgraded(summary)
     rows = {"heart rate": _describe_rate(summary["heart_rate"])}
     for label, figures in summary["classes"].items():
         if figures["count"] or label in ECTOPIC:
@@ -58,15 +68,41 @@ def describe(summary: Summary) -> str:
     rows["pauses"] = f"{pauses['count'] or 'none'} of {pauses['threshold_s']:g} s or more"
     if longest := pauses["longest"]:
         rows["pauses"] += f", longest {longest['duration_s']:.1f} s at {clock(longest['start_s'])}"
+    has_episodes = any(each and each["count"] for each in summary["rhythms"].values())
+    if not summary["beats"]:
+        rows.clear()
+    elif not summary["good_s"]:
+        rows = {"heart rate": rows["heart rate"], "ectopy and pauses": "not assessed"}
+    if summary["beats"] or has_episodes:
+        rows |= {RHYTHM_NAMES[name]: _describe_episodes(summary, name) for name in RHYTHMS}
+    if summary["poor"]:
+        seconds = sum(each["end_s"] - each["start_s"] for each in summary["poor"])
+        beats = counted(summary["poor_beats"], "beat")
+        rows["poor signal"] = f"{duration(seconds)}, with {beats} found but not classified"
 
     title = (
         f"{summary['name']}: {counted(summary['beats'], 'beat')} in "
         f"{duration(summary['duration_s'])}, {share(summary['readable_percent'] or 0)} readable"
     )
-    if not summary["beats"]:
-        return title
-    width = max(map(len, rows))
-    return "\n".join([title, *(f"  {name:{width}}  {text}" for name, text in rows.items())])
+    if summary["poor"]:
+        title += f", {share(summary['good_percent'])} good"
+    width = max(map(len, rows), default=0)
+    lines = [title, *(f"  {name:{width}}  {text}" for name, text in rows.items())]
+    if has_episodes:
+        lines.append("  Episodes are a model's labels, flutter included, and not a diagnosis.")
+    return "\n".join(lines)
+
+
+def upgraded(summary: Summary) -> Summary:
+    """With the keys that format 1 lacks: its signal was not graded, nor its rhythm assessed."""
+    return {
+        "good_s": summary["readable_s"],
+        "good_percent": summary["readable_percent"],
+        "poor_beats": 0,
+        "rhythms": dict.fromkeys(RHYTHMS),
+        "poor": [],
+        "notices": [],
+    } | summary
 
 
 def patterns(ectopy: Summary) -> list[str]:
@@ -88,6 +124,44 @@ def _describe_rate(rate: Summary) -> str:
     if rate["lowest"]:
         text += f", lowest {rate['lowest']['bpm']:.0f}, highest {rate['highest']['bpm']:.0f}"
     return text
+
+
+def _describe_episodes(summary: Summary, name: str) -> str:
+    found = summary["rhythms"][name]
+    if found is None or not summary["good_s"]:
+        return "not assessed"
+    if not found["count"]:
+        return "none found" + " in the good signal" * (summary["good_percent"] < 100)
+    whole = "the time" if summary["good_percent"] == 100 else "the good signal"
+    longest = found["longest"]
+    return (
+        f"{counted(found['count'], 'episode')}, {share(found['burden_percent'])} of {whole}, "
+        f"{'longest ' * (found['count'] > 1)}{duration(longest['duration_s'])} "
+        f"from {clock(longest['start_s'])}"
+    )
+
+
+def _episodes(beats: Beats, name: str, good_samples: int) -> Summary | None:
+    if beats.episodes is None:
+        return None
+    own = [episode for episode in beats.episodes if episode.rhythm == name]
+    samples = int(np.diff(beats._stretches(name)).sum())
+    longest = max(own, key=lambda episode: episode.end_s - episode.start_s, default=None)
+    return {
+        "count": len(own),
+        "total_s": round(samples / float(beats.fs), 3),
+        "burden_percent": _percent(min(samples, good_samples), good_samples),
+        "longest": longest
+        and {
+            "start_s": round(float(longest.start_s), 3),
+            "duration_s": round(float(longest.end_s - longest.start_s), 3),
+            "confidence": round(float(longest.confidence), 4),
+        },
+    }
+
+
+def _in_seconds(samples: np.ndarray, fs: float) -> list[Summary]:
+    return [{"start_s": start, "end_s": end} for start, end in (samples / fs).round(3).tolist()]
 
 
 def _counts(labels: np.ndarray, classes: Sequence[str]) -> dict[str, int]:

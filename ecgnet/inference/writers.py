@@ -11,8 +11,9 @@ from ecgnet.files import replacing, write_text
 from ecgnet.records.annotations import Annotations
 from ecgnet.records.beats import Beats
 
-SUMMARY_FORMAT = 1
-BEATS_HEADER = "sample,time_s,label,confidence\n"
+SUMMARY_FORMAT = 2
+BEATS_HEADER = "sample,time_s,label,confidence,quality,rr_s,nn\n"
+EPISODES_HEADER = "rhythm,start_s,end_s,confidence\n"
 _ROWS_AT_ONCE = 50_000
 
 # An annotation is a 16-bit word: a 6-bit code, and 10 bits for the samples since the last one.
@@ -23,25 +24,33 @@ _LONGEST_STEP, _LONGEST_SKIP = 2**10 - 1, 2**31 - 1
 
 
 def write_beats(path: Path, beats: Beats) -> None:
-    columns = (beats.sample, beats.sample / beats.fs, beats.label, beats.confidence)
+    columns = beats._columns().values()
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         file.write(BEATS_HEADER)
         for start in range(0, len(beats), _ROWS_AT_ONCE):
             block = (column[start : start + _ROWS_AT_ONCE].tolist() for column in columns)
-            file.writelines(map("{},{:.5f},{},{:.4f}\n".format, *block))
+            rows = "".join(map("{},{:.5f},{},{:.4f},{:.3f},{:.5f},{:d}\n".format, *block))
+            file.write(rows.replace(",nan", ","))
+
+
+def write_episodes(path: Path, beats: Beats) -> None:
+    rows = ("{},{:.5f},{:.5f},{:.4f}\n".format(*episode) for episode in beats.episodes or ())
+    write_text(path, EPISODES_HEADER + "".join(rows))
 
 
 def write_summary(path: Path, summary: dict[str, Any]) -> None:
     write_text(path, json.dumps({"format": SUMMARY_FORMAT, **summary}, indent=2) + "\n")
 
 
-def write_annotations(path: Path, annotations: Annotations) -> None:
-    """Write a WFDB annotation file that states its rate.
+def write_annotations(path: Path, annotations: Annotations, comment: str = "") -> None:
+    """Write a WFDB annotation file that states its rate, and opens with `comment` if there is one.
 
     wfdb.wrann is not used: it refuses empty lists and names with dots or spaces, and is slow.
     """
     rate = np.format_float_positional(annotations.fs, trim="-")
     opening = [_COMMENT, *_note(f"## time resolution: {rate}")]
+    if comment:
+        opening += [_COMMENT, *_note(comment)]
     words = np.concatenate([opening, _words(path, annotations), [0]])
     with replacing(path) as draft:
         draft.write_bytes(words.astype("<u2").tobytes())

@@ -6,15 +6,17 @@ from itertools import zip_longest
 
 import numpy as np
 
+from ecgnet.dsp import stretches
 from ecgnet.inference.patterns import ECTOPIC, Rhythm, Spans
 from ecgnet.inference.summary import Summary
-from ecgnet.inference.wording import class_name, duration
+from ecgnet.inference.wording import RHYTHM_NAMES, class_name, duration
 from ecgnet.report.strips import ROW_S
 
 RATE, EXAMPLES, DOUBTS = "Heart rate", "Examples", "Least certain"  # lanes without episodes
 DOUBTFUL_BEATS = 5
 DOUBTFUL = 0.9  # the confidence below which a beat is marked in a recording that is drawn whole
 FEW_EPISODES = 12  # a lane with no more has a dot for each, however close they are
+FEATURED_ONSETS, MOST_ONSETS = 4, 40  # of each rhythm: strips that are shown, and that are drawn
 DOTS_ACROSS = 56  # as many as fit side by side in a lane of the timeline
 
 
@@ -69,28 +71,61 @@ def lanes_of(rhythm: Rhythm) -> list[Lane]:
 
 def notable_events(rhythm: Rhythm, lanes: list[Lane], summary: Summary) -> list[Event]:
     """What every reader should see, in the order of the page."""
-    events = [_typical(rhythm, summary), *_rate_extremes(summary)]
+    onsets = [event for event in onset_events(rhythm) if event.featured]
+    events = [*onsets, _typical(rhythm, summary), *_rate_extremes(summary)]
     for lane in lanes:
         events += [_episode(rhythm, lane, index) for index in lane.featured]
     for label, figures in summary["classes"].items():
         # A class that no strip is about so far gets one example.
         if figures["count"] and all(event.label != label for event in events):
-            members = np.flatnonzero(rhythm.beats.label == label)
+            members = np.flatnonzero((rhythm.beats.label == label) & ~rhythm.in_poor)
+            if not len(members):
+                continue
             surest = members[rhythm.beats.confidence[members].argmax()]
             events.append(beat_event(rhythm, surest, EXAMPLES, f"Example: {class_name(label)}"))
-    if summary["unreadable"] and summary["beats"]:
-        gap = max(summary["unreadable"], key=lambda gap: gap["end_s"] - gap["start_s"])
-        length = duration(gap["end_s"] - gap["start_s"])
-        events.append(
-            Event(EXAMPLES, "Longest unreadable stretch", length, gap["start_s"], gap["end_s"])
-        )
+    for kind in ("poor", "unreadable") if summary["beats"] else ():
+        if summary[kind]:
+            longest = max(summary[kind], key=lambda each: each["end_s"] - each["start_s"])
+            start, end = longest["start_s"], longest["end_s"]
+            title = f"Longest {kind} stretch"
+            events.append(Event(EXAMPLES, title, duration(end - start), start, end))
     return [*events, *_doubts(rhythm, below=1)]
 
 
 def every_event(rhythm: Rhythm, lanes: list[Lane]) -> list[Event]:
     """For a recording that is drawn whole, and so needs no examples."""
     episodes = [_episode(rhythm, lane, index) for lane in lanes for index in lane.ranking.tolist()]
-    return sorted([*episodes, *_doubts(rhythm, below=DOUBTFUL)], key=lambda event: event.start_s)
+    onsets = [replace(event, featured=True) for event in onset_events(rhythm)]
+    events = [*onsets, *episodes, *_doubts(rhythm, below=DOUBTFUL)]
+    return sorted(events, key=lambda event: event.start_s)
+
+
+def onset_events(rhythm: Rhythm) -> list[Event]:
+    """VF episodes, then AF episodes, each in time order. The first and the longest are featured.
+
+    Of very many, those are kept whose onset can be seen, and then the longest.
+    """
+    beats, events = rhythm.beats, []
+    hidden = stretches.merge(np.concatenate([beats.unreadable.reshape(-1, 2), beats.poor]))
+    for name in ("VF", "AF"):
+        own = [episode for episode in beats.episodes or () if episode.rhythm == name]
+        starts, stops = beats._stretches(name).T
+        before = starts - round(beats.fs / 2)
+        is_seen = (before > 0) & ~stretches.inside(before, hidden)
+        longest = np.argsort(starts - stops, kind="stable").tolist()
+        featured = list(dict.fromkeys([0, *longest]))[: min(FEATURED_ONSETS, len(own))]
+        ranking = dict.fromkeys([*featured, *sorted(longest, key=lambda at: not is_seen[at])])
+        for index in sorted(list(ranking)[:MOST_ONSETS]):
+            _, start, end, confidence = own[index]
+            title = RHYTHM_NAMES[name].capitalize() + (" onset" if is_seen[index] else "")
+            detail = f"{duration(end - start)}, confidence {_percent(confidence)}"
+            if len(own) > 1 and index == longest[0]:
+                detail += f"; the longest of {len(own):,}"
+            if not is_seen[index] and before[index] > 0:
+                detail += "; follows bad signal"
+            shown = index in featured
+            events.append(Event(name, title, detail, start, end, name, 1 + shown, shown))
+    return events
 
 
 def further_events(rhythm: Rhythm, lanes: list[Lane], seconds: float, most: int) -> list[Event]:
@@ -103,8 +138,13 @@ def further_events(rhythm: Rhythm, lanes: list[Lane], seconds: float, most: int)
 
 def beat_event(rhythm: Rhythm, beat: int, lane: str, title: str) -> Event:
     label, time = str(rhythm.beats.label[beat]), float(rhythm.time[beat])
-    percent = np.floor(100 * rhythm.beats.confidence[beat] + 1e-4)
-    return Event(lane, title, f"labelled {label}, confidence {percent:.0f}%", time, time, label)
+    detail = f"labelled {label}, confidence {_percent(rhythm.beats.confidence[beat])}"
+    return Event(lane, title, detail, time, time, label)
+
+
+def _percent(confidence: float) -> str:
+    """Rounded down, so that 100% is not claimed lightly."""
+    return f"{np.floor(100 * confidence + 1e-4):.0f}%"
 
 
 def _rank(featured: int, **scores: np.ndarray) -> tuple[np.ndarray, dict[int, str]]:
@@ -172,7 +212,7 @@ def _rate_extremes(summary: Summary) -> Iterator[Event]:
 
 def _doubts(rhythm: Rhythm, below: float) -> Iterator[Event]:
     """The beats with the lowest confidence, no two of them on one strip."""
-    left = np.flatnonzero(rhythm.beats.confidence < below)
+    left = np.flatnonzero((rhythm.beats.confidence < below) & ~rhythm.in_poor)
     for _ in range(DOUBTFUL_BEATS):
         if len(left):
             beat = left[rhythm.beats.confidence[left].argmin()]

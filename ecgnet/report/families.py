@@ -30,10 +30,10 @@ class Family:
 
 
 def find_families(paper: Paper, summary: Summary) -> list[Family]:
-    """In the order of the classes, and largest first. A class's counts add up to its total."""
+    """In the order of the classes, and largest first. Beats in poor signal are left out."""
     families = []
     for label in summary["classes"]:
-        beats = np.flatnonzero(paper.rhythm.beats.label == label)
+        beats = np.flatnonzero((paper.rhythm.beats.label == label) & ~paper.rhythm.in_poor)
         total = len(beats)
         if paper.seconds > READ_WHOLE_S and total > SAMPLE:
             beats = np.sort(np.random.default_rng(0).choice(beats, SAMPLE, replace=False))

@@ -8,7 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from ecgnet import __version__
 from ecgnet.inference import wording
 from ecgnet.inference.patterns import Rhythm
-from ecgnet.inference.summary import Summary
+from ecgnet.inference.summary import Summary, upgraded
 from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Source
 from ecgnet.report import events as choice
@@ -34,7 +34,7 @@ class Strip:
 
 def render(source: Source, beats: Beats, summary: Summary) -> str:
     """The page for `beats` and their `summary`. Reads only what it draws of a long `source`."""
-    rhythm = Rhythm(beats)
+    rhythm, summary = Rhythm(beats), upgraded(summary)
     paper = Paper(source, rhythm)
     lanes = choice.lanes_of(rhythm)
     families = find_families(paper, summary)
@@ -50,7 +50,9 @@ def render(source: Source, beats: Beats, summary: Summary) -> str:
         strips = [_strip(paper, event, number) for number, event in enumerate(events, 1)]
         drawn = sum(len(panel.traces) for strip in strips for panel in strip.panels)
         room = (MOST_TRACES - drawn) // len(paper.leads) - len(examples)
-        further = choice.further_events(rhythm, lanes, paper.seconds, room)
+        further = [event for event in choice.onset_events(rhythm) if not event.featured]
+        further = further[: max(room, 0) * 2 // 3]
+        further += choice.further_events(rhythm, lanes, paper.seconds, room - len(further))
         for event in further + examples:
             strips.append(_strip(paper, event, len(strips) + 1))
         events += further
@@ -62,7 +64,7 @@ def render(source: Source, beats: Beats, summary: Summary) -> str:
         summary=summary,
         millivolts=source.millivolts,
         shown_leads=[source.leads[lead] for lead in paper.leads],
-        timeline=Timeline(rhythm, summary, lanes, linked) if len(beats) else None,
+        timeline=Timeline(rhythm, summary, lanes, linked) if len(beats) or beats.episodes else None,
         poincare=draw_poincare(rhythm, summary),
         shapes=draw_tiles(families),
         shape_links=[links[event] for event in examples],
@@ -106,8 +108,9 @@ def _row_of(paper: Paper, time_s: float) -> int:
 
 
 def _tone(label: str) -> str:
-    """The CSS class that colours a class of beat. What has no class looks like N."""
-    return f"tone-{label or 'N'}" if label in ("", *wording.CLASS_NAMES) else "tone-other"
+    """The CSS class that colours a class of beat or a rhythm. What has no class looks like N."""
+    known = ("", *wording.CLASS_NAMES, *wording.RHYTHM_NAMES)
+    return f"tone-{label or 'N'}" if label in known else "tone-other"
 
 
 @cache
@@ -135,5 +138,6 @@ def _templates() -> Environment:
         version=__version__,
         WIDTH=WIDTH,
         DOUBTS=choice.DOUBTS,
+        RHYTHM_NAMES=wording.RHYTHM_NAMES,
     )
     return templates

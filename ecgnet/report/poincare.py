@@ -24,7 +24,8 @@ class Poincare:
 
 
 def draw_poincare(rhythm: Rhythm, summary: Summary) -> Poincare | None:
-    before, after = rhythm.rr[:-1], rhythm.rr[1:]
+    trusted = np.where(rhythm.trusted, rhythm.rr, np.nan)
+    before, after = trusted[:-1], trusted[1:]
     longer = np.maximum(before, after)
     known = longer[np.isfinite(longer)]
     if not len(known):

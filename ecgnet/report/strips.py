@@ -1,12 +1,13 @@
 """The signal on ECG paper, unfiltered, with the label of each beat above it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ecgnet.inference.patterns import Rhythm
 from ecgnet.inference.wording import clock
+from ecgnet.records.beats import RHYTHMS
 from ecgnet.records.recording import Source
 from ecgnet.report.svg import WIDTH, Axis, Ticks, line
 
@@ -19,6 +20,7 @@ TALLEST_LEAD = 60  # mm; three of them still fit on a page
 LEADS_PER_PANEL = 3
 RHYTHM_LEADS = ("ii", "v1", "v5")  # those to show, if there are too many to show all
 UNSCALED_MM = 14  # the height of a typical beat whose unit is unknown
+UNJUDGED = "•"  # in place of the label of a beat in poor signal
 COLUMNS_PER_S = 125  # each as wide as the pen
 
 
@@ -42,12 +44,15 @@ class Panel:
     intervals: Ticks
     clock: Ticks
     unreadable: list[tuple[float, float]]
+    poor: list[tuple[float, float]] = field(default_factory=list)
+    episodes: list[tuple[str, float, float]] = field(default_factory=list)
 
 
 class Paper:
     def __init__(self, source: Source, rhythm: Rhythm) -> None:
         self.source, self.rhythm = source, rhythm
         self.seconds = len(source) / source.fs
+        self.episodes = {name: rhythm.beats._stretches(name) for name in RHYTHMS}
         names = [lead.lower() for lead in source.leads]
         by_use = sorted(range(len(names)), key=lambda lead: names[lead] not in RHYTHM_LEADS)
         self.leads = sorted(by_use[:LEADS_PER_PANEL])
@@ -110,7 +115,8 @@ class Paper:
     def _panel(self, time: Axis, height: int, traces: list[Trace]) -> Panel:
         rhythm = self.rhythm
         first, stop = np.searchsorted(rhythm.time, [time.low, time.high]).tolist()
-        beats = [(time.at(rhythm.time[i]), str(rhythm.beats.label[i])) for i in range(first, stop)]
+        labels = np.where(rhythm.in_poor[first:stop], UNJUDGED, rhythm.beats.label[first:stop])
+        beats = list(zip(map(time.at, rhythm.time[first:stop]), labels.tolist(), strict=True))
         middles = {
             i: rhythm.time[i] + rhythm.rr[i] / 2
             for i in range(max(first - 1, 0), min(stop, len(rhythm.rr)))
@@ -122,10 +128,15 @@ class Paper:
             if time.low < middle < time.high - 0.12
         ]
         seconds = [(time.at(second), clock(second)) for second in time.multiples(2)]
-        gaps = rhythm.beats.unreadable.reshape(-1, 2) / self.source.fs
-        gaps = gaps[(gaps[:, 1] > time.low) & (gaps[:, 0] < time.high)]
-        unreadable = [(time.at(start), time.at(end)) for start, end in gaps]
-        return Panel(time, height, traces, beats, intervals, seconds, unreadable)
+
+        def shown(samples: np.ndarray) -> list[tuple[float, float]]:
+            ends = samples.reshape(-1, 2) / self.source.fs
+            ends = ends[(ends[:, 1] > time.low) & (ends[:, 0] < time.high)]
+            return [(time.at(start), time.at(end)) for start, end in ends]
+
+        unreadable, poor = shown(rhythm.beats.unreadable), shown(rhythm.beats.poor)
+        episodes = [(name, *ends) for name, own in self.episodes.items() for ends in shown(own)]
+        return Panel(time, height, traces, beats, intervals, seconds, unreadable, poor, episodes)
 
     def _fitted_gain(self) -> np.ndarray:
         """Millimetres per unit for each lead, from two seconds at each of a few places."""

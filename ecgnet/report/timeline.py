@@ -1,4 +1,4 @@
-"""Heart rate, ectopic beats and events on one time axis."""
+"""Heart rate, ectopic beats, signal quality and events on one time axis."""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from ecgnet.report.events import DOTS_ACROSS, DOUBTS, EXAMPLES, RATE, Event, Lan
 from ecgnet.report.svg import WIDTH, Axis, Ticks, band, dots, line, step_for
 
 LEFT, RIGHT = 27, WIDTH - 4  # mm
-RATE_HEIGHT, BARS_HEIGHT, LANE_HEIGHT, SPACE = 36, 10, 4, 4.5
+RATE_HEIGHT, BARS_HEIGHT, QUALITY_HEIGHT, LANE_HEIGHT, SPACE = 36, 10, 6, 4, 4.5
 COLUMNS = 620  # what is finer than this is merged, so that the size is bounded
 BEAT_BY_BEAT_S = 180  # longer recordings show mean rates, and counts of ectopic beats
 MINUTE, HOUR, DAY = 60, 3600, 86400
@@ -56,15 +56,23 @@ class Timeline:
         self.seconds = summary["duration_s"]
         self.time = Axis(0, self.seconds, LEFT, RIGHT)
         self.ticks = self._time_ticks()
-        self.unreadable = self._unreadable()
+        self.unreadable = self._columns(rhythm.beats.unreadable)
+        self.poor = self._columns(rhythm.beats.poor)
         self.top = self.bottom = 2.0  # each chart that is added moves the bottom down
         self.rate = self._rate_chart([link for link in events if link[0].lane == RATE])
         found = [label for label in summary["ectopy"] if summary["classes"][label]["count"]]
         self.bar_charts = [
             self._bar_chart(label) for label in found if self.seconds > BEAT_BY_BEAT_S
         ]
+        self.quality = self._quality_chart()
         self.bottom += 2
-        rows = [(lane.name, lane.label, self._spans(lane)) for lane in lanes]
+        rows = [
+            (name, name, self._spans(*rhythm.beats._stretches(name).T / rhythm.beats.fs))
+            for name in ("VF", "AF")
+        ]
+        for lane in lanes:
+            ends = rhythm.time[lane.episodes.first], rhythm.time[lane.episodes.last]
+            rows.append((lane.name, lane.label, self._spans(*ends)))
         self.tracks = []
         for name, label, spans in [*rows, (EXAMPLES, "", []), (DOUBTS, "", [])]:
             if own := [link for link in events if link[0].lane == name]:
@@ -78,14 +86,11 @@ class Timeline:
         name, unit = next((name, unit) for name, unit in units if step >= unit)
         return [(self.time.at(at), f"{at / unit:g} {name}") for at in self.time.multiples(step)]
 
-    def _unreadable(self) -> list[tuple[float, float, float]]:
-        """Left, right and the unreadable share of the time between, rounded up to a quarter."""
-        ends = self.rhythm.beats.unreadable.reshape(-1, 2) / self.rhythm.beats.fs
-        if not len(ends):
-            return []
-        lost = np.repeat(np.r_[0, np.cumsum(np.diff(ends))], 2)[1:-1]  # before each start and end
+    def _columns(self, samples: np.ndarray) -> list[tuple[float, float, float]]:
+        """Left, right and the share of that time in these stretches, rounded up to a quarter."""
+        ends = samples.reshape(-1, 2) / self.rhythm.beats.fs
         edges = np.linspace(0, self.seconds, COLUMNS + 1)
-        shares = np.diff(np.interp(edges, ends.ravel(), lost)) / edges[1]
+        shares = np.diff(stretches.covered_before(edges, ends)) / edges[1]
         quarters = np.ceil(4 * shares - 1e-6)
         return [
             (self.time.at(edges[start]), self.time.at(edges[stop]), level / 4)
@@ -154,13 +159,32 @@ class Timeline:
         ]
         return BarChart(label, axis, duration(step).removeprefix("1 "), bars)
 
+    def _quality_chart(self) -> tuple[Axis, str] | None:
+        """The area under the beats' quality: of each beat, or their mean in each period."""
+        rhythm, quality = self.rhythm, self.rhythm.beats.quality
+        if quality is None or not len(quality):
+            return None
+        if self.seconds <= BEAT_BY_BEAT_S:
+            breaks = np.flatnonzero(~rhythm.joined) + 1
+            times = np.insert(rhythm.time, breaks, rhythm.time[breaks])
+            values = np.insert(quality.astype(float), breaks, np.nan)
+        else:
+            edges = self._edges(max(step_for(self.seconds, 360, ROUND_TIMES), 5))
+            counts, _ = np.histogram(rhythm.time, edges)
+            sums, _ = np.histogram(rhythm.time, edges, weights=quality.astype(float))
+            times = np.repeat(edges, 2)[1:-1]
+            values = np.repeat(sums / np.where(counts, counts, np.nan), 2)
+        self.bottom += SPACE + QUALITY_HEIGHT
+        axis = Axis(0, 1, self.bottom, self.bottom - QUALITY_HEIGHT)
+        return axis, band(self.time(times), axis(0 * values), axis(values))
+
     def _edges(self, step: float) -> np.ndarray:
         return np.r_[np.arange(0, self.seconds, step), self.seconds]
 
-    def _spans(self, lane: Lane) -> list[tuple[float, float]]:
+    def _spans(self, starts_s: np.ndarray, ends_s: np.ndarray) -> list[tuple[float, float]]:
         edges = np.linspace(0, self.seconds, COLUMNS + 1)
-        begun = np.searchsorted(self.rhythm.time[lane.episodes.first], edges[1:])
-        ended = np.searchsorted(self.rhythm.time[lane.episodes.last], edges[:-1])
+        begun = np.searchsorted(starts_s, edges[1:])
+        ended = np.searchsorted(ends_s, edges[:-1])
         spans = stretches.where(begun > ended).tolist()
         return [(self.time.at(edges[start]), self.time.at(edges[stop])) for start, stop in spans]
 

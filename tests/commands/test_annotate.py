@@ -18,7 +18,7 @@ from ecgnet.commands import batch
 from ecgnet.records.simulator import simulate
 
 SECONDS = 30
-OUTPUTS = (".beats.csv", ".ecgnet", ".summary.json")
+OUTPUTS = (".beats.csv", ".episodes.csv", ".ecgnet", ".summary.json")
 
 
 def ecg(fs=360, seed=1):
@@ -131,7 +131,7 @@ def test_each_kind_of_file_gives_the_true_beats(tmp_path, out, annotate, write, 
     assert (marks.fs, marks.sample.tolist()) == (fs, samples(out, "a"))
     assert marks.symbol == [row["label"] for row in rows]
     summary = json.loads((out / "a.summary.json").read_text())
-    assert (summary["format"], summary["beats"]) == (1, len(rows))
+    assert (summary["format"], summary["beats"]) == (2, len(rows))
 
 
 def test_the_annotations_can_be_scored(database, out, annotate, capsys):
@@ -165,7 +165,7 @@ def test_names_and_birth_dates_reach_no_output(tmp_path, out, annotate):
     write_apple(tmp_path / "a.csv", ecg(512.844))
     write_edf(tmp_path / "b.edf", ecg())
     code, printed, complaints = annotate(tmp_path, "--report")
-    assert (code, len(listing(out))) == (0, 12)
+    assert (code, len(listing(out))) == (0, 15)
     for text in [printed, complaints, *(path.read_text("latin-1") for path in out.iterdir())]:
         assert not any(secret in text for secret in ("Person", "01.1970", "JAN-1970", "1970-01"))
 

@@ -1,5 +1,7 @@
 import json
+import os
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ from hypothesis import strategies as st
 
 from ecgnet.inference.summary import describe, summarise
 from ecgnet.inference.wording import clock, duration, share
-from ecgnet.records.beats import Beats
+from ecgnet.records.beats import Beats, Episode
 from ecgnet.records.labelled import read_labelled
 from ecgnet.records.labels import EC57
 from ecgnet.records.recording import Recording
@@ -16,7 +18,7 @@ from ecgnet.records.recording import Recording
 FS = 100
 
 
-def summary_of(labels, times=None, gaps=(), **options):
+def summary_of(labels, times=None, gaps=(), poor=(), episodes=None, **options):
     """Beats come once a second from 1 s unless `times` is given. Times and gaps are in seconds."""
     times = np.arange(1, len(labels) + 1) if times is None else np.array(times)
     beats = Beats(
@@ -25,6 +27,8 @@ def summary_of(labels, times=None, gaps=(), **options):
         np.ones(len(labels)),
         FS,
         np.rint(np.array(gaps).reshape(-1, 2) * FS).astype(np.int64),
+        poor=np.rint(np.array(poor).reshape(-1, 2) * FS).astype(np.int64),
+        episodes=episodes and tuple(Episode(*episode, 0.9) for episode in episodes),
     )
     signal = np.zeros((round((times.max(initial=9) + 1) * FS), 1))
     summary = summarise(beats, Recording("strip", signal, FS, ("II",)), **options)
@@ -110,11 +114,13 @@ def test_a_class_that_the_model_cannot_give_is_not_reported_as_absent():
 def test_the_terminal_text():
     assert describe(summary_of("NVNVNVNNVVVN", [*range(1, 12), 14])).splitlines() == [
         "strip: 12 beats in 15 s, 100% readable",
-        "  heart rate        51 bpm, lowest 48, highest 60",
-        "  normal            6 (50.0%)",
-        "  supraventricular  0 (0%)",
-        "  ventricular       6 (50.0%), 1 run of 3 beats, 4 s of bigeminy",
-        "  pauses            1 of 2 s or more, longest 3.0 s at 0:00:11",
+        "  heart rate                51 bpm, lowest 48, highest 60",
+        "  normal                    6 (50.0%)",
+        "  supraventricular          0 (0%)",
+        "  ventricular               6 (50.0%), 1 run of 3 beats, 4 s of bigeminy",
+        "  pauses                    1 of 2 s or more, longest 3.0 s at 0:00:11",
+        "  atrial fibrillation       not assessed",
+        "  ventricular fibrillation  not assessed",
     ]
 
 
@@ -134,3 +140,61 @@ def test_runs_are_those_that_the_mit_bih_annotators_marked(database, name):
     beats = Beats(marks.sample, labels, np.ones(len(marks)), fs, np.empty((0, 2), np.int64))
     runs = summarise(beats, record.recording)["ectopy"]["V"]["runs"]
     assert runs["count"] == np.count_nonzero(record.annotations.note == "(VT")
+
+
+def test_poor_signal_gives_no_pause_pattern_or_extreme_rate():
+    times = [*range(1, 16), 15.3, 15.6, 15.9, *range(20, 35)]
+    labels = "N" * 11 + "VNVN" + "NNN" + "N" * 15
+    trusting = summary_of(labels, times)
+    assert trusting["pauses"]["count"] == 1
+    assert trusting["heart_rate"]["lowest"]["bpm"] < 50
+
+    summary = summary_of(labels, times, poor=[(15.1, 18.6)])
+    rate = summary["heart_rate"]
+    assert summary["pauses"]["count"] == 0
+    assert (rate["lowest"]["bpm"], rate["highest"]["bpm"]) == (60, 60)
+    assert rate["mean_bpm"] == trusting["heart_rate"]["mean_bpm"]
+    assert summary["poor"] == [{"start_s": 15.1, "end_s": 18.6}]
+    assert (summary["readable_percent"], summary["good_percent"]) == (100, 90)
+    assert "3.5 s, with 3 beats found but not classified" in describe(summary)
+    assert not summary_of("VNVNV", poor=[(3.5, 4.5)])["ectopy"]["V"]["bigeminy"]["count"]
+
+
+def test_nothing_reaches_across_ventricular_fibrillation():
+    summary = summary_of("NVVVVN", [1, 2, 3, 17, 18, 19], episodes=[("VF", 3.5, 16.5)])
+    assert summary["pauses"]["count"] == summary["ectopy"]["V"]["runs"]["count"] == 0
+    assert summary["heart_rate"]["mean_bpm"] == 60
+    assert summary["rhythms"]["VF"]["burden_percent"] == 65
+    assert summary["good_percent"] == 100
+
+
+def test_burden_is_a_share_of_the_good_signal():
+    episodes = [("AF", 0, 2), ("AF", 12, 18)]
+    summary = summary_of("N" * 19, poor=[(2, 12)], episodes=episodes)
+    assert summary["rhythms"]["AF"] == {
+        "count": 2,
+        "total_s": 8,
+        "burden_percent": 80,
+        "longest": {"start_s": 12, "duration_s": 6, "confidence": 0.9},
+    }
+    assert "2 episodes, 80.0% of the good signal, longest 6 s from 0:00:12" in describe(summary)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({}, "not assessed"),
+        ({"episodes": ()}, "none found"),
+        ({"episodes": (), "poor": [(0, 10)]}, "not assessed"),
+    ],
+)
+def test_none_is_said_only_of_what_was_looked_for(options, words):
+    assert re.search(f"atrial fibrillation +{words}", describe(summary_of("NNNN", **options)))
+
+
+def test_a_summary_of_format_1_is_still_described(need):
+    need(os.environ.get("ECGNET_RELEASED"), "needs $ECGNET_RELEASED")
+    path = Path(os.environ["ECGNET_RELEASED"], "315b0a6/results/200.summary.json")
+    released = json.loads(path.read_text())
+    assert "not assessed" in describe(released)
+    assert set(released) - {"format"} <= set(summary_of("NNN"))

@@ -7,9 +7,9 @@ import wfdb
 from wfdb.io.annotation import ann_labels
 
 from ecgnet import EcgnetError
-from ecgnet.inference.writers import write_annotations, write_beats, write_summary
+from ecgnet.inference.writers import write_annotations, write_beats, write_episodes, write_summary
 from ecgnet.records.annotations import Annotations
-from ecgnet.records.beats import Beats
+from ecgnet.records.beats import Beats, Episode
 
 
 def read_back(folder, sample, symbol, fs, note=None):
@@ -55,12 +55,30 @@ def test_the_table_has_a_row_per_beat(tmp_path):
     beats = Beats(sample, label, np.full(len(sample), 0.25, np.float32), 512.844, np.empty((0, 2)))
     write_beats(tmp_path / "a.csv", beats)
     header, *rows = csv.reader((tmp_path / "a.csv").read_text().splitlines())
-    assert header == ["sample", "time_s", "label", "confidence"]
+    assert header == ["sample", "time_s", "label", "confidence", "quality", "rr_s", "nn"]
     assert [int(row[0]) for row in rows] == sample.tolist()
     assert float(rows[-1][1]) == pytest.approx(sample[-1] / 512.844, abs=1e-5)
-    assert rows[-1][2:] == ["other", "0.2500"]
+    assert rows[-1][2:] == ["other", "0.2500", "", "70.19873", "0"]
+    assert rows[0][4:] == ["", "", "0"]
+
+
+def test_episodes_are_written_as_a_table_and_as_rhythm_marks(tmp_path):
+    episodes = (Episode("AF", 1.0, 2.5, 0.9), Episode("VF", 2.5, 4.0, 0.75))
+    sample, gaps = np.array([50, 100, 200, 400]), np.empty((0, 2))
+    beats = Beats(sample, np.array([*"NNVN"]), np.ones(4), 100, gaps, episodes=episodes)
+    write_episodes(tmp_path / "a.csv", beats)
+    assert (tmp_path / "a.csv").read_text().splitlines() == [
+        "rhythm,start_s,end_s,confidence",
+        "AF,1.00000,2.50000,0.9000",
+        "VF,2.50000,4.00000,0.7500",
+    ]
+    write_annotations(tmp_path / "a.ecgnet", beats.as_annotations(), comment="assessed")
+    marks = wfdb.rdann(str(tmp_path / "a"), "ecgnet")
+    assert "".join(marks.symbol) == "N+NV+[]N"
+    assert marks.sample.tolist() == [50, 100, 100, 200, 250, 250, 400, 400]
+    assert [note for note in marks.aux_note if note] == ["(AFIB", "(N"]
 
 
 def test_the_summary_states_its_format(tmp_path):
     write_summary(tmp_path / "a.json", {"name": "Zoë"})
-    assert json.loads((tmp_path / "a.json").read_text()) == {"format": 1, "name": "Zoë"}
+    assert json.loads((tmp_path / "a.json").read_text()) == {"format": 2, "name": "Zoë"}

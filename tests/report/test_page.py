@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 
-from ecgnet.records.beats import Beats
+from ecgnet.records.beats import Beats, Episode
 from ecgnet.records.recording import Recording
 from ecgnet.records.simulator import simulate
 
@@ -45,7 +45,13 @@ def test_the_worst_long_recording_stays_small_and_is_hardly_read(report, days, l
     sample = np.cumsum(random.integers(60, 600, len(source) // 340))
     label = random.choice(list("NSVFQ"), len(sample), p=[0.4, 0.25, 0.25, 0.05, 0.05])
     gaps = sample[::50, None] + [10, 40]
-    html = report(source, Beats(sample, label, random.random(len(sample)), source.fs, gaps))
+    confidence, poor = random.random(len(sample)), gaps + 30
+    episodes = tuple(
+        Episode(("AF", "VF")[at % 2], at / 250 + 0.04, at / 250 + 0.2, 0.9)
+        for at in sample[25::500]
+    )
+    beats = Beats(sample, label, confidence, source.fs, gaps, confidence, poor, episodes)
+    html = report(source, beats)
     assert len(html.encode()) < 5e6
     assert source.served / source.fs < 3600
     assert_sound(html)
@@ -100,3 +106,46 @@ def test_the_report_needs_no_slow_import():
     code = "import sys, ecgnet.report.page; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"torch", "scipy", "matplotlib", "pandas"} & set(loaded)
+
+
+@pytest.mark.parametrize("seconds", [40, 240])
+def test_episodes_get_a_tile_a_lane_and_a_strip_of_their_onset(report, beats_of, seconds):
+    record = simulate(1, seconds)
+    episodes = (Episode("AF", 8, 15, 0.9), Episode("AF", 20, 25, 0.8), Episode("VF", 30, 38, 0.7))
+    beats = beats_of(record, gaps=[(30, 38)])
+    poor = np.array([[15, 20]]) * 360
+    beats = replace(beats, unreadable=poor[:0], poor=poor, episodes=episodes)
+    html = report(record.recording, replace(beats, quality=beats.confidence))
+    assert "2 episodes, 12 s" in html
+    assert "Atrial fibrillation onset at 0:00:08: 7 s, confidence 90%; the longest of 2" in html
+    assert "Atrial fibrillation at 0:00:20: 5 s, confidence 80%; follows bad signal" in html
+    assert "Ventricular fibrillation onset at 0:00:30" in html
+    for drawn in ("AF episodes", "VF episodes", "Signal quality", 'class="poor"', "5 s poor"):
+        assert drawn in html
+    assert "Pause at" not in html
+    assert "not assessed</dd>" not in html
+    assert "not assessed</dd>" in report(record.recording, beats_of(record))
+    assert_sound(html)
+
+
+@pytest.mark.parametrize("seconds", [20, 200])
+def test_nothing_but_fibrillation_is_no_empty_result(report, beats_of, seconds):
+    record = simulate(0, seconds)
+    beats = beats_of(record, gaps=[(0, seconds)])
+    episodes = (Episode("VF", 0, seconds, 0.9),)
+    beats = replace(beats, unreadable=beats.poor, quality=beats.confidence, episodes=episodes)
+    html = report(record.recording, beats, notices=["it may be a mouse"])
+    assert "No beats were found" not in html
+    assert "Ventricular fibrillation at 0:00:00" in html
+    assert "it may be a mouse" in html
+    assert_sound(html)
+
+
+def test_a_recording_that_is_poor_throughout(report, beats_of):
+    record = simulate(0, 100)
+    beats = beats_of(record)
+    poor, label = np.array([[0, 36_000]]), np.full(len(beats), "N")
+    html = report(record.recording, replace(beats, label=label, poor=poor, episodes=()))
+    assert "none found" not in html
+    assert "Example: normal" not in html
+    assert_sound(html)
