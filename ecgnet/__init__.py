@@ -1,10 +1,33 @@
 """Find and classify heartbeats in ECG recordings. For research; not a medical device."""
 
+from importlib import import_module
+from types import ModuleType
+
 from ecgnet import _moved  # noqa: F401  (it keeps released import paths alive)
 from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.inference.arrays import annotate, detect
+from ecgnet.inference.sources import read
 from ecgnet.records.beats import Beats, Episode
+from ecgnet.records.recording import Recording
+from ecgnet.report.strip_plot import plot
 from ecgnet.scoring.folders import score
 
 __version__ = "0.1.0"
-__all__ = ["Beats", "EcgnetError", "EcgnetWarning", "Episode", "annotate", "detect", "score"]
+__all__ = [
+    "Beats",
+    "EcgnetError",
+    "EcgnetWarning",
+    "Episode",
+    "Recording",
+    "annotate",
+    "detect",
+    "plot",
+    "read",
+    "score",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name == "nn":  # on first use, as it imports torch
+        return import_module("ecgnet.nn")
+    raise AttributeError(f"module 'ecgnet' has no attribute '{name}'")

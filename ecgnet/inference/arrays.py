@@ -1,72 +1,95 @@
-"""The Python functions for a signal that is in memory."""
+"""Finding and labelling beats from Python."""
 
 import warnings
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ecgnet.errors import EcgnetError, EcgnetWarning
+from ecgnet.errors import EcgnetWarning
 from ecgnet.inference.annotator import load_annotator
+from ecgnet.inference.human_range import range_notice
 from ecgnet.inference.pipeline import find_beats
 from ecgnet.inference.shipped import OnnxFinder
+from ecgnet.inference.sources import Leads, Signal, as_source
 from ecgnet.records.beats import Beats
-from ecgnet.records.limits import check_limits
-from ecgnet.records.recording import Recording
+from ecgnet.records.recording import Source
 
 
 def annotate(
-    signal: ArrayLike, fs: float, *, model: str | Path | None = None, detector: str | None = None
+    signal: Signal,
+    fs: float | None = None,
+    *,
+    model: str | Path | None = None,
+    detector: str | None = None,
+    leads: Leads = None,
 ) -> Beats:
-    """Find and label the beats of `signal`, (samples,) or (samples, leads), sampled at `fs` Hz.
+    """Find and label the beats of an ECG, grade its signal, and find its AF and VF episodes.
 
-    Any unit and polarity will do; NaN marks a missing sample. `model` is a training run's folder,
-    instead of the shipped model, and `detector` is "li" or "learned".
+    Parameters
+    ----------
+    signal : array, DataFrame, Recording or path
+        An array is (samples,) or (samples, leads), in any unit and polarity, with NaN for a
+        missing sample. A DataFrame's columns are chosen by name, as a file's are. A file is read
+        in pieces, so it may be larger than memory.
+    fs : float, optional
+        The sampling rate in Hz. A recording has its own, and so do most files.
+    model : str or Path, optional
+        A training run's folder, in place of the shipped model.
+    detector : {"li", "learned"}, optional
+        What finds the beats, in place of the model's own detector.
+    leads : list of str or int, optional
+        The channels to use, by name or by index from 0. By default, every ECG lead.
+
+    Returns
+    -------
+    Beats
+
+    Warns
+    -----
+    EcgnetWarning
+        If no beats are found, or the heart rate and QRS width are outside human range.
+
+    Examples
+    --------
+    >>> beats = ecgnet.annotate("100.hea")
+    >>> beats.label[:3].tolist(), beats.episodes
+    (['N', 'N', 'N'], ())
     """
-    recording = _recording(signal, fs)
-    beats = load_annotator(None if model is None else Path(model), detector)(recording)
-    _warn_if_none(beats.sample)
+    source = as_source(signal, fs, leads)
+    beats = load_annotator(None if model is None else Path(model), detector)(source)
+    _warn_of_doubts(source, is_empty=not (len(beats) or beats.episodes))
     return beats
 
 
-def detect(signal: ArrayLike, fs: float) -> np.ndarray:
-    """The sample numbers of the beats that `annotate` would label."""
-    pieces = find_beats(_recording(signal, fs), OnnxFinder())
+def detect(signal: Signal, fs: float | None = None, *, leads: Leads = None) -> np.ndarray:
+    """Find the beats of an ECG, without labelling them.
+
+    Parameters
+    ----------
+    signal, fs, leads
+        As for `annotate`.
+
+    Returns
+    -------
+    (beats,) int64
+        The sample number of each beat's R peak, rising.
+
+    Examples
+    --------
+    >>> recording = ecgnet.read("100.hea")
+    >>> samples = ecgnet.detect(recording.signal[:, 0], fs=360)
+    >>> bpm = 60 * 360 / np.diff(samples)
+    """
+    source = as_source(signal, fs, leads)
+    pieces = find_beats(source, OnnxFinder())
     samples = np.concatenate([found.beats[found.is_own] + found.offset for found in pieces])
-    _warn_if_none(samples)
+    _warn_of_doubts(source, is_empty=not len(samples))
     return samples
 
 
-def _recording(signal: ArrayLike, fs: float) -> Recording:
-    try:
-        values, fs = np.asanyarray(signal), float(fs)
-        if values.dtype.kind in "OUS" or np.ma.isMaskedArray(values):
-            values = np.ma.filled(values.astype(np.float64), np.nan)
-    except (TypeError, ValueError) as error:
-        raise EcgnetError(f"signal and fs must be numbers: {error}") from error
-    if values.dtype.kind not in "fiu" or values.ndim not in (1, 2):
-        raise EcgnetError(
-            f"signal is {values.dtype} of shape {values.shape}; "
-            "give real numbers as (samples,) or (samples, leads)"
-        )
-    values = values[:, None] if values.ndim == 1 else values
-    if len(values) <= 32 < values.shape[1]:
-        raise EcgnetError(f"signal has shape {values.shape}; transpose it to (samples, leads)")
-    leads = tuple(str(index) for index in range(values.shape[1]))
-    check_limits(Recording("signal", values, fs, leads))
-    return Recording("signal", _centred(values), fs, leads, millivolts=False)
-
-
-def _centred(values: np.ndarray) -> np.ndarray:
-    """Raw counts can sit on an offset that would leave float32 no digits for the ECG."""
-    probe = values[:: max(len(values) // 256, 1)].astype(np.float64)
-    probe[~np.isfinite(probe)] = np.nan
-    low, high = np.fmin.reduce(probe), np.fmax.reduce(probe)
-    offset = np.where(np.abs(low) > 20 * (high - low), low, 0)
-    return values - offset if offset.any() else values
-
-
-def _warn_if_none(samples: np.ndarray) -> None:
-    if not len(samples):
-        message = "signal: no beats found; it is flat, missing, or only noise"
-        warnings.warn(message, EcgnetWarning, stacklevel=3)
+def _warn_of_doubts(source: Source, is_empty: bool) -> None:
+    notice = range_notice(source)
+    if is_empty and not notice:
+        notice = "no beats found; it is flat, missing, or only noise"
+    if notice:
+        warnings.warn(f"{source.name}: {notice}", EcgnetWarning, stacklevel=3)

@@ -30,10 +30,31 @@ class Source(Protocol):
 
 @dataclass(frozen=True)
 class Recording:
-    """A `Source` that is held in memory."""
+    """An ECG in memory, as `read` returns it.
+
+    Attributes
+    ----------
+    name : str
+        The file's name without its suffix.
+    signal : (samples, leads) array
+        NaN where a sample is missing.
+    fs : float
+        The sampling rate in Hz.
+    leads : tuple of str
+        The name of each column.
+    millivolts : bool
+        Whether `signal` is known to be in mV. If not, its unit is arbitrary.
+
+    Examples
+    --------
+    >>> whole = ecgnet.read("100.hea")
+    >>> start = ecgnet.Recording("start", whole.signal[:3600], whole.fs, whole.leads)
+    >>> len(start) / start.fs
+    10.0
+    """
 
     name: str
-    signal: np.ndarray  # (samples, leads)
+    signal: np.ndarray
     fs: float
     leads: tuple[str, ...]
     millivolts: bool = True

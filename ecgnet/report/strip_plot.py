@@ -1,0 +1,156 @@
+"""A labelled strip, in matplotlib."""
+
+import math
+import os
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ecgnet.dsp import stretches
+from ecgnet.errors import EcgnetError
+from ecgnet.inference.sources import Leads, Signal, as_source
+from ecgnet.records.beats import RHYTHMS, Beats
+from ecgnet.records.recording import Recording, Source
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# As in the report's style sheet.
+_COLOURS = {
+    "N": "#44546a",
+    "V": "#c23b22",
+    "S": "#1769b5",
+    "F": "#8a4bab",
+    "Q": "#0b7d70",
+    "AF": "#a8327d",
+    "VF": "#8c1111",
+    "poor signal": "#b37e00",
+    "unreadable": "#8b8570",
+}
+_PAPER_S = 30  # on a longer strip, the paper's lines and the N labels would run together
+
+
+def plot(
+    recording: Signal,
+    beats: Beats | None = None,
+    start_s: float = 0,
+    duration_s: float = 10,
+    *,
+    fs: float | None = None,
+    leads: Leads = None,
+) -> "Figure":
+    """Draw a strip of an ECG, unfiltered, with its labels, episodes and bad stretches.
+
+    Parameters
+    ----------
+    recording : Recording, path, array or DataFrame
+        As for `annotate`. Of a file, only the strip is read.
+    beats : Beats, optional
+        What `annotate` gave for this recording.
+    start_s, duration_s : float
+        Where the strip starts, and its length, in seconds.
+    fs : float, optional
+        The sampling rate in Hz: of a file that states none, or of an array without `beats`.
+    leads : list of str or int, optional
+        The channels to draw. By default, every ECG lead.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With an Axes for each lead, whose x axis is in seconds from the recording's start.
+
+    Examples
+    --------
+    >>> recording = ecgnet.read("100.hea")
+    >>> figure = ecgnet.plot(recording, ecgnet.annotate(recording), start_s=5)
+    >>> figure.savefig("strip.png")
+    """
+    from matplotlib import pyplot
+
+    source = _source(recording, beats, fs, leads)
+    seconds = len(source) / source.fs
+    if not (0 <= start_s < seconds and duration_s > 0):
+        raise EcgnetError(
+            f"{source.name}: has no strip of {duration_s:g} s from {start_s:g} s; give a start_s "
+            f"from 0 to below {seconds:g}, and a duration_s above 0"
+        )
+    end_s = min(start_s + duration_s, seconds)
+    start, stop = math.floor(start_s * source.fs), min(math.ceil(end_s * source.fs), len(source))
+    signal = source.read(start, stop)
+
+    size = (12, 0.9 + min(1.7 * len(source.leads), 13))
+    figure = pyplot.figure(figsize=size, layout="constrained")
+    axes = figure.subplots(len(source.leads), sharex=True, squeeze=False)[:, 0]
+    for ax, name, lead in zip(axes, source.leads, signal.T, strict=True):
+        ax.plot(np.arange(start, stop) / source.fs, lead, color="#14181d", linewidth=0.8)
+        ax.set_ylabel(f"{name} (mV)" if source.millivolts else name, parse_math=False)
+        ax.set_xlim(start_s, end_s)
+        ax.margins(y=0.15)
+        _draw_paper(ax)
+    axes[0].set_title(source.name, loc="left", pad=18, parse_math=False)
+    axes[-1].set_xlabel("Time (s)")
+    if beats is not None:
+        _draw_labels(axes[0], beats, start, stop)
+        _shade(list(axes), beats, start, stop)
+    return figure
+
+
+def _source(recording: Signal, beats: Beats | None, fs: float | None, leads: Leads) -> Source:
+    if beats is None:
+        return as_source(recording, fs, leads)
+    if not isinstance(beats, Beats):
+        raise EcgnetError(f"beats is a {type(beats).__name__}; give what ecgnet.annotate returns")
+    has_rate = isinstance(recording, Recording | str | os.PathLike)
+    source = as_source(recording, fs if fs or has_rate else beats.fs, leads)
+    if not math.isclose(source.fs, beats.fs) or beats.sample.max(initial=0) >= len(source):
+        raise EcgnetError(
+            f"{source.name}: the beats are of another recording, or of another rate "
+            f"({beats.fs:g} Hz); give those that annotate found in this one"
+        )
+    return source
+
+
+def _draw_paper(ax: "Axes") -> None:
+    from matplotlib.ticker import MaxNLocator, MultipleLocator
+
+    start_s, end_s = ax.get_xlim()
+    ax.xaxis.set_major_locator(MaxNLocator(12, steps=[1, 2, 4, 6, 10]))
+    ax.ticklabel_format(axis="x", useOffset=False, style="plain")
+    ax.grid(color="#efbdb8", linewidth=0.6)
+    ax.set_axisbelow(True)
+    if end_s - start_s <= _PAPER_S:
+        ax.xaxis.set_minor_locator(MultipleLocator(0.2))
+        ax.grid(axis="x", which="minor", color="#f7dfdc", linewidth=0.5)
+
+
+def _draw_labels(ax: "Axes", beats: Beats, start: int, stop: int) -> None:
+    shown = (beats.sample >= start) & (beats.sample < stop)
+    if stop - start > _PAPER_S * beats.fs:
+        shown &= beats.label != "N"
+    samples = beats.sample[shown]
+    labels = np.where(stretches.inside(samples, beats.poor), "•", beats.label[shown])
+    for sample, label in zip(samples, labels.tolist(), strict=True):
+        ax.text(
+            sample / beats.fs,
+            1.02,
+            label if len(label) == 1 else "?",
+            color=_COLOURS.get(label, "#86680f"),
+            fontweight="normal" if label == "N" else "bold",
+            horizontalalignment="center",
+            verticalalignment="bottom",
+            transform=ax.get_xaxis_transform(),
+        )
+
+
+def _shade(axes: list["Axes"], beats: Beats, start: int, stop: int) -> None:
+    kinds = {name: beats._stretches(name) for name in RHYTHMS}
+    kinds |= {"poor signal": beats.poor, "unreadable": beats.unreadable}
+    keys = {}
+    for name, samples in kinds.items():
+        for first, last in stretches.merge(samples.reshape(-1, 2).clip(start, stop)) / beats.fs:
+            for ax in axes:
+                keys[name] = ax.axvspan(first, last, color=_COLOURS[name], alpha=0.16, linewidth=0)
+    if keys:
+        place = {"loc": "lower right", "bbox_to_anchor": (1, 1.08), "borderaxespad": 0}
+        axes[0].legend(keys.values(), keys, ncols=len(keys), frameon=False, **place)
