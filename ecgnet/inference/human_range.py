@@ -110,4 +110,16 @@ def _spike_rate(lead: np.ndarray, fs: float, search: _Search) -> float | None:
     spikes /= np.linalg.norm(spikes, axis=1, keepdims=True)
     # The steepest slope may be the upstroke of one beat and the downstroke of the next.
     are_alike = np.percentile(np.abs(spikes @ spikes.T), 60) > 0.75
-    return float(bpm) if stand_out and are_alike and search.is_inhuman(bpm, width_ms) else None
+    if not (stand_out and are_alike and search.is_inhuman(bpm, width_ms)):
+        return None
+    may_be_ectopic = search is _SLOW and width_ms < 90
+    return None if may_be_ectopic and _has_beats_between(lead, steepest, reach) else float(bpm)
+
+
+def _has_beats_between(lead: np.ndarray, spikes: np.ndarray, reach: int) -> bool:
+    """Large V beats in trigeminy are slow and wide too, but between them are bends as sharp."""
+    bend = np.abs(np.pad(2 * lead[2:-2] - lead[4:] - lead[:-4], 2))
+    edges = np.column_stack([spikes - reach // 2, spikes + reach // 2]).ravel()
+    sharpest = np.maximum.reduceat(bend, edges)
+    noise = 6 * np.median(bend)
+    return bool(np.median(sharpest[1::2]) > max(0.5 * np.median(sharpest[::2]), noise))

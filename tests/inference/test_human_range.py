@@ -46,6 +46,12 @@ def test_no_human_recording_is_doubted(database, name, every):
     assert [path.stem for path in headers if range_notice(open_recording(path))] == []
 
 
+def test_large_v_beats_in_trigeminy_are_no_slow_heart(database):
+    recording = ecgnet.read(database("mitdb") / "208", leads="V1")
+    strip = replace(recording, signal=recording.signal[1080 * 360 : 1110 * 360])
+    assert range_notice(strip) is None
+
+
 @pytest.mark.parametrize("fs", [50, 250, 2000])
 def test_noise_hum_and_gaps_are_no_heart(fs):
     time = np.arange(100 * fs) / fs
