@@ -41,7 +41,8 @@ def read(path: str | os.PathLike[str], fs: float | None = None, leads: Leads = N
     Returns
     -------
     Recording
-        With `signal` as (samples, leads) float32, in mV if the file states its unit.
+        With `signal` as (samples, leads) float32, in mV if the file states its unit. An offset
+        of over 16,384, as raw counts can have, is taken off so that float32 keeps their detail.
 
     Examples
     --------
