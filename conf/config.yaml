@@ -1,6 +1,8 @@
 defaults:
   - _self_
   - trainer: cpu
+  - logger: tensorboard
+  - callbacks: default
   - detector: reference
   - data: inan
   - features: wt4_ir
@@ -9,6 +11,11 @@ defaults:
   - experiment: null
 
 seed: 0
+train: true  # false only evaluates the weights of init_from or ckpt_path
+init_from: null  # start from the weights of a run folder, or from `shipped`
+train_detector: false  # with init_from: also train the detector that it brings
+ckpt_path: null  # resume from a checkpoint of Lightning's, optimiser and all
+optimized_metric: val/f1  # returned to Hydra's sweepers; or val/accuracy, val/loss, val/V/f1, ...
 threads: 1  # torch's sums depend on the number of threads, so it is fixed, not detected
 fast_math: false  # while training, let matrix products round to 16 bits where that is quicker
 labels: ???  # a name from ecgnet/records/labels.py; each model sets it
@@ -22,6 +29,8 @@ data:
   lead: MLII  # put first wherever a record has it
   train: ???  # record names, or a file of them; DATABASE/NAME for one from another database
   test: ???
+  same_patient: []  # lists of your own records that are of one person
+  batch_size: null  # null: the whole set, which the second-order optimisers need
   allow_overlap: false  # true where a protocol tests on the patients it trains on
   fold: null  # a number: ignore `test`, and hold this part of the training patients out
   folds: 3
@@ -33,13 +42,23 @@ data:
     labels: ${labels}
     evenness: 0.0  # 0: all beats are as likely; 1: every kind of beat in every record is
     train: all
+    train_until_s: null  # only beats before this time train and validate
     validation: null
     seen: all  # scored beats of training records; a count or `rest` leaves out those above
     sample: null  # some of the seen beats, also reported apart
     unseen: all  # scored beats of other records
 
-feed:
-  _target_: ecgnet.data.modules.WholeSet
+feed:  # the Lightning data module
+  _target_: ecgnet.data.modules.BeatDataModule
+  batch_size: ${data.batch_size}
+
+scheduler: null  # one of torch's by `_target_`, stepped each epoch, in place of the optimiser's own
+
+callbacks:
+  last_checkpoint:
+    _target_: lightning.pytorch.callbacks.ModelCheckpoint
+    filename: last
+    enable_version_counter: false
 
 # Also score by EC57 under added noise, such as [{noise: em, snr_db: 6, alternate: false}].
 stress: []
@@ -51,6 +70,24 @@ hydra:
   job:
     name: ecgnet
     chdir: false
+  help:
+    template: |
+      Train a method on annotated ECGs, score it, and write a run folder under outputs/.
+
+      Examples (`ecgnet train` is the same program):
+        python train.py model=inan features=wt4_ir
+        python train.py model=inan optimizer=adam data.batch_size=64 callbacks=early_stopping
+        python train.py -m model=inan data=mitdb,svdb features=wt4_ir,basil11 hydra/launcher=joblib
+        python train.py init_from=shipped data=custom data.folder=DIR data.train=[a,b] data.test=[c]
+        python train.py init_from=RUN_DIR train=false data=svdb
+        python train.py model=inan ckpt_path=RUN_DIR/checkpoints/last.ckpt trainer.max_epochs=20
+        tensorboard --logdir outputs
+
+      Choose an option with GROUP=OPTION. model= brings its own features, data and optimizer.
+
+      $APP_CONFIG_GROUPS
+      Set a key with KEY=VALUE. trainer.NAME takes any argument of Lightning's Trainer.
+      --cfg job prints all keys, and --hydra-help tells of Hydra's own flags.
   run:
     dir: outputs/${now:%Y-%m-%d_%H-%M-%S}_${hydra:runtime.choices.model}
   sweep:

@@ -43,6 +43,10 @@ MOVED = {
     "training.table": "experiments.table",
     "training.wrapper": "experiments.feature_search",
     # Classes and functions
+    "optim.base.Stepper": "optim.base.Solver",
+    "training.feeds.WholeSet": "data.modules.BeatDataModule",
+    "training.fitting.fit": "training._retired.fit",
+    "training.learner.Learner": "training._retired.Learner",
     "inference.rhythm.Episodes": "inference.patterns.Spans",
     "models.context.episodes.carry_verdicts": "models.context.tachycardia.extend_tachycardias",
     "report.svg.true_spans": "_retired.true_spans",

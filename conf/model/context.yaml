@@ -12,9 +12,10 @@ model:
   dropout: 0.1
   temperature: 1.15  # fitted on held-out folds
   without: []
+data:
+  batch_size: 12
 feed:
   _target_: ecgnet.data.augment.excerpts.BeatExcerpts
-  batch_size: 12
   composed: 0.25
   simulated: 0.04
   noisy: 0.3

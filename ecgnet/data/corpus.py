@@ -1,29 +1,34 @@
 """The records that a `data` config names."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ecgnet.data.patients import SAME_PATIENT, first_records
 from ecgnet.errors import EcgnetError
 from ecgnet.records.databases import database_folder
 from ecgnet.records.labelled import LabelledRecord, read_labelled, read_recording
 from ecgnet.records.recording import Recording, lead_order
 from ecgnet.records.simulator import simulate, simulate_noise
 
-SAME_PATIENT = {"mitdb/202": "mitdb/201"}
 NOISES = ("em", "bw", "ma")
 
 
 class Corpus:
-    """`train` and `test` hold the records; one that is in both is the same object."""
+    """`train` and `test` hold the records; one that is in both is the same object.
 
-    def __init__(self, data: dict[str, Any]) -> None:
+    A run that only evaluates may have no `data.train`, if it says that it `trains` not.
+    """
+
+    def __init__(self, data: dict[str, Any], trains: bool = True) -> None:
         self.data = data
         self.simulated = data["database"] == "simulated"
-        train, test = self._full_names("train"), self._full_names("test")
+        self._firsts = first_records(data["database"], data.get("same_patient") or [])
+        train = self._full_names("train") if trains or data["train"] else []
+        test = self._full_names("test") if data["fold"] is None else []
         if data["fold"] is not None:
-            train, test = _hold_out(train, data["fold"], data["folds"])
+            train, test = _hold_out(train, data["fold"], data["folds"], self._firsts)
         shared = [name for name in train if name in test]
         if shared and not data["allow_overlap"]:
             raise EcgnetError(
@@ -36,6 +41,19 @@ class Corpus:
         self.train = [records[name] for name in train]
         self.test = [records[name] for name in test]
         self.database_of = {each.name: name.partition("/")[0] for name, each in records.items()}
+        self.patient_of = {
+            each.name: self._firsts.get(name, name) for name, each in records.items()
+        }
+
+    def seen(self, training_records: Iterable[str]) -> set[str]:
+        """The records of whose patients some record is among `training_records`.
+
+        Those go by their bare names, so that a copy of a record in another folder counts too.
+        """
+        trained = set(training_records)
+        kin = {first for name, first in self._firsts.items() if _bare(name) in trained}
+        kin |= {first for first in self._firsts.values() if _bare(first) in trained}
+        return {name for name, first in self.patient_of.items() if name in trained or first in kin}
 
     def noise(self, kind: str) -> Recording:
         """A whole noise record. Train only on `dsp.noise.training_noise` of it."""
@@ -82,13 +100,19 @@ class Corpus:
         return folder
 
 
-def _hold_out(names: Sequence[str], fold: int, folds: int) -> tuple[list[str], list[str]]:
+def _bare(full_name: str) -> str:
+    return full_name.rpartition("/")[2]
+
+
+def _hold_out(
+    names: Sequence[str], fold: int, folds: int, firsts: Mapping[str, str] = SAME_PATIENT
+) -> tuple[list[str], list[str]]:
     """Deal the patients out to the folds in turn; return (the others, fold number `fold`)."""
-    patients = list(dict.fromkeys(SAME_PATIENT.get(name, name) for name in names))
+    patients = list(dict.fromkeys(firsts.get(name, name) for name in names))
     if not (0 <= fold < folds and 2 <= folds <= len(patients)):
         raise EcgnetError(
             f"data.fold={fold} of data.folds={folds} cannot be made of {len(patients)} patients; "
             "folds count from 0"
         )
-    held = [name for name in names if SAME_PATIENT.get(name, name) in patients[fold::folds]]
+    held = [name for name in names if firsts.get(name, name) in patients[fold::folds]]
     return [name for name in names if name not in held], held

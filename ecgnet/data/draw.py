@@ -31,17 +31,23 @@ def draw_beats(
 ) -> Draw:
     """Training and validation beats come first, so that no test label can sway them."""
     rng = np.random.default_rng(seed)
-    pool = _Pool(train, labels, rules, rng)
-    validation = pool.take(rules["validation"], pool.usable)
-    training = pool.take(rules["train"], pool.usable & ~validation)
-    if not training.any():
+    pool = _Pool(train or test, labels, rules, rng)
+    allowed = np.zeros_like(pool.usable)
+    if train:
+        allowed = np.concatenate([trainable(r, labels, rules.get("train_until_s")) for r in train])
+    validation = pool.take(rules["validation"], allowed)
+    training = pool.take(rules["train"], allowed & ~validation)
+    if train and not training.any():
         raise EcgnetError(
-            f"the training records hold no beat of {', '.join(labels.classes)}; check data.train"
+            f"the training records give no beat of {', '.join(labels.classes)}; check data.train "
+            "and data.draw"
         )
-    tested = {record.name for record in test}
+    tested = {record.name for record in test} & {record.name for record in train}
     fresh = pool.usable & np.isin(pool.record, list(tested))
     if rules["seen"] != "all":
         fresh &= ~training & ~validation
+        if rules.get("train_until_s") is not None:
+            fresh &= ~allowed
     seen = pool.take(rules["seen"], fresh)
     sample = pool.take(rules["sample"], seen & ~training & ~validation)
     scored = {name: mask for name, mask in pool.by_record(seen).items() if name in tested}
@@ -52,9 +58,17 @@ def draw_beats(
         raise EcgnetError(
             f"the test records leave no beat of {', '.join(labels.classes)}; check data.test"
         )
+    if not train:
+        return Draw({}, {}, scored, {})
     return Draw(
         pool.by_record(training), pool.by_record(validation), scored, pool.by_record(sample)
     )
+
+
+def trainable(record: LabelledRecord, labels: LabelSet, until_s: float | None) -> np.ndarray:
+    """The beats of a training record whose labels training may use."""
+    end = np.inf if until_s is None else until_s * record.recording.fs
+    return (labels.encode(record.beats.symbol) != UNSCORED) & (record.beats.sample < end)
 
 
 class _Pool:

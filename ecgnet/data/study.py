@@ -1,13 +1,12 @@
 """What the steps of one run share: its records, its draw of beats, and the method."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
-from hydra.utils import instantiate
 from torch import Tensor
 
 from ecgnet.data.cache import record_features
@@ -27,7 +26,14 @@ class Study:
     corpus: Corpus
     draw: Draw
     labeller: Labeller
+    # Training comes after data, so the job hands it in.
+    fit_trial: Callable[["Study", Sequence[Examples], int | None], Classifier] | None = None
     _features: dict[str, Tensor] = field(default_factory=dict, init=False)
+
+    @property
+    def fine_tunes(self) -> bool:
+        """Whether the model goes on from trained weights, as one in closed form cannot."""
+        return bool(self.config.get("init_from")) and "none" not in self.labeller.model.methods
 
     def features(self, record: LabelledRecord) -> Tensor:
         """Of a record of the corpus, at its reference beat times."""
@@ -64,17 +70,7 @@ class Study:
         self._features.clear()
 
     def trial(self, records: Sequence[Examples], epochs: int | None = None) -> Classifier:
-        """Train a throwaway model as the config says, without Lightning. Searches use this."""
-        with torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(self.config["seed"])
-            model = self.labeller.new_model(records[0].features.shape[-1]).to(self.device)
-            batch = model.prepare(records)
-            stepper = instantiate(self.config["optimizer"], _partial_=True)(model)
-            epochs = epochs or self.config["trainer"]["max_epochs"]
-            for epoch in range(epochs):
-                stepper.step(batch, epoch / epochs)
-                if stepper.converged:
-                    break
-        with torch.no_grad():
-            model.eval().calibrate(records)
-        return model
+        """Train a throwaway model as the config says. Searches use this."""
+        if self.fit_trial is None:
+            raise TypeError("this Study cannot train; get one from open_study")
+        return self.fit_trial(self, records, epochs)

@@ -6,10 +6,9 @@ import numpy as np
 import torch
 from torch.utils.tensorboard import SummaryWriter
 
-from ecgnet.data.draw import Masks
+from ecgnet.data.draw import Masks, trainable
 from ecgnet.data.study import Study
 from ecgnet.errors import EcgnetError
-from ecgnet.records.labels import UNSCORED
 
 
 def choose_doubtful_beats(
@@ -33,7 +32,9 @@ def choose_doubtful_beats(
         return dict(zip((record.name for record in records), np.split(mask, ends), strict=False))
 
     truth = torch.cat([study.target(record) for record in records]).cpu().numpy()
-    allowed = (truth != UNSCORED) & ~joined(draw.validation) & ~joined(draw.sample)
+    labels, until_s = study.labeller.labels, study.config["data"]["draw"].get("train_until_s")
+    allowed = np.concatenate([trainable(record, labels, until_s) for record in records])
+    allowed &= ~joined(draw.validation) & ~joined(draw.sample)
     chosen = joined(draw.train)
     total = int(chosen.sum())
     chosen[rng.permutation(np.flatnonzero(chosen))[max(1, round(keep * total)) :]] = False
@@ -49,7 +50,7 @@ def choose_doubtful_beats(
         if not len(others):
             break
         accuracy = 100 * (called == truth)[others].mean()
-        board.add_scalar("search/accuracy_of_other_beats", accuracy, int(chosen.sum()))
+        board.add_scalar("view/search/accuracy_of_other_beats", accuracy, int(chosen.sum()))
         count = (total - int(chosen.sum())) // (rounds - done)
         least_sure = np.argsort(confidence[others], kind="stable")
         shortlist = others[least_sure[: max(count, round(doubtful * len(others)))]]

@@ -9,7 +9,6 @@ import torch
 import yaml
 from torch.utils.tensorboard import SummaryWriter
 
-from ecgnet.data.corpus import SAME_PATIENT
 from ecgnet.data.study import Study
 from ecgnet.errors import EcgnetError
 from ecgnet.files import write_text
@@ -48,8 +47,7 @@ def select_features(
     if not (min(beats, epochs, 1 if most is None else most) >= 1 and 0 <= gain < 1):
         raise EcgnetError("features.search: beats, epochs and most start at 1; gain is in [0, 1)")
     records = study.examples(study.draw.train)
-    full_names = [f"{study.config['data']['database']}/{each.record}" for each in records]
-    patients = [SAME_PATIENT.get(name, name) for name in full_names]
+    patients = [study.corpus.patient_of[each.record] for each in records]
     error = cross_validation(
         records, patients, lambda few: study.trial(few, epochs), folds, beats, study.config["seed"]
     )
@@ -61,9 +59,9 @@ def select_features(
             change = f"{'add' if step.column in step.chosen else 'drop'} {names[step.column]}"
             chosen = [names[column] for column in step.chosen]
             path.append(f"{change}: mean F1 {100 - step.error:.2f}")
-            board.add_scalar("search/error", step.error, number)
-            board.add_scalar("search/features", len(chosen), number)
-            board.add_text("search/path", f"{path[-1]}, with `{', '.join(chosen)}`", number)
+            board.add_scalar("view/search/error", step.error, number)
+            board.add_scalar("view/search/features", len(chosen), number)
+            board.add_text("view/search/path", f"{path[-1]}, with `{', '.join(chosen)}`", number)
             bars.update(task, description=f"Choosing features, {path[-1]}")
 
     study.use_features(names=chosen)

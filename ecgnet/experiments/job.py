@@ -1,58 +1,86 @@
-"""One training run, from its config to its run folder."""
+"""One run, from its config to its run folder."""
 
-import hashlib
-import json
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import torch
 from hydra.utils import instantiate
 from lightning import seed_everything
-from lightning.pytorch.loggers import TensorBoardLogger
 
 from ecgnet.data.corpus import Corpus
 from ecgnet.data.draw import draw_beats
 from ecgnet.data.study import Study
+from ecgnet.data.validation import count, validation_batches, with_validation
 from ecgnet.errors import EcgnetError
+from ecgnet.experiments.origin import Origin, read_origin
 from ecgnet.experiments.published import paper_figures
-from ecgnet.inference.labeller import Labeller
+from ecgnet.experiments.table import results_markdown
+from ecgnet.inference.labeller import CHECKPOINT, Labeller
 from ecgnet.terminal import progress_bars
-from ecgnet.training.evaluation import beat_figures, ec57_figures, predict
-from ecgnet.training.fitting import fit, make_trainer
-from ecgnet.training.module import Learner
+from ecgnet.training import stages
+from ecgnet.training.evaluation import (
+    beat_figures,
+    ec57_figures,
+    label_test_records,
+    validation_figures,
+)
+from ecgnet.training.fitting import Trainers, fit_trial, make_trainer
 from ecgnet.training.run_folder import provenance, write_metrics, write_predictions
-from ecgnet.training.runs import settings_of
-from ecgnet.training.tensorboard import log_results
+from ecgnet.training.tensorboard import board_of, log_results, log_settings
+
+log = logging.getLogger(__name__)
 
 
-def run(config: dict[str, Any], options: dict[str, str], folder: Path) -> dict[str, Any]:
-    """Train and score; return what metrics.json holds. `options` are the config groups' choices."""
-    study = open_study(config, folder)
-    logger = TensorBoardLogger(folder, name="", version="", default_hp_metric=False)
-    # A search is called with the study, which it changes, and a SummaryWriter for its path.
-    for search in (config["features"].get("search"), config["data"]["search"]):
-        if search:
-            instantiate(search, _convert_="all")(study, logger.experiment)
-    training = _train(study, logger)
-    study.labeller.save(folder)
+def run(
+    config: dict[str, Any], options: dict[str, str], folder: Path, optimised: bool = False
+) -> dict[str, Any]:
+    """Train and score; return what metrics.json holds. `options` are the config groups' choices.
 
-    with progress_bars() as bars:
-        records = bars.track(study.corpus.test, description="Scoring")
-        results = [predict(study, record) for record in records]
-        bars.add_task("Scoring by EC57", total=None)
-        metrics = provenance(study, options) | {"paper": paper_figures(config, options)}
-        metrics |= beat_figures(study, results)
-        metrics["ec57"] = ec57_figures(study, results)
-    with torch.no_grad():
-        facts = study.labeller.model.facts(study.examples(study.draw.scored))
-    metrics |= {"training": training, "model": facts}
-    write_predictions(study, results)
-    log_results(logger.experiment, study, results, metrics)
-    logger.finalize("success")
-    write_metrics(study, metrics)  # last: it marks the run as complete
-    for snapshot in folder.glob("resume-*.ckpt"):
-        snapshot.unlink()
-    return metrics
+    If a sweeper has `optimised` the validation figure, its beats steer as a callback's would.
+    Of processes that each run the whole program, all but the first return {}.
+    """
+    with _switches_put_back():
+        trainers = Trainers.from_config(config, folder)
+        study = open_study(config, folder)
+        trainers.check_monitors(study.labeller.labels.classes)
+        origin = read_origin(config["init_from"]) if config.get("init_from") else None
+        if origin:
+            origin.load_into(study.labeller)
+            log.info("Loaded the weights of %s", origin.path)
+        trains = config.get("train", True)
+        if trains:
+            study.labeller.note_training(record.name for record in study.corpus.train)
+        if trains or config.get("ckpt_path"):
+            _search(study, trainers)
+        steered = optimised or trainers.steer(config)
+        study.draw, validation = with_validation(study, steered)
+        beats = (count(each) for each in (study.draw.train, validation, study.draw.scored))
+        log.info("Drew %d training beats, %d to validate on and %d to score", *beats)
+
+        batches = cache(partial(validation_batches, study, validation))
+        metrics: dict[str, Any] = {"training": {}, "model": {}}
+        if trains:
+            trained = stages.train(study, trainers, batches)
+            if not trained.is_global_zero:
+                return {}
+            metrics["training"] = trained.figures
+            log.info("Trained: %s", ", ".join(f"{k} {v:g}" for k, v in trained.figures.items()))
+        elif config.get("ckpt_path"):
+            stages.restore(study)
+        elif origin and origin.is_repeated_by(config):
+            study.draw = replace(study.draw, scored=origin.scored_beats(study))
+            metrics |= {key: origin.metrics.get(key, {}) for key in (*metrics, "validation")}
+        study.labeller.eval().save(folder)
+        log.info("Wrote %s", folder / CHECKPOINT)
+        if "validation" not in metrics:
+            found = validation_figures(study, validation, batches())
+            metrics["validation"] = found and found | {"steered": steered}
+        return _score(study, trainers, options, metrics, origin)
 
 
 def open_study(config: dict[str, Any], folder: Path) -> Study:
@@ -60,17 +88,28 @@ def open_study(config: dict[str, Any], folder: Path) -> Study:
         raise EcgnetError(f"seed={config['seed']} is not a whole number from 0 to 2^32 - 1")
     torch.set_num_threads(config["threads"])
     seed_everything(config["seed"], verbose=False)
-    device = make_trainer(config["trainer"]).strategy.root_device
+    place = {k: v for k, v in config["trainer"].items() if k not in ("callbacks", "logger")}
+    device = make_trainer(place).strategy.root_device
     labeller = Labeller(_recipe(config)).to(device)
     if labeller.features.reads_labels and (labeller.detector or config["stress"]):
         raise EcgnetError(
             "features that read reference labels work only with detector=reference and stress=[]"
         )
-    corpus = Corpus(config["data"])
+    corpus = Corpus(_needed(config), config.get("train", True))
+    for role, records in (("training", corpus.train), ("test", corpus.test)):
+        log.info("Loaded %d %s records: %s", len(records), role, " ".join(r.name for r in records))
     rules = config["data"]["draw"]
     draw = draw_beats(corpus.train, corpus.test, labeller.labels, rules, config["seed"])
     folder.mkdir(parents=True, exist_ok=True)
-    return Study(config, folder, device, corpus, draw, labeller)
+    return Study(config, folder, device, corpus, draw, labeller, fit_trial)
+
+
+def _needed(config: dict[str, Any]) -> dict[str, Any]:
+    """The `data` config; without its training records, if these bear on nothing."""
+    data, rules = config["data"], config["data"]["draw"]
+    scores_all = (rules["seen"], rules["unseen"], rules["sample"]) == ("all", "all", None)
+    needed = config.get("train", True) or config.get("ckpt_path") or data["fold"] is not None
+    return data if needed or not scores_all else data | {"train": None}
 
 
 def _recipe(config: dict[str, Any]) -> dict[str, Any]:
@@ -88,25 +127,62 @@ def _recipe(config: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _train(study: Study, logger: TensorBoardLogger) -> dict[str, float]:
-    config, labeller = study.config, study.labeller
-    digest = hashlib.sha256(json.dumps(settings_of(config)).encode()).hexdigest()[:12]
+def _search(study: Study, trainers: Trainers) -> None:
+    """A search is called with the study, which it changes, and a SummaryWriter for its path."""
+    trained_on = study.labeller.training_records
+    for search in (study.config["features"].get("search"), study.config["data"]["search"]):
+        if search and study.corpus.train:
+            log.info("Searching by %s", search["_target_"])
+            instantiate(search, _convert_="all")(study, board_of(trainers.loggers))
+    study.labeller.note_training(trained_on)  # a search may have made a new labeller
 
-    def teach(name: str, lesson: dict[str, Any], model: Any, features: Any) -> dict[str, float]:
-        seed_everything(config["seed"], verbose=False)
-        feed = instantiate(lesson["feed"], _partial_=True, _convert_="all")(study)
-        stepper = instantiate(lesson["optimizer"], _partial_=True)
-        learner = Learner(model, stepper, features, name)
-        settings = config["trainer"] | lesson["trainer"]
-        snapshot = study.folder / f"resume-{name}-{digest}.ckpt"
-        figures = fit(learner, feed, settings, logger, snapshot, config["fast_math"])
-        labeller.to(study.device)  # Lightning leaves its modules on the CPU
-        return figures
 
-    if lesson := config["detector"].get("training"):
-        teach("detector", lesson, labeller.detector.net, None)  # type: ignore[union-attr]
-    figures = teach("train", config, labeller.model, labeller.features)
-    held_out = study.examples(study.draw.validation) or study.examples(study.draw.train)
-    with torch.no_grad():
-        labeller.eval().model.calibrate(held_out)
-    return figures
+def _score(
+    study: Study,
+    trainers: Trainers,
+    options: dict[str, str],
+    metrics: dict[str, Any],
+    origin: Origin | None,
+) -> dict[str, Any]:
+    config = study.config
+    results = label_test_records(study, trainers)
+    complete = len(results) == len(study.corpus.test)
+    as_in_paper = complete and (origin is None or origin.is_repeated_by(config))
+    paper = paper_figures(config, options) if as_in_paper else {"figures": {}, "notes": []}
+    metrics = provenance(study, options) | {"paper": paper} | beat_figures(study, results) | metrics
+    metrics["records_left_unscored"] = len(study.corpus.test) - len(results)
+    with progress_bars() as bars:
+        bars.add_task("Scoring by EC57", total=None)
+        metrics["ec57"] = ec57_figures(study, results)
+    if config.get("train", True) and results:  # a model's facts may rest on its training
+        scored = {each.record.name: each.scored for each in results}
+        with torch.no_grad():
+            metrics["model"] = study.labeller.model.facts(study.examples(scored))
+    write_predictions(study, results)
+
+    board = board_of(trainers.loggers)
+    if not config["trainer"].get("fast_dev_run"):  # for which Lightning logs nothing
+        board.add_text("results", results_markdown(metrics))
+        log_settings(trainers.loggers, study.folder, metrics)
+        if board:
+            log_results(board, study, results, metrics)
+    for logger in trainers.loggers:
+        logger.finalize("success")
+    write_metrics(study, metrics)  # last: it marks the run as complete
+    (study.folder / stages.UNFINISHED).unlink(missing_ok=True)
+    log.info("Scored %d records; wrote predictions.csv and metrics.json", len(results))
+    return metrics
+
+
+@contextmanager
+def _switches_put_back() -> Iterator[None]:
+    """Lightning sets them for the whole process, which may go on to a sweep's next job."""
+    strict = torch.are_deterministic_algorithms_enabled()
+    warn_only = torch.is_deterministic_algorithms_warn_only_enabled()
+    benchmark = torch.backends.cudnn.benchmark
+    try:
+        yield
+    finally:
+        if torch.are_deterministic_algorithms_enabled() or strict:
+            torch.use_deterministic_algorithms(strict, warn_only=warn_only)
+        torch.backends.cudnn.benchmark = benchmark

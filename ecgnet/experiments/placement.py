@@ -1,6 +1,6 @@
 """Sharing a machine's cores and GPUs among the jobs of a sweep."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
@@ -8,9 +8,13 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+ON_GPU = ("gpu", "cuda", "auto")  # accelerators
+
 
 def devices_per_job(trainer: Mapping[str, Any]) -> int:
     devices = trainer.get("devices", 1)
+    if isinstance(devices, Sequence) and not isinstance(devices, str):
+        return max(len(devices), 1)
     return max(devices, 1) if isinstance(devices, int) else 1
 
 
@@ -20,7 +24,8 @@ def jobs_at_once(threads: int, trainer: Mapping[str, Any]) -> int:
 
     jobs = cpu_count() // (threads * devices_per_job(trainer))
     if gpus := _gpus(trainer):
-        jobs = min(jobs, gpus // devices_per_job(trainer))
+        named = not isinstance(trainer.get("devices", 1), int)  # then every job would use those
+        jobs = min(jobs, 1 if named else gpus // devices_per_job(trainer))
     return max(jobs, 1)
 
 
@@ -49,7 +54,7 @@ def own_devices(trainer: Mapping[str, Any], sweep: Path) -> Iterator[dict[str, A
 
 
 def _gpus(trainer: Mapping[str, Any]) -> int:
-    if trainer.get("accelerator") not in ("gpu", "cuda", "auto"):
+    if trainer.get("accelerator") not in ON_GPU:
         return 0
     import torch
 

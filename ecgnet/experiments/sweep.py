@@ -2,25 +2,29 @@
 
 import io
 import multiprocessing
-import os
 import sys
 import traceback
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, nullcontext, redirect_stderr, suppress
+from itertools import product
 from pathlib import Path
 from typing import Any, ClassVar
 
+from hydra import compose
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, read_write
 
 from ecgnet.errors import EcgnetError
 from ecgnet.experiments.comparison import Comparison
-from ecgnet.experiments.placement import devices_per_job, jobs_at_once, own_devices
+from ecgnet.experiments.overrides import key_of
+from ecgnet.experiments.placement import ON_GPU, devices_per_job, jobs_at_once, own_devices
+from ecgnet.experiments.published import lookup
 from ecgnet.files import write_text
 from ecgnet.terminal import complain, plain_warnings
-from ecgnet.training.runs import FAILURE, METRICS, Run, read_run, settings_of
+from ecgnet.training.runs import FAILURE, METRICS, Run, optimized_metric, read_run, settings_of
 
 _RUNNING = ".running"  # only a killed job leaves it behind
 _ENDED = ".ended"  # marks the jobs of the latest launch, as a folder may hold older ones
@@ -39,38 +43,94 @@ class Sweep(Callback):
         Sweep.folder = Path(config.hydra.sweep.dir).absolute()
         for earlier in Sweep.folder.rglob(_ENDED):
             earlier.unlink()
-        launcher, devices = config.hydra.launcher, devices_per_job(config.trainer)
+        launcher, sweeper = config.hydra.launcher, config.hydra.sweeper
         with read_write(launcher):
             if launcher.get("n_jobs") == -1:
-                launcher.n_jobs = jobs_at_once(config.threads, config.trainer)
-            if launcher.get("cpus_per_task", 0) is None:
-                launcher.cpus_per_task = config.threads * devices
-            if config.trainer.accelerator == "gpu" and launcher.get("gpus_per_node", 0) is None:
-                launcher.gpus_per_node = devices
+                launcher.n_jobs = min(jobs_at_once(*each) for each in _demands(config))
+            elif "cpus_per_task" in launcher:
+                _ask_for_resources(launcher, _demands(config))
+        # Optuna minimises by default.
+        chose = any("sweeper.direction" in each for each in config.hydra.overrides.hydra)
+        if "direction" in sweeper and not chose and not config.optimized_metric.endswith("loss"):
+            with read_write(sweeper):
+                sweeper.direction = "maximize"
 
 
-def run_job(config: dict[str, Any], options: dict[str, str], state: Any) -> None:
-    """One job of a sweep, unless its folder holds that very run. `state` is Hydra's config."""
-    folder = Path(state.runtime.output_dir)
-    if _is_complete(folder, config):
+def _demands(config: DictConfig) -> list[tuple[int, Any]]:
+    """The threads and the trainer of each kind of job, as these may be swept themselves."""
+    params = config.hydra.sweeper.get("params") or {}
+    words = [*(f"{key}={value}" for key, value in params.items()), *config.hydra.overrides.task]
+    keys = ("trainer", "trainer.accelerator", "trainer.devices", "threads", "experiment")
+    parsed = {
+        key_of(w): OverridesParser.create().parse_override(w) for w in words if key_of(w) in keys
+    }
+    if not any(each.is_discrete_sweep() for each in parsed.values()):
+        return [(config.threads, config.trainer)]
+    choices = (
+        [f"{each.get_key_element()}={value}" for value in each.sweep_string_iterator()]
+        if each.is_discrete_sweep()
+        else [each.input_line]
+        for each in parsed.values()
+    )
+    jobs = (compose(config.hydra.job.config_name, list(each)) for each in product(*choices))
+    return [(job.threads, job.trainer) for job in jobs]
+
+
+def _ask_for_resources(launcher: DictConfig, demands: list[tuple[int, Any]]) -> None:
+    """Submitit asks for the same for every job, so for as much as any needs."""
+    if launcher.cpus_per_task is None:
+        cores = max(threads * devices_per_job(trainer) for threads, trainer in demands)
+        launcher.cpus_per_task = max(cores // launcher.tasks_per_node, 1)
+    kinds = ON_GPU if _is_slurm(launcher) else ("gpu", "cuda")
+    gpus = [devices_per_job(trainer) for _, trainer in demands if trainer.accelerator in kinds]
+    if gpus and all(
+        launcher.get(key) is None for key in ("gpus_per_node", "gpus_per_task", "gres")
+    ):
+        launcher.gpus_per_node = max(gpus)
+
+
+def _is_slurm(launcher: DictConfig) -> bool:
+    return "Slurm" in launcher["_target_"]
+
+
+def run_job(config: dict[str, Any], options: dict[str, str], state: Any) -> float | None:
+    """One job of a sweep, unless its folder holds that very run. `state` is Hydra's config.
+
+    It returns the job's `optimized_metric`.
+    """
+    folder, trainer = Path(state.runtime.output_dir), config["trainer"]
+    optimised = not state.sweeper["_target_"].endswith("BasicSweeper")
+    if metrics := _finished(folder, config, optimised):
         print(f"#{state.job.num} is complete already", flush=True)
-        return
-    # Lightning then leaves Slurm's signals and processes to submitit.
-    os.environ["SLURM_JOB_NAME"] = "bash"
+        return optimized_metric(metrics)
+    if trainer.get("strategy") == "ddp" and state.launcher.get("tasks_per_node", 1) == 1:
+        trainer = trainer | {"strategy": "ddp_spawn"}  # the other would start the sweep anew
+    if _is_slurm(state.launcher) and isinstance(trainer.get("devices"), list):
+        trainer = trainer | {"devices": len(trainer["devices"])}  # Slurm chooses which
     if multiprocessing.get_start_method(allow_none=True) == "loky":  # a child would not know it
         multiprocessing.set_start_method("spawn", force=True)
     parallel = state.launcher.get("n_jobs", 1) != 1
     suspect = (folder / _RUNNING).exists()
     (folder / _RUNNING).touch()
     try:
-        placed = own_devices(config["trainer"], Path(state.sweep.dir))
-        with placed if parallel else nullcontext(config["trainer"]) as trainer:
-            job = (config | {"trainer": trainer}, options, folder, parallel)
+        placed = own_devices(trainer, Path(state.sweep.dir))
+        with placed if parallel else nullcontext(trainer) as trainer:
+            job = (config | {"trainer": trainer}, options, folder, optimised, parallel)
             metrics = _apart(_work, *job) if suspect else _work(*job)
     finally:
-        (folder / _RUNNING).unlink()
-    accuracy = metrics["figures"]["all"]["accuracy"]
-    print(f"#{state.job.num} done: accuracy {accuracy:.2f} ({metrics['database']})", flush=True)
+        (folder / _RUNNING).unlink(missing_ok=True)
+    if metrics:
+        figures = {"accuracy": lookup(metrics, "figures.all.accuracy")}
+        figures[config["optimized_metric"]] = optimized_metric(metrics)
+        text = ", ".join(
+            f"{key} {value:.2f}" for key, value in figures.items() if value is not None
+        )
+        print(f"#{state.job.num} done: {text} ({metrics['database']})", flush=True)
+    if optimised and metrics and optimized_metric(metrics) is None:
+        raise EcgnetError(
+            f"no validation beat gives {config['optimized_metric']}; name another optimized_metric"
+        )
+    return optimized_metric(metrics)
 
 
 @contextmanager
@@ -119,14 +179,16 @@ def conclude(sweep: Path) -> int:
     return int(bool(failed))
 
 
-def _is_complete(folder: Path, config: dict[str, Any]) -> bool:
+def _finished(folder: Path, config: dict[str, Any], optimised: bool) -> dict[str, Any] | None:
     with suppress(EcgnetError, OSError):
-        return settings_of(read_run(folder).metrics["config"]) == settings_of(config)
-    return False
+        metrics = read_run(folder).metrics
+        if settings_of(metrics["config"]) == settings_of(config):
+            return metrics if not optimised or lookup(metrics, "validation.steered") else None
+    return None
 
 
 def _work(
-    config: dict[str, Any], options: dict[str, str], folder: Path, parallel: bool
+    config: dict[str, Any], options: dict[str, str], folder: Path, optimised: bool, parallel: bool
 ) -> dict[str, Any]:
     from ecgnet.experiments.job import run
 
@@ -134,7 +196,7 @@ def _work(
     held = io.StringIO()
     try:
         with plain_warnings(), redirect_stderr(held if parallel else sys.stderr):
-            return run(config, options, folder)
+            return run(config, options, folder, optimised)
     finally:
         sys.stderr.write(held.getvalue())
 

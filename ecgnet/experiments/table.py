@@ -1,5 +1,6 @@
 """The short table that ends a run."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,47 +14,77 @@ MEASURES = {"se": "Se", "ppv": "+P", "f1": "F1"}
 IF_QUOTED = {"weighted_ppv": "+P, weighted", "specificity": "Sp", "accuracy": "or not"}
 
 
+Rows = list[list[str]]  # the first is the header
+
+
 def print_results(metrics: dict[str, Any], folder: Path) -> None:
     console = Console(highlight=False, markup=False, soft_wrap=True)
+    for part in _results(metrics):
+        if isinstance(part, str):
+            console.print(part)
+            continue
+        table = Table(part[0][0], box=box.SIMPLE_HEAD, pad_edge=False)
+        for name in part[0][1:]:
+            table.add_column(name, justify="right")
+        for row in part[1:]:
+            table.add_row(*row)
+        console.print(table, soft_wrap=False)
+    console.print(f"Run folder: {folder}")
+
+
+def results_markdown(metrics: dict[str, Any]) -> str:
+    def markdown(rows: Rows) -> str:
+        rule = ["---", *["---:"] * (len(rows[0]) - 1)]
+        return "\n".join(f"| {' | '.join(row)} |" for row in (rows[0], rule, *rows[1:]))
+
+    return "\n\n".join(p if isinstance(p, str) else markdown(p) for p in _results(metrics))
+
+
+def _results(metrics: dict[str, Any]) -> Iterator[str | Rows]:
     paper = metrics["paper"]["figures"]
     settings = " ".join(f"{key}={value}" for key, value in metrics["options"].items())
-    console.print(f"{settings} seed={metrics['seed']}")
-    console.print(f"Database: {metrics['database']}. Percent, at the reference beat times.")
+    origin = metrics["config"].get("init_from")
+    yield f"{settings} seed={metrics['seed']}" + (f" init_from={origin}" if origin else "")
+    yield f"Database: {metrics['database']}. Percent, at the reference beat times."
     if metrics.get("upper_bound"):
-        console.print("UPPER BOUND: the features read the test records' reference labels.")
+        yield "UPPER BOUND: the features read the test records' reference labels."
+    if left := metrics.get("records_left_unscored"):
+        yield f"PARTIAL: the trainer's limits left {left} test records unscored."
     if metrics["config"]["features"].get("search") and "names" in metrics["features"]:
-        console.print(f"Chosen features: {', '.join(metrics['features']['names'])}")
+        yield f"Chosen features: {', '.join(metrics['features']['names'])}"
 
     def cell(path: str) -> str:
         value = lookup(metrics, path)
         text = "-" if value is None else f"{value:.2f}"
         return f"{text} ({paper[path]:g})" if path in paper else text
 
-    groups = _distinct_groups(metrics)
-    table = _table(groups)
-    table.add_row("Beats", *(f"{metrics['figures'][group]['beats']:,}" for group in groups))
-    rows = {"Accuracy": "accuracy", "Mean of records": "mean_accuracy"}
-    for name in metrics["classes"]:
-        measures = MEASURES | {
-            key: title
-            for key, title in IF_QUOTED.items()
-            if any(path.endswith(f".classes.{name}.{key}") for path in paper)
-        }
-        if metrics["figures"]["all"]["classes"][name]["beats"]:
-            rows |= {f"{name} {title}": f"classes.{name}.{key}" for key, title in measures.items()}
-    for title, path in rows.items():
-        table.add_row(title, *(cell(f"figures.{group}.{path}") for group in groups))
-    console.print(table, soft_wrap=False)
+    if groups := _distinct_groups(metrics):
+        rows = {"Accuracy": "accuracy", "Mean of records": "mean_accuracy"}
+        for name in metrics["classes"]:
+            measures = MEASURES | {
+                key: title
+                for key, title in IF_QUOTED.items()
+                if any(path.endswith(f".classes.{name}.{key}") for path in paper)
+            }
+            if metrics["figures"]["all"]["classes"][name]["beats"]:
+                rows |= {f"{name} {title}": f"classes.{name}.{k}" for k, title in measures.items()}
+        yield [
+            ["", *groups],
+            ["Beats", *(f"{metrics['figures'][group]['beats']:,}" for group in groups)],
+            *(
+                [title, *(cell(f"figures.{g}.{path}") for g in groups)]
+                for title, path in rows.items()
+            ),
+        ]
 
     conditions = list(metrics["ec57"])
     if len(conditions) > 1 or any(path.startswith("ec57.") for path in paper):
-        table = _table(conditions, "EC57, gross")
-        kinds = ["qrs", "veb"] + (["sveb"] if "S" in metrics["classes"] else [])
-        for kind in kinds:
+        table = [["EC57, gross", *conditions]]
+        for kind in ["qrs", "veb"] + (["sveb"] if "S" in metrics["classes"] else []):
             for key, title in MEASURES.items():
                 cells = (cell(f"ec57.{name}.gross.{kind}.{key}") for name in conditions)
-                table.add_row(f"{kind.upper()} {title}", *cells)
-        console.print(table, soft_wrap=False)
+                table.append([f"{kind.upper()} {title}", *cells])
+        yield table
 
     siblings: dict[str, list[str]] = {}
     for path in paper:
@@ -61,10 +92,16 @@ def print_results(metrics: dict[str, Any], folder: Path) -> None:
             parent, _, name = path.rpartition(".")
             siblings.setdefault(parent, []).append(f"{name} {cell(path)}")
     for parent, named in siblings.items():
-        console.print(f"{parent}: {', '.join(named)}")
+        yield f"{parent}: {', '.join(named)}"
     if paper:
-        console.print(" ".join(["In brackets: the paper's figure.", *metrics["paper"]["notes"]]))
-    console.print(f"Run folder: {folder}")
+        yield " ".join(["In brackets: the paper's figure.", *metrics["paper"]["notes"]])
+    if found := metrics.get("validation"):
+        which = (
+            "held-out beats of the training records"
+            if found["held_out"]
+            else "beats that also trained"
+        )
+        yield f"Validation: mean F1 {found['f1']:.2f} on {found['beats']:,} {which}."
 
 
 def _distinct_groups(metrics: dict[str, Any]) -> list[str]:
@@ -74,10 +111,3 @@ def _distinct_groups(metrics: dict[str, Any]) -> list[str]:
     if twins & quoted or (twins and "all" not in quoted):
         twins = {"all"}
     return [group for group in figures if group not in twins]
-
-
-def _table(columns: list[str], corner: str = "") -> Table:
-    table = Table(corner, box=box.SIMPLE_HEAD, pad_edge=False)
-    for name in columns:
-        table.add_column(name, justify="right")
-    return table

@@ -2,6 +2,7 @@
 
 import importlib.util
 import sys
+from collections.abc import Iterable
 from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any, TypeVar
@@ -37,6 +38,10 @@ class Labeller(nn.Module):
         self.features = build(recipe["features"], FeatureSet)
         self.model = self.new_model(self.features.size)
         self.detector = build(recipe["detector"], Detector) if recipe["detector"] else None
+        self.training_records: list[str] = []  # whose labels went into the weights
+
+    def note_training(self, records: Iterable[str]) -> None:
+        self.training_records = list(dict.fromkeys([*self.training_records, *records]))
 
     def new_model(self, n_features: int) -> Classifier:
         return build(
@@ -61,8 +66,9 @@ class Labeller(nn.Module):
 
     def save(self, run: Path) -> None:
         state = {name: value.cpu() for name, value in self.state_dict().items()}
+        stored = {"format": FORMAT, "recipe": self.recipe, "state_dict": state}
         with replacing(run / CHECKPOINT) as draft, draft.open("wb") as file:
-            torch.save({"format": FORMAT, "recipe": self.recipe, "state_dict": state}, file)
+            torch.save(stored | {"training_records": self.training_records}, file)
 
 
 def lead_tensor(signal: np.ndarray, device: torch.device | str = "cpu") -> Tensor:
@@ -73,17 +79,26 @@ def lead_tensor(signal: np.ndarray, device: torch.device | str = "cpu") -> Tenso
 
 def load_labeller(run: Path) -> Labeller:
     """Load a run folder, or the checkpoint in one. No code from the file is run."""
+    labeller = read_labeller(run)
+    if labeller.features.reads_labels:
+        raise EcgnetError(f"{run / CHECKPOINT if run.is_dir() else run}: {NEEDS_LABELS}")
+    return labeller
+
+
+def read_labeller(run: Path) -> Labeller:
+    """Also one that can label only annotated records."""
     path = run / CHECKPOINT if run.is_dir() else run
     if not path.is_file():
         raise EcgnetError(f"{path}: no such checkpoint; name the folder of a training run")
     try:
         stored = torch.load(path, map_location="cpu", weights_only=True)
+        if "pytorch-lightning_version" in stored:
+            raise EcgnetError("it is Lightning's own, for ckpt_path=; here name the run's folder")
         if stored["format"] > FORMAT:
             raise EcgnetError(f"it has the newer format {stored['format']}; upgrade ecgnet")
         labeller = Labeller(stored["recipe"])
-        if labeller.features.reads_labels:
-            raise EcgnetError(NEEDS_LABELS)
         labeller.load_state_dict(stored["state_dict"])
+        labeller.note_training(stored.get("training_records", []))
     except EcgnetError as error:
         raise EcgnetError(f"{path}: {error}") from error
     except Exception as error:

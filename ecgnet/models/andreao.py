@@ -34,13 +34,13 @@ class RejectingNet(Classifier):
         self,
         n_features: int,
         classes: Sequence[str],
-        hidden: int = 10,
+        hidden: int | Sequence[int] = 10,
         normalise: bool | None = None,
         slack: float = 2.0,
     ) -> None:
         super().__init__(n_features, classes)
-        if hidden < 1 or slack < 0:
-            raise EcgnetError("model.hidden must be at least 1, and model.slack at least 0")
+        if slack < 0:
+            raise EcgnetError("model.slack must be at least 0")
         self.rejects = self.classes[-1] == REJECTED
         self.outputs = len(classes) - self.rejects
         self.normalise = not self.rejects if normalise is None else normalise

@@ -1,6 +1,7 @@
 """What every classifier has in common, and the order in which training calls it."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -53,6 +54,10 @@ class Classifier(nn.Module):
     def prepare(self, records: Sequence[Examples]) -> Batch:
         """Fit whatever needs no optimiser, and return the batch for the rest."""
         return labelled_beats(records)
+
+    def batch(self, records: Sequence[Examples]) -> Batch:
+        """What `prepare` would return, with nothing fitted: to validate or fine-tune on."""
+        return deepcopy(self).prepare(records)
 
     def loss(self, outputs: Tensor, target: Tensor) -> Tensor:
         """The mean loss of `self(batch.inputs)`, for gradient methods."""

@@ -78,19 +78,23 @@ class ChowAnn2(Classifier):
         if not any(map(len, vebs)):
             raise EcgnetError("the training records hold no V beat; add some to data.train")
         self.net_trainer.vebs = common_shapes(vebs, len(self.net_trainer.vebs))
+        batch = self.batch(records)
+        self.learning_set = dict(
+            zip("NV", batch.target.bincount(minlength=2).tolist(), strict=True)
+        )
+        return batch
 
-        inputs, targets = [vebs[0].new_zeros(0, DISPUTE_SIZE)], [records[0].target[:0]]
+    def batch(self, records: Sequence[Examples]) -> Batch:
+        """The disputes of the shown beats."""
+        inputs = [records[0].features.new_zeros(0, DISPUTE_SIZE)]
+        targets = [records[0].target[:0]]
         opinions = self.adapt([each.features for each in records])
         for each, opinion in zip(records, opinions, strict=True):
             for which, disputes in opinion.disputes() if opinion else []:
                 shown = each.target[which] != UNSCORED
                 inputs.append(disputes[shown])
                 targets.append(each.target[which][shown])
-        batch = Batch(torch.cat(inputs), torch.cat(targets))
-        self.learning_set = dict(
-            zip("NV", batch.target.bincount(minlength=2).tolist(), strict=True)
-        )
-        return batch
+        return Batch(torch.cat(inputs), torch.cat(targets))
 
     def adapt(self, records: Sequence[Tensor]) -> list[Opinions | None]:
         """Train the nets of all these records' leads as one batch; None without a normal beat."""

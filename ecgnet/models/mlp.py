@@ -1,10 +1,12 @@
-"""The one-hidden-layer perceptron that several papers use."""
+"""The perceptron that several papers use."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import torch
 from torch import Tensor, nn
 
+from ecgnet.errors import EcgnetError
 from ecgnet.models.base import Batch, Classifier, Examples, labelled_beats
 
 
@@ -28,24 +30,31 @@ class Standardise(nn.Module):
         return (features - self.mean) / self.deviation
 
 
-def perceptron(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
-    return nn.Sequential(nn.Linear(inputs, hidden), nn.Tanh(), nn.Linear(hidden, outputs))
+def perceptron(inputs: int, hidden: int | Sequence[int], outputs: int) -> nn.Sequential:
+    """`hidden` is the number of tanh neurons in each layer, or in the only one."""
+    sizes = [inputs, *([hidden] if isinstance(hidden, int) else hidden)]
+    if len(sizes) < 2 or min(sizes[1:]) < 1:
+        raise EcgnetError(
+            f"model.hidden={hidden} leaves no neuron; give sizes such as 8 or [32,16]"
+        )
+    layers = [layer for pair in pairwise(sizes) for layer in (nn.Linear(*pair), nn.Tanh())]
+    return nn.Sequential(*layers, nn.Linear(sizes[-1], outputs))
 
 
 class Mlp(Classifier):
-    """Standardised features, `hidden` tanh neurons (by default one per feature), a softmax."""
+    """Standardised features, tanh layers (by default one, a neuron per feature), a softmax."""
 
     def __init__(
         self,
         n_features: int,
         classes: Sequence[str],
-        hidden: int | None = None,
+        hidden: int | Sequence[int] | None = None,
         standardise: bool = True,
     ) -> None:
         super().__init__(n_features, classes)
         self.standardises = standardise
         self.standardise = Standardise(n_features)
-        self.net = perceptron(n_features, hidden or n_features, len(classes))
+        self.net = perceptron(n_features, n_features if hidden is None else hidden, len(classes))
 
     def prepare(self, records: Sequence[Examples]) -> Batch:
         batch = labelled_beats(records)

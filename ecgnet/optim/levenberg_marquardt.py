@@ -8,7 +8,7 @@ from torch.optim import Optimizer
 
 from ecgnet.errors import EcgnetError
 from ecgnet.models.base import Batch
-from ecgnet.optim.base import Stepper
+from ecgnet.optim.base import Solver
 from ecgnet.optim.least_squares import LeastSquares, Linearisation, shifted_cholesky
 
 MAX_WEIGHTS = 12_000  # JᵀJ then takes 0.6 GB, and a step minutes
@@ -19,7 +19,7 @@ MIN_DAMPING = 1e-12
 State = dict[str, Any]
 
 
-class LevenbergMarquardt(Stepper):
+class LevenbergMarquardt(Solver):
     """Minimises rᵀr + λwᵀw, where λ is `weight_decay` times the number of beats.
 
     A step solves (JᵀJ + (λ + μ)I)·δ = −(Jᵀr + λw). The damping μ follows Nielsen's rule: it
@@ -32,6 +32,7 @@ class LevenbergMarquardt(Stepper):
     """
 
     method = "least_squares"
+    exact_because = "it solves for each step from the exact Jacobian of the whole set"
 
     def __init__(
         self, model: Any, weight_decay: float = 0.0, damping: float = 1.0, tolerance: float = 1e-3

@@ -3,21 +3,28 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor
 
+from ecgnet.data.draw import Masks
 from ecgnet.data.study import Study
 from ecgnet.dsp.noise import add_noise
 from ecgnet.inference.pipeline import Pipeline
 from ecgnet.inference.torch_engine import TorchEngine, TorchFinder
 from ecgnet.inference.writers import write_annotations
+from ecgnet.models.base import Batch
+from ecgnet.optim.gradient import NoSteps
 from ecgnet.records.annotations import Annotations
 from ecgnet.records.labelled import LabelledRecord
-from ecgnet.records.labels import wfdb_symbols
+from ecgnet.records.labels import UNSCORED, wfdb_symbols
 from ecgnet.scoring.ec57 import compare, summarise
 from ecgnet.scoring.figures import confusion, figures
+from ecgnet.training.fitting import Trainers
+from ecgnet.training.module import LitModel
 
 
 @dataclass(frozen=True)
@@ -32,17 +39,68 @@ class Predictions:
     confidence: np.ndarray
 
 
+def label_test_records(study: Study, trainers: Trainers) -> list[Predictions]:
+    """Label the test records by Lightning's test loop; the first few, if the trainer limits it."""
+    labeller, records = study.labeller, study.corpus.test
+    module = LitModel(labeller.model, NoSteps)
+    trainers.test(module, _TestRecords(study), study.device)
+    labeller.to(study.device).eval()  # Lightning leaves its modules on the CPU
+    return [_predictions(study, *each) for each in zip(records, module.predictions, strict=False)]
+
+
+class _TestRecords:
+    """A batch for each record, made when the loop asks for it."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+
+    def __len__(self) -> int:
+        return len(self.study.corpus.test)
+
+    def __getitem__(self, index: int) -> Batch:
+        study, record = self.study, self.study.corpus.test[index]
+        return Batch(study.features(record), study.target(record, study.draw.scored[record.name]))
+
+
 @torch.no_grad()
 def predict(study: Study, record: LabelledRecord) -> Predictions:
-    index, confidence = study.labeller.model.predict(study.features(record))
+    return _predictions(study, record, study.labeller.model.predict(study.features(record)))
+
+
+def _predictions(
+    study: Study, record: LabelledRecord, called: tuple[Tensor, Tensor]
+) -> Predictions:
+    index, confidence = called
     return Predictions(
         record,
-        seen=record.name in study.draw.train,
+        seen=record.name in study.corpus.seen(study.labeller.training_records),
         scored=study.draw.scored[record.name],
         truth=study.labeller.labels.encode(record.beats.symbol),
         predicted=index.cpu().numpy(),
         confidence=confidence.cpu().numpy(),
     )
+
+
+@torch.no_grad()
+def validation_figures(study: Study, beats: Masks, batches: list[Batch]) -> dict[str, Any]:
+    """The finished model on the validation beats, labelled as test records are."""
+    model, classes = study.labeller.model, study.labeller.labels.classes
+    matrices = {}
+    for each in study.examples(beats):
+        shown = each.target != UNSCORED
+        truth, called = each.target[shown], model.predict(each.features)[0][shown]
+        matrices[each.record] = confusion(truth.cpu().numpy(), called.cpu().numpy(), len(classes))
+    if not matrices:
+        return {}
+    found = figures(matrices, classes)
+    found["f1"] = fmean(each["f1"] for each in found["classes"].values() if each["beats"])
+    sizes = [max(int((batch.target != UNSCORED).sum()), 1) for batch in batches]
+    losses = [float(model.loss(model(batch.inputs), batch.target)) for batch in batches]
+    found["loss"] = fmean(losses, sizes)
+    found["held_out"] = not any(
+        (mask & study.draw.train[name]).any() for name, mask in beats.items()
+    )
+    return found
 
 
 def beat_figures(study: Study, results: list[Predictions]) -> dict[str, Any]:
@@ -85,6 +143,8 @@ def ec57_figures(study: Study, results: list[Predictions]) -> dict[str, Any]:
     Each condition's annotations are kept in the run folder, where `ecgnet score` can read them.
     """
     labeller = study.labeller
+    if not results:
+        return {}
 
     def at_reference(record: LabelledRecord, labels: np.ndarray) -> Annotations:
         return Annotations(record.beats.sample, wfdb_symbols(labels), record.recording.fs)

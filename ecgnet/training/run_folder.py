@@ -8,6 +8,7 @@ from typing import Any
 
 from ecgnet import __version__
 from ecgnet.data.study import Study
+from ecgnet.data.validation import count
 from ecgnet.files import replacing, write_text
 from ecgnet.training.evaluation import Predictions
 from ecgnet.training.runs import FORMAT, METRICS
@@ -39,8 +40,8 @@ def provenance(study: Study, options: dict[str, str]) -> dict[str, Any]:
         "classes": list(study.labeller.labels.classes),
         # As trained: a search may have changed what the config says.
         "features": study.labeller.recipe["features"] | {"size": study.labeller.features.size},
-        "training_records": [record.name for record in study.corpus.train],
-        "training_beats": int(sum(mask.sum() for mask in study.draw.train.values())),
+        "training_records": study.labeller.training_records,
+        "training_beats": count(study.draw.train) if study.config.get("train", True) else 0,
         "beat_times": "reference",  # of `figures` and `records`; `ec57` goes by condition
         "upper_bound": study.labeller.features.reads_labels,  # test labels went into features
         "versions": {"ecgnet": __version__, "python": platform.python_version()}

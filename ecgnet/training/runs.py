@@ -15,7 +15,10 @@ METRICS = "metrics.json"
 FORMAT = 1
 FAILURE = "error.txt"  # a job of a sweep leaves it in place of METRICS
 # Keys of the config that do not change a run's figures.
-INCIDENTAL = ("compare", "pictures", "data.root", "trainer.devices")
+INCIDENTAL = (
+    *("compare", "pictures", "data.root", "trainer.devices", "trainer.strategy"),
+    *("logger", "callbacks.last_checkpoint", "optimized_metric"),
+)
 
 
 @dataclass(frozen=True)
@@ -42,11 +45,24 @@ def settings_of(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in config.items():
         name = f"{prefix}{key}"
-        if isinstance(value, dict) and value:
-            flat |= settings_of(value, f"{name}.")
-        elif name not in INCIDENTAL:
-            flat[name] = value
+        if name in INCIDENTAL:
+            continue
+        nested = isinstance(value, dict) and value
+        flat |= settings_of(value, f"{name}.") if nested else {name: value}
     return flat
+
+
+def validation_names(classes: Iterable[str]) -> list[str]:
+    return ["val/loss", "val/f1", "val/accuracy", *(f"val/{name}/f1" for name in classes)]
+
+
+def optimized_metric(metrics: dict[str, Any]) -> float | None:
+    """The validation figure that the run's `optimized_metric` names, if it has one."""
+    if not (found := metrics.get("validation")):
+        return None
+    name = metrics["config"].get("optimized_metric", "val/f1").removeprefix("val/")
+    kind, _, measure = name.rpartition("/")
+    return (found["classes"].get(kind, {}) if kind else found).get(measure)
 
 
 def read_run(folder: Path) -> Run:

@@ -1,9 +1,13 @@
-"""What a finished run adds to TensorBoard: its figures, its settings, and three pictures."""
+"""What a finished run adds to TensorBoard: its settings, pictures, and beats for the projector."""
 
+from collections.abc import Sequence
+from contextlib import redirect_stdout
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
+from lightning.pytorch.loggers import Logger, TensorBoardLogger
 from tensorboard.plugins.hparams.summary_v2 import hparams_pb
 from torch.utils.tensorboard import SummaryWriter
 
@@ -15,45 +19,86 @@ from ecgnet.report.training_plots import Trace, confusion_plot, scales_plot, str
 from ecgnet.training.evaluation import Predictions
 from ecgnet.training.runs import Run
 
-MEASURES = ("f1", "ppv", "se")
 SCALES_FS = 360  # the rate for which the paper gives each scale's band
 MISTAKES = 12
+PROJECTED = 400  # beats of each class
+
+
+class _NoBoard:
+    """Takes a SummaryWriter's calls where the run has no TensorBoard."""
+
+    def __bool__(self) -> bool:
+        return False
+
+    def __getattr__(self, name: str) -> Any:
+        return lambda *_, **__: None
+
+
+def board_of(loggers: Sequence[Logger]) -> Any:
+    boards = (each.experiment for each in loggers if isinstance(each, TensorBoardLogger))
+    return next(boards, _NoBoard())
+
+
+def log_settings(loggers: Sequence[Logger], folder: Path, metrics: dict[str, Any]) -> None:
+    settings = _hparams(Run(folder, metrics))
+    for logger in loggers:
+        if not isinstance(logger, TensorBoardLogger):
+            logger.log_hyperparams(settings)
+            continue
+        # As columns of the HParams tab: scalars would be lone dots among the curves.
+        scored = metrics["figures"].get("all", {"classes": {}})
+        test = {f"test/{key}": scored.get(key) for key in ("accuracy", "mean_accuracy")}
+        test |= {f"test/{name}/f1": each["f1"] for name, each in scored["classes"].items()}
+        columns = settings | {key: value for key, value in test.items() if value is not None}
+        # Unlike add_hparams this declares no columns, so TensorBoard shows those of all runs, and
+        # not just the first run's.
+        logger.experiment._get_file_writer().add_summary(hparams_pb(columns))
 
 
 def log_results(
     board: SummaryWriter, study: Study, results: list[Predictions], metrics: dict[str, Any]
 ) -> None:
-    for tag, value in _scalars(metrics).items():
-        if value is not None:
-            board.add_scalar(tag, value, 0)
-    # Unlike add_hparams this declares no columns, so TensorBoard shows those of all runs, and
-    # not just the first run's.
-    board._get_file_writer().add_summary(hparams_pb(_hparams(Run(study.folder, metrics))))
-    if not study.config["pictures"]:
-        return
+    """TensorBoard sorts by name and unfolds the first two groups, so `view` follows `val`."""
     groups = metrics["figures"]
+    if not (study.config["pictures"] and groups):
+        return
     for group in ("seen", "unseen"):
         if group in groups:
             title = f"{metrics['database']}, {group} patients"
             plot = confusion_plot(np.array(groups[group]["confusion"]), metrics["classes"], title)
-            board.add_figure(f"confusion/{group}", plot, close=False)
-    board.add_figure("beats/examples", scales_plot(_examples(study, results)), close=False)
+            board.add_figure(f"view/confusion/{group}", plot, close=False)
+    board.add_figure("view/beats/examples", scales_plot(_examples(study, results)), close=False)
     if mistakes := _worst_mistakes(study, results):
-        board.add_figure("beats/worst_mistakes", strips_plot(mistakes), close=False)
+        board.add_figure("view/beats/worst_mistakes", strips_plot(mistakes), close=False)
+    _project(board, study, results)
 
 
-def _scalars(metrics: dict[str, Any]) -> dict[str, float | None]:
-    scalars = {}
-    for group, figures in metrics["figures"].items():
-        scalars[f"accuracy/{group}"] = figures["accuracy"]
-        scalars[f"mean_accuracy/{group}"] = figures["mean_accuracy"]
-        for name, by_class in figures["classes"].items():
-            scalars |= {f"{key}/{group}/{name}": by_class[key] for key in MEASURES}
-    for condition, scores in metrics["ec57"].items():
-        for kind in ("qrs", "veb", "sveb"):
-            gross = scores["gross"][kind]
-            scalars |= {f"gross_ec57/{condition}/{kind}/{key}": gross[key] for key in MEASURES}
-    return scalars
+def _project(board: SummaryWriter, study: Study, results: list[Predictions]) -> None:
+    """Scored beats of each class; where features go by lead, those of the first."""
+    places = np.concatenate(
+        [
+            np.c_[
+                np.full(each.scored.sum(), k), np.flatnonzero(each.scored), each.truth[each.scored]
+            ]
+            for k, each in enumerate(results)
+        ]
+    )
+    places = np.random.default_rng(0).permutation(places)
+    chosen = np.concatenate(
+        [places[places[:, 2] == k][:PROJECTED] for k in np.unique(places[:, 2])]
+    )
+    vectors, rows, decode = [], [], study.labeller.labels.decode
+    for k in np.unique(chosen[:, 0]):
+        each, beats = results[k], np.sort(chosen[chosen[:, 0] == k, 1])
+        features = study.features(each.record).cpu()[beats]
+        vectors.append((features[:, 0] if features.ndim > 2 else features).flatten(1))
+        split = "seen" if each.seen else "unseen"
+        pairs = zip(decode(each.truth[beats]), decode(each.predicted[beats]), strict=True)
+        for beat, (truth, called) in zip(beats, pairs, strict=True):
+            rows.append([truth, called, each.record.name, split, _place(each, beat)])
+    header = ["truth", "predicted", "record", "split", "place"]
+    with redirect_stdout(None):  # it remarks on a folder that an earlier run left
+        board.add_embedding(torch.cat(vectors), rows, tag="beats", metadata_header=header)
 
 
 def _hparams(run: Run) -> dict[str, Any]:

@@ -1,8 +1,10 @@
+import csv
 import json
 from itertools import count
 
 import pytest
 import wfdb
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from ecgnet.cli import main
 from ecgnet.data.corpus import Corpus
@@ -28,6 +30,42 @@ def train(tmp_path):
         return folder, json.loads((folder / "metrics.json").read_text())
 
     return run
+
+
+@pytest.fixture
+def refused(tmp_path, capsys):
+    """refused(*overrides) gives the one line with which a run must fail, before it trains."""
+
+    def run(*overrides):
+        capsys.readouterr()
+        assert main(["train", *overrides, f"hydra.run.dir={tmp_path / 'refused'}"]) == 1
+        assert not list((tmp_path / "refused").rglob("*.ckpt"))
+        (line,) = capsys.readouterr().err.splitlines()
+        return line
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def predictions():
+    """predictions(folder) are the rows of its predictions.csv."""
+
+    def read(folder):
+        with (folder / "predictions.csv").open() as file:
+            return list(csv.DictReader(file))
+
+    return read
+
+
+@pytest.fixture(scope="session")
+def curves():
+    """curves(folder) are the values of its TensorBoard scalars, by tag."""
+
+    def read(folder):
+        events = EventAccumulator(str(folder)).Reload()
+        return {tag: [e.value for e in events.Scalars(tag)] for tag in events.Tags()["scalars"]}
+
+    return read
 
 
 @pytest.fixture

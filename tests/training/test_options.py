@@ -25,12 +25,21 @@ BESIDE = {
     "optimizer=bayesian": ["model.hidden=4"],
     "detector=learned": LEARNED,
     "data=custom": ["data.folder=.", "data.train=[1,2,3]", "data.test=[4]"],
-    "trainer=gpu": [] if torch.cuda.is_available() else ["trainer.accelerator=cpu"],
     "trainer=ddp": ["model=context", "detector=reference", "trainer.accelerator=cpu"],
 }
 FEW_BEATS = ["trainer.max_epochs=1", "pictures=false", "data.score_from_s=0"]
 FEW_BEATS += ["data.draw.train=150", "data.draw.validation=30"]
-GROUPS = ("model", "features", "optimizer", "detector", "trainer", "data", "experiment")
+GROUPS = (
+    "model",
+    "features",
+    "optimizer",
+    "detector",
+    "trainer",
+    "logger",
+    "callbacks",
+    "data",
+    "experiment",
+)
 
 
 def options(*groups):
@@ -43,7 +52,7 @@ def _simulated_databases(monkeypatch, tmp_path, simulated_noise):
 
     def load(corpus, name):
         name = name.partition("/")[2]
-        record = simulate(int(name), 40)
+        record = simulate(int(name.removeprefix("I")), 40)
         return replace(record, recording=replace(record.recording, name=name))
 
     monkeypatch.setattr(Corpus, "_load", load)
@@ -57,8 +66,11 @@ def test_no_group_is_left_out():
     assert set(BESIDE) <= set(options(*GROUPS))
 
 
-@pytest.mark.parametrize("option", options(*GROUPS[:5]))
-def test_an_option_trains_and_its_checkpoint_labels_as_the_run_did(option, train, brief):
+@pytest.mark.parametrize("option", options(*GROUPS[:7]))
+def test_an_option_trains_and_its_checkpoint_labels_as_the_run_did(option, train, refused, brief):
+    if option == "trainer=gpu" and not torch.cuda.is_available():
+        assert "trainer=cpu" in refused(option, *brief)
+        return
     folder, metrics = train(option, *brief, *BESIDE.get(option, []))
     assert metrics["database"] == "simulated"
     rows = [row.split(",") for row in (folder / "predictions.csv").read_text().splitlines()]

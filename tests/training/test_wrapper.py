@@ -35,7 +35,9 @@ def test_the_choice_is_shown_and_serves_as_a_feature_set(train, brief):
     folder, metrics = train("model=basil_lda", "features=basil_wrapper", *brief)
     names = yaml.safe_load((folder / "features" / "selected.yaml").read_text())["names"]
     assert 1 <= len(names) < 32
-    assert EventAccumulator(str(folder)).Reload().Scalars("search/features")[-1].value == len(names)
+    assert EventAccumulator(str(folder)).Reload().Scalars("view/search/features")[-1].value == len(
+        names
+    )
     _, again = train("--config-dir", str(folder), "model=basil_lda", "features=selected", *brief)
     assert again["features"]["names"] == names
     assert again["figures"] == metrics["figures"]

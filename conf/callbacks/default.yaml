@@ -1,0 +1,1 @@
+# Only those that config.yaml gives every run.

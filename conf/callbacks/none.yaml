@@ -1,0 +1,2 @@
+# Not even checkpoints/last.ckpt.
+last_checkpoint: null

@@ -1,0 +1,2 @@
+defaults:
+  - phm_parallel

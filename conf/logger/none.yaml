@@ -1,0 +1,1 @@
+# No logger. The run folder still gets metrics.json and ecgnet.log.

@@ -1,0 +1,140 @@
+"""From the config that Hydra composed to the plain, checked one that a job runs."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.core.global_hydra import GlobalHydra
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf, open_dict
+
+from ecgnet.errors import EcgnetError, EcgnetWarning
+from ecgnet.experiments.checks import arguments_of, check_arguments, check_values, warn_of_unread
+from ecgnet.experiments.combinations import check_combination, option_targets
+from ecgnet.experiments.origin import Origin, inherit, read_origin
+from ecgnet.experiments.overrides import key_of
+from ecgnet.experiments.published import lookup
+from ecgnet.records.databases import Unreachable, database_folder
+from ecgnet.training.runs import settings_of
+
+GROUPS = ("model", "features", "data", "optimizer", "detector")
+
+
+def settle(composed: DictConfig, state: Any) -> tuple[dict[str, Any], dict[str, str]]:
+    """The config as plain values, checked, and the option of each group. `state` is Hydra's."""
+    _find_own_modules(state)
+    overrides = list(state.overrides.task)
+    options = {group: str(state.runtime.choices[group]) for group in GROUPS}
+    given = {key_of(override) for override in overrides}
+    experiment = state.runtime.choices.get("experiment")
+    warn_of_unread(composed, state)
+    check_values(OmegaConf.to_container(composed, resolve=True))  # type: ignore[arg-type]
+
+    origin = read_origin(composed.init_from) if composed.get("init_from") else None
+    more = []
+    if origin and origin.path.parent.resolve() == Path(state.runtime.output_dir).resolve():
+        raise EcgnetError("this run would overwrite its init_from; give it another hydra.run.dir")
+    if origin and experiment:
+        bare, _ = _compose(state, [f"{group}={option}" for group, option in options.items()])
+        before, after = (
+            settings_of(OmegaConf.to_container(c, resolve=True)) for c in (bare, composed)
+        )  # type: ignore[arg-type]
+        given |= {*GROUPS, *(key for key in after if after[key] != before.get(key))}
+    elif origin:
+        more = _options_of(origin, options, given)
+    chose_data = experiment or (origin and origin.metrics) or any(map(_chooses_data, given))
+    on_mitdb = composed.data.database == "mitdb"
+    if state.mode == RunMode.RUN and on_mitdb and not chose_data and not _has_mitdb():
+        more.append("data=simulated")
+    if more:
+        composed, options = _compose(state, more + overrides)
+
+    if not composed.get("train", True) and OmegaConf.is_missing(composed.data, "train"):
+        composed.data.train = None
+    if origin:
+        with open_dict(composed):  # so that the origin can fill in what the option leaves open
+            for key in composed.data:
+                if "data" not in given and OmegaConf.is_missing(composed.data, key):
+                    composed.data[key] = lookup(origin.metrics, f"config.data.{key}")
+    config: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
+    if origin:
+        config = inherit(config, origin, given)
+    _settle_batch_size(config, given)
+    check_arguments(config, options)
+    check_combination(config, options)
+    return config, options
+
+
+def _compose(state: Any, overrides: Sequence[str]) -> tuple[DictConfig, dict[str, str]]:
+    """With other options, a key that had to be added may be there, and the reverse."""
+    groups = GlobalHydra.instance().config_loader().list_groups("")
+
+    def either_way(override: str) -> str:
+        key = key_of(override)
+        is_group = key in groups or "/" in key or "@" in key
+        return override if is_group or override.startswith("~") else f"++{override.lstrip('+')}"
+
+    name = state.job.config_name
+    composed = hydra.compose(name, list(map(either_way, overrides)), return_hydra_config=True)
+    with open_dict(composed):
+        choices = composed.pop("hydra").runtime.choices
+    return composed, {group: str(choices[group]) for group in GROUPS}
+
+
+def _options_of(origin: Origin, chosen: dict[str, str], given: set[str]) -> list[str]:
+    """Overrides that choose the origin's options in the groups where the user chose none."""
+    stored = dict(origin.metrics.get("options", {}))
+    for group in ("model", "features"):
+        if group in given and stored.get(group, chosen[group]) != chosen[group]:
+            raise EcgnetError(
+                f"{origin.path} was trained with {group}={stored[group]}; drop your {group}="
+            )
+    if not stored:
+        kind = type(origin.labeller.model)
+        targets = option_targets("model").items()
+        stored["model"] = next((k for k, v in targets if hydra.utils.get_object(v) is kind), None)
+    known = GlobalHydra.instance().config_loader().get_group_options
+    return [f"{g}={name}" for g, name in stored.items() if g not in given and name in known(g)]
+
+
+def _chooses_data(key: str) -> bool:
+    return key.partition(".")[0] == "data" and key != "data.batch_size"
+
+
+def _settle_batch_size(config: dict[str, Any], given: set[str]) -> None:
+    """`data.batch_size` and `feed.batch_size` are one setting."""
+    data, feed = config["data"], config["feed"]
+    if "data.batch_size" in given and "feed.batch_size" not in given:
+        feed["batch_size"] = data["batch_size"]
+    known = arguments_of("feed", feed["_target_"])
+    if (
+        known is not None
+        and "batch_size" not in known
+        and not {"data.batch_size", "feed.batch_size"} & given
+    ):
+        feed.pop("batch_size", None)  # the user's own data module, which has no use for it
+    data["batch_size"] = feed.get("batch_size")
+
+
+def _find_own_modules(state: Any) -> None:
+    """Let a `_target_` name a module that lies in --config-dir, or in the working folder."""
+    for source in state.runtime.config_sources:
+        if source.provider == "command-line":
+            sys.path += [path for path in (source.path, state.runtime.cwd) if path not in sys.path]
+
+
+def _has_mitdb() -> bool:
+    try:
+        database_folder("mitdb")
+    except Unreachable:
+        warnings.warn(
+            "MIT-BIH is neither on disk nor reachable, so this run uses simulated records. For "
+            "the real data run 'ecgnet fetch mitdb', or set ECGNET_DATA to a folder with mitdb/",
+            EcgnetWarning,
+            stacklevel=1,
+        )
+        return False
+    return True

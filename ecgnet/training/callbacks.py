@@ -1,0 +1,43 @@
+"""Building the callbacks that the config names, and the one of our own that all runs may have."""
+
+from pathlib import Path
+from typing import Any
+
+import torch
+from hydra.utils import get_object, instantiate
+from lightning import Callback
+from lightning.pytorch.callbacks import ModelCheckpoint
+
+CHECKPOINTS = "checkpoints"
+
+
+def make_callbacks(blocks: list[dict[str, Any]], folder: Path) -> list[Callback]:
+    made = []
+    for block in blocks:
+        kind = get_object(block["_target_"])
+        if isinstance(kind, type) and issubclass(kind, ModelCheckpoint):
+            block = block | {"dirpath": block.get("dirpath") or str(folder / CHECKPOINTS)}
+        made.append(instantiate(block, _convert_="all"))
+    # Lightning brings back from other processes only what the first ModelCheckpoint found best.
+    # And last.ckpt, written last, then knows of it.
+    return sorted(made, key=lambda callback: not monitors(callback))
+
+
+def monitors(callback: Callback) -> str:
+    """The figure that a callback acts on, if it has one."""
+    return getattr(callback, "monitor", None) or ""
+
+
+class FastMath(Callback):
+    """These switches hold for the whole process, so they are put back before anything is scored."""
+
+    def on_train_start(self, *_: Any) -> None:
+        torch.set_float32_matmul_precision("medium")
+        torch.set_flush_denormal(True)
+
+    def on_train_end(self, *_: Any) -> None:
+        torch.set_float32_matmul_precision("highest")
+        torch.set_flush_denormal(False)
+
+    def on_exception(self, *_: Any) -> None:
+        self.on_train_end()

@@ -1,0 +1,47 @@
+"""Who starts a run's processes: Lightning, or srun or torchrun before it."""
+
+import os
+from typing import Any
+
+import torch
+from lightning.pytorch.plugins.environments import (
+    ClusterEnvironment,
+    LightningEnvironment,
+    SLURMEnvironment,
+    TorchElasticEnvironment,
+)
+
+
+def for_this_launch(settings: dict[str, Any]) -> dict[str, Any]:
+    """The trainer's settings, with the strategy and the environment that fit how we were started.
+
+    Lightning takes any process within a Slurm job for one of srun's tasks, and then neither
+    starts the others nor finds a free port.
+    """
+    settings = dict(settings)
+    strategy = settings.get("strategy", "auto")
+    environment: ClusterEnvironment = LightningEnvironment()
+    by_srun = int(os.environ.get("SLURM_STEP_NUM_TASKS", 1)) > 1
+    if by_srun or TorchElasticEnvironment.detect():
+        # A requeued job goes on from last.ckpt, so Lightning's own hpc_ckpt is not needed.
+        environment = SLURMEnvironment(auto_requeue=False) if by_srun else TorchElasticEnvironment()
+        if strategy in ("auto", "ddp_spawn"):
+            settings["strategy"] = "ddp"
+    elif strategy == "auto" and several_devices(settings):
+        settings["strategy"] = "ddp_spawn"  # "auto" would start the whole program anew
+    if settings.get("accelerator", "auto") != "cpu" and torch.cuda.is_available():
+        settings.setdefault("deterministic", "warn")  # the CPU is repeatable without it
+    plugins = settings.get("plugins") or []
+    plugins = plugins if isinstance(plugins, list) else [plugins]
+    if not any(isinstance(plugin, ClusterEnvironment) for plugin in plugins):
+        settings["plugins"] = [*plugins, environment]
+    return settings
+
+
+def several_devices(settings: dict[str, Any]) -> bool:
+    devices, accelerator = settings.get("devices", "auto"), settings.get("accelerator", "auto")
+    if devices in ("auto", -1, "-1"):
+        return accelerator != "cpu" and torch.cuda.device_count() > 1
+    if isinstance(devices, str):
+        return int(devices) > 1 if devices.isdigit() else "," in devices.strip(",")
+    return (devices if isinstance(devices, int) else len(devices)) > 1

@@ -1,0 +1,56 @@
+"""Lightning's loggers as a run folder needs them, and building those that the config names."""
+
+import csv
+import inspect
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hydra.utils import get_object, instantiate
+from lightning.pytorch import loggers
+from lightning.pytorch.utilities import rank_zero_only
+
+
+class TensorBoardLogger(loggers.TensorBoardLogger):
+    """Draws curves alone, so that TensorBoard opens on them. Test figures go into one table."""
+
+    def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
+        curves = {k: v for k, v in metrics.items() if k != "epoch" and not k.startswith("test/")}
+        super().log_metrics(curves, step)
+
+
+class CSVLogger(loggers.CSVLogger):
+    """Keeps the rows that an earlier process wrote, as before a run was resumed."""
+
+    @property
+    def experiment(self) -> Any:
+        path = Path(self.log_dir, "metrics.csv")
+        if self._experiment is not None or not path.is_file() or rank_zero_only.rank:
+            return super().experiment
+        rows = path.read_bytes()
+        writer = super().experiment  # which removes the file
+        path.write_bytes(rows)
+        writer.metrics_keys = next(csv.reader(rows.decode().splitlines()), [])
+        return writer
+
+
+def entries(group: Any) -> dict[str, dict[str, Any]]:
+    """The `_target_` blocks of `logger` or `callbacks`, by their keys below it."""
+    if isinstance(group, list):
+        group = dict(enumerate(group))
+    if not isinstance(group, dict):
+        return {}
+    named = {f".{k}": v for k, v in group.items() if isinstance(v, dict) and "_target_" in v}
+    if "_target_" not in group:
+        return named
+    return named | {"": {key: value for key, value in group.items() if f".{key}" not in named}}
+
+
+def make_loggers(blocks: list[dict[str, Any]], folder: Path) -> list[loggers.Logger]:
+    """They write into the run folder, unless they are told where."""
+    made = []
+    for block in blocks:
+        if "save_dir" in inspect.signature(get_object(block["_target_"])).parameters:
+            block = {"save_dir": str(folder)} | block
+        made.append(instantiate(block, _convert_="all"))
+    return made

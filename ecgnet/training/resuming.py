@@ -1,0 +1,71 @@
+"""What Lightning's checkpoints hold of ours, so that a run can go on from one."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import torch
+from lightning import Callback, LightningModule, Trainer
+
+from ecgnet.errors import EcgnetError
+from ecgnet.inference.labeller import CHECKPOINT
+from ecgnet.training.callbacks import CHECKPOINTS
+
+LAST = Path(CHECKPOINTS, "last.ckpt")
+FORMAT = 1
+KEY = "ecgnet"
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    path: Path
+    state_dict: dict[str, Any]
+    notes: dict[str, Any]  # as RunNotes saved them
+
+
+def read_checkpoint(path: Path) -> Checkpoint:
+    """A checkpoint of Lightning's, or a run folder's last. No code from the file is run."""
+    path = path / LAST if path.is_dir() else path
+    if not path.is_file():
+        raise EcgnetError(f"{path}: no such checkpoint; ckpt_path names one as RUN_DIR/{LAST}")
+    try:
+        stored = torch.load(path, map_location="cpu", weights_only=True)
+        notes = stored.get(KEY)
+    except Exception as error:
+        raise EcgnetError(
+            f"{path}: damaged, or not a checkpoint; remove it or name another"
+        ) from error
+    if notes is None:
+        raise EcgnetError(
+            f"{path}: holds no state of a run in training; resume from RUN_DIR/{LAST}, or start "
+            f"from the weights of a {CHECKPOINT} with init_from="
+        )
+    if notes["format"] > FORMAT:
+        raise EcgnetError(f"{path}: has the newer format {notes['format']}; upgrade ecgnet")
+    return Checkpoint(path, stored["state_dict"], notes | {"resumable": "lr_schedulers" in stored})
+
+
+class RunNotes(Callback):
+    """Adds `notes` to every checkpoint. Their "settings" tell whether it is of this very run."""
+
+    def __init__(self, notes: dict[str, Any]) -> None:
+        self.notes = notes
+
+    def on_save_checkpoint(self, trainer: Trainer, _: LightningModule, checkpoint: Any) -> None:
+        figures = {name: float(value) for name, value in trainer.callback_metrics.items()}
+        state = {"format": FORMAT, "figures": figures, "stopped": bool(trainer.should_stop)}
+        checkpoint[KEY] = self.notes | state
+
+    def on_load_checkpoint(self, trainer: Trainer, _: LightningModule, checkpoint: Any) -> None:
+        notes = checkpoint[KEY]
+        # Lightning forgets that a run had stopped early, and its best score in another folder.
+        trainer.should_stop = notes["stopped"] and notes["settings"] == self.notes["settings"]
+        for callback in trainer.checkpoint_callbacks:
+            state = checkpoint.get("callbacks", {}).get(callback.state_key, {})
+            if state.get("monitor") and Path(state["best_model_path"]).is_file():
+                state |= {"dirpath": getattr(callback, "dirpath", None), "last_model_path": ""}
+
+    def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
+        """Logged, as only that comes back from spawned processes."""
+        counts = {"global_step": trainer.global_step, "epochs": trainer.current_epoch + 1}
+        module.log_dict({name: float(count) for name, count in counts.items()}, logger=False)

@@ -1,0 +1,142 @@
+"""Training a method: its detector, if that learns, and then its classifier."""
+
+import hashlib
+import json
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import torch
+from hydra.utils import instantiate
+from lightning import Trainer, seed_everything
+
+from ecgnet.data.study import Study
+from ecgnet.data.validation import add_validation
+from ecgnet.errors import EcgnetError
+from ecgnet.models.base import Batch
+from ecgnet.training.fitting import Trainers, run_fit, solver_factory
+from ecgnet.training.module import LitModel
+from ecgnet.training.resuming import LAST, Checkpoint, RunNotes, read_checkpoint
+from ecgnet.training.runs import settings_of
+
+UNFINISHED = ".unfinished"  # names the settings of the run that last.ckpt belongs to
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Trained:
+    figures: dict[str, float]  # the optimiser's last
+    is_global_zero: bool = True  # of processes that each run the whole program, one goes on
+
+
+def train(study: Study, trainers: Trainers, validation: Callable[[], list[Batch]]) -> Trained:
+    """Go on from `ckpt_path`, or from where this very run was interrupted.
+
+    `validation` gives its batches, which can be made only once the model is prepared.
+    """
+    config, labeller = study.config, study.labeller
+    digest = hashlib.sha256(
+        json.dumps(settings_of(config | {"ckpt_path": None})).encode()
+    ).hexdigest()[:12]
+    command = f"{digest} {config.get('ckpt_path')}"
+    resume = _interrupted(study.folder, digest, command) or _named_checkpoint(study)
+    labeller.note_training(resume.notes["training_records"] if resume else [])
+    if resume and not resume.notes["resumable"]:
+        raise EcgnetError(f"{resume.path}: holds weights alone; use it with train=false")
+    (study.folder / UNFINISHED).write_text(command, encoding="utf-8")
+
+    def stage(name: str, settings: dict[str, Any], module: LitModel) -> tuple[Trainer, Any]:
+        first = settings["trainer"] if name == "detector" else None
+        notes = {
+            "stage": name,
+            "settings": digest,
+            "recipe": labeller.recipe,
+            "optimizer": settings["optimizer"]["_target_"],
+            "training_records": labeller.training_records,
+            "detector": labeller.detector.state_dict() if labeller.detector and not first else {},
+        }
+        trainer = trainers.for_fit(RunNotes(notes), first_stage=first)
+        own = resume if resume and resume.notes["stage"] == name else None
+        if own and own.notes["optimizer"] != notes["optimizer"]:
+            raise EcgnetError(
+                f"{own.path}: holds the state of another optimizer, {own.notes['optimizer']}; "
+                "choose that one, or start from the run's weights with init_from="
+            )
+        data = instantiate(_feed(settings["feed"]), _convert_="all")(study)
+        if name == "classifier":
+            add_validation(data, validation())
+        log.info("Training the %s on %s%s", name, study.device, f" from {own.path}" if own else "")
+        figures = run_fit(trainer, module, data, own.path if own else None)
+        labeller.to(study.device)  # Lightning leaves its modules on the CPU
+        return trainer, (own.notes["figures"] if own else {}) | figures
+
+    if resume and resume.notes["detector"]:
+        labeller.detector.load_state_dict(resume.notes["detector"])  # type: ignore[union-attr]
+    elif settings := config["detector"].get("training"):
+        seed_everything(config["seed"], verbose=False)
+        net, solver = labeller.detector.net, solver_factory(settings["optimizer"])  # type: ignore[union-attr]
+        stage("detector", settings, LitModel(net, solver, prefix="train/detector_"))
+    seed_everything(config["seed"], verbose=False)
+    module = LitModel(labeller.model, solver_factory(config["optimizer"]), labeller.features)
+    if config.get("scheduler"):
+        module.make_scheduler = instantiate(config["scheduler"] | {"_partial_": True})
+    trainer, figures = stage("classifier", config, module)
+    calibrate(study)
+    kept = (name for name in figures if name.count("/") < 2 and not name.startswith("val/"))
+    return Trained(
+        {name.removeprefix("train/"): figures[name] for name in kept}, trainer.is_global_zero
+    )
+
+
+def restore(study: Study) -> None:
+    """Take the weights of `ckpt_path`, to evaluate them."""
+    checkpoint, labeller = _named_checkpoint(study), study.labeller
+    assert checkpoint is not None
+    if checkpoint.notes["stage"] != "classifier":
+        raise EcgnetError(f"{checkpoint.path}: its classifier is not trained yet; drop train=false")
+    detector = {f"detector.{name}": value for name, value in checkpoint.notes["detector"].items()}
+    labeller.load_state_dict(checkpoint.state_dict | detector)
+    labeller.note_training(checkpoint.notes["training_records"])
+    calibrate(study)
+
+
+@torch.no_grad()
+def calibrate(study: Study) -> None:
+    held_out = study.examples(study.draw.validation) or study.examples(study.draw.train)
+    study.labeller.eval().model.calibrate(held_out)
+
+
+def _feed(feed: dict[str, Any]) -> dict[str, Any]:
+    """A data module that knows no `batch_size` is not handed the default one."""
+    unset = feed.get("batch_size", 0) is None
+    return {k: v for k, v in feed.items() if not (unset and k == "batch_size")} | {
+        "_partial_": True
+    }
+
+
+def _interrupted(folder: Path, digest: str, command: str) -> Checkpoint | None:
+    marker = folder / UNFINISHED
+    if not (
+        marker.is_file() and marker.read_text("utf-8") == command and (folder / LAST).is_file()
+    ):
+        return None
+    checkpoint = read_checkpoint(folder / LAST)
+    return checkpoint if checkpoint.notes["settings"] == digest else None
+
+
+def _named_checkpoint(study: Study) -> Checkpoint | None:
+    if not (named := study.config.get("ckpt_path")):
+        return None
+    checkpoint = read_checkpoint(study.folder if named == "last" else Path(named).expanduser())
+    theirs, ours = (
+        settings_of(each) for each in (checkpoint.notes["recipe"], study.labeller.recipe)
+    )
+    if differing := [key for key in theirs | ours if theirs.get(key) != ours.get(key)]:
+        key = differing[0]
+        raise EcgnetError(
+            f"{checkpoint.path}: was trained with {key}={theirs.get(key)}, not {ours.get(key)}; "
+            "repeat that run's overrides beside ckpt_path"
+        )
+    return checkpoint

@@ -1,0 +1,62 @@
+"""No key is silently ignored."""
+
+import pytest
+
+MISTAKES = {
+    "model.hiden=3": "did you mean model.hidden?",
+    "+model.hiden=3": "did you mean model.hidden?",
+    "model.hidden=0": "leaves no neuron",
+    "model.hidden=wide": "must be a whole number, or a list of whole numbers, or null",
+    "model=chow_ann3 model.hidden=[3,2]": "must be a whole number",
+    "+optimizer.lr=0.1": "no argument of optimizer=bfgs; it takes weight_decay, iterations",
+    "optimizer=adam optimizer.lr=-1": "at least 0",
+    "+feed.batch_size=8": "data.batch_size cannot apply to optimizer=bfgs",
+    "optimizer=adam data.batch_size=0": "at least 1",
+    "+trainer.gradient_clip_val=1": "line search",
+    "optimizer=lm +trainer.gradient_clip_val=1": "exact Jacobian",
+    "optimizer=lm +trainer.accumulate_grad_batches=2": "exact Jacobian",
+    "+trainer.precision=16-mixed": "line search",
+    "optimizer=adam +trainer.precision=bf16-true": "use bf16-mixed",
+    "model=context optimizer=bfgs": "optimizer",
+    "model=basil_lda trainer=ddp": "closed form",
+    "+trainer.max_epoch=3": "did you mean trainer.max_epochs?",
+    "trainer.max_epochs=many": "must be a whole number",
+    "+trainer.val_check_interval=50": "val_check_interval",
+    "+trainer.callbacks=early_stopping": "callbacks=NAME",
+    "+callbacks=early_stop": "choose from default, early_stopping",
+    "+callbacks.early_stopping.patience=3": "callbacks=NAME",
+    "callbacks=early_stopping callbacks.early_stopping.patients=3": "early_stopping.patience?",
+    "callbacks=early_stopping callbacks.early_stopping.monitor=val_loss": "did you mean val/loss?",
+    "callbacks=early_stopping callbacks.early_stopping.mode=least": "min, max",
+    "+callbacks.stop._target_=lightning.pytorch.callbacks.EarlyStopping": "stop.monitor has no",
+    "+callbacks.mine._target_=no.Such": "cannot be imported",
+    "+logger=wandb": "choose from csv",
+    "data.bach_size=3": "did you mean data.batch_size?",
+    "batch_size=3": "batch_size?",
+    "sed=3": "did you mean seed?",
+    "train=false": "init_from",
+    "train=maybe": "true or false",
+    "optimized_metric=val/S/f1": "val/V/f1",
+    "stress=[{noise:em}]": "snr_db",
+    "+ckpt_path=absent.ckpt": "no such checkpoint",
+    "init_from=absent": "no such checkpoint",
+}
+
+
+@pytest.mark.parametrize("overrides", MISTAKES)
+def test_a_wrong_argument_is_refused_in_one_line(overrides, brief, refused):
+    assert MISTAKES[overrides] in refused(*brief, *overrides.split())
+
+
+def test_a_key_that_nothing_reads_gets_a_warning(train, brief, capsys):
+    tags = ["+tag=first", "+data.bach_size=8", "+width=4", "model.hidden=${width}"]
+    _, metrics = train(*brief, *tags)
+    tag, misspelt = capsys.readouterr().err.splitlines()
+    assert "nothing reads tag" in tag
+    assert "did you mean data.batch_size?" in misspelt
+    assert metrics["config"]["tag"] == "first"
+
+
+def test_adam_on_the_whole_set_gets_a_warning(train, brief, capsys):
+    train(*brief, "optimizer=adam", "data.batch_size=null")
+    assert "one step an epoch" in capsys.readouterr().err
