@@ -30,6 +30,7 @@ bench: install
 	$(BIN)/pip install -q -e ".[bench]"
 	$(BIN)/python scripts/bench.py
 	$(BIN)/python scripts/bench_commands.py
+	$(BIN)/python scripts/bench_beat_times.py
 
 weights: install
 	$(BIN)/python scripts/build_weights.py

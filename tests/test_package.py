@@ -15,32 +15,10 @@ from ecgnet.inference.labeller import build
 from ecgnet.records.simulator import simulate
 
 ROOT = Path(__file__).parents[1]
-FLOW = (
-    *(
-        "_moved",
-        "errors",
-        "files",
-        "terminal",
-        "records",
-        "dsp",
-        "detection",
-        "features",
-        "models",
-        "optim",
-    ),
-    *(
-        "scoring",
-        "inference",
-        "report",
-        "data",
-        "training",
-        "experiments",
-        "commands",
-        "cli",
-        "_retired",
-        "__main__",
-    ),
-)
+FLOW = (  # noqa: SIM905
+    "_moved errors files terminal records dsp detection features models optim scoring inference "
+    "nn report data training experiments commands cli _retired __main__"
+).split()
 
 
 def test_imports_point_up_the_flow():
@@ -84,5 +62,5 @@ def test_the_wheel_trains_and_labels_outside_the_checkout(tmp_path):
     assert "Run folder" in run(command, "train", "model=inan", "features=wt4_ir", env=env)
     np.save(tmp_path / "ecg.npy", simulate(0, 30).recording.signal)
     run(command, "annotate", "ecg.npy", "--fs", "360", "--out", "out", "--report", env=env)
-    assert json.loads((tmp_path / "out" / "ecg.summary.json").read_text())["format"] == 1
+    assert json.loads((tmp_path / "out" / "ecg.summary.json").read_text())["format"] == 2
     assert (tmp_path / "out" / "ecg.html").is_file()

@@ -1,4 +1,3 @@
-import json
 import sys
 from dataclasses import replace
 
@@ -138,7 +137,7 @@ def test_own_records_features_and_net_need_no_edit(train, write_records, tmp_pat
     assert metrics["training_records"] == ["p0", "p1", "p2", "p3"]
     assert torch.load(folder / "model.ckpt")["state_dict"]["model.plane.weight"].shape == (3, 2)
     assert main(["annotate", "own/p5", "--out", "out", "--model", str(folder)]) == 0
-    assert json.loads((tmp_path / "out" / "p5.summary.json").read_text())["format"] == 1
+    assert len((tmp_path / "out" / "p5.beats.csv").read_text().splitlines()) > 40
 
 
 OWN_MODEL = """# @package _global_
