@@ -51,8 +51,9 @@ _DICOM = (
 _BIOPAC = rb"..([\x1e-\xff]\0\0\0.[\0-\x7f]\0\0[^\0]\0|\0\0\0[\x1e-\xff]\0\0..\0[^\0])"
 _MATLAB = (
     rb"MATLAB \d\.\d MAT-file|.{124}(\0[\1\2]IM|[\1\2]\0MI)"
-    # Version 4 has only its first variable's header: type, rows, columns, 0, and a name.
-    rb"|([\0-\x34]\0\0\0.{8}\0{4}[\2-\x40]\0\0\0|\0\0[\3\4].{9}\0{7}[\2-\x40])[A-Za-z]\w*\0"
+    # Version 4 has only its first variable's header: type, rows, columns, complex, name.
+    rb"|([\0-\x34]\0\0\0.{8}[\0\1]\0{3}[\2-\x40]\0{3}|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}[\2-\x40])"
+    rb"[A-Za-z]\w*\0"
 )
 _EXCEL = rb"\xd0\xcf\x11\xe0|PK\x03\x04.*?(xl/(work|_rels|theme|styles)|opendocument\.spreadsheet)"
 

@@ -19,7 +19,7 @@ def is_labchart(variables: Variables) -> bool:
 
 def from_labchart(request: Request, variables: Variables) -> Signals:
     with request.parsing("LabChart"):
-        data, titles = np.ravel(variables["data",]), variables["titles",]
+        data, titles = np.ravel(variables["data",][()]), variables["titles",]
 
         def table(name: str, default: float = math.nan) -> np.ndarray:
             """As (blocks, channels)."""

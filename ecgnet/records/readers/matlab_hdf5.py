@@ -20,9 +20,21 @@ _NUMERIC = (
 )
 
 
+class _OnDisk:
+    """An array whose file is open only while a piece is read."""
+
+    def __init__(self, node: h5py.Dataset) -> None:
+        self.shape, self.size = node.shape, node.size
+        self._path, self._reference = node.file.filename, node.ref
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        with h5py.File(self._path, "r", locking=False) as file:
+            return np.asarray(file[self._reference][key])
+
+
 def hdf5_variables(request: Request) -> Variables:
-    file = h5py.File(request.path, "r", locking=False)  # closes with the last of its arrays
-    return dict(_walk(file, (), Allowance(request.path, held_in_memory=False), set()))
+    with h5py.File(request.path, "r", locking=False) as file:
+        return dict(_walk(file, (), Allowance(request.path, held_in_memory=False), set()))
 
 
 def _walk(node: Any, name: Name, allowance: Allowance, seen: set) -> Iterator[tuple[Name, Any]]:
@@ -47,7 +59,7 @@ def _walk(node: Any, name: Name, allowance: Allowance, seen: set) -> Iterator[tu
         rows = np.atleast_2d(node[()].T)  # HDF5 has MATLAB's axes in reverse
         yield name, ["".join(map(chr, row)).strip(" \0") for row in rows]
     elif kind in _NUMERIC and node.dtype.kind in "iuf":
-        yield name, node if node.size > _MOST_LOADED else np.squeeze(node[()].T)
+        yield name, _OnDisk(node) if node.size > _MOST_LOADED else np.squeeze(node[()].T)
 
 
 def _cells(

@@ -52,7 +52,7 @@ class _Series:
     """One row or column of a long array."""
 
     variable: Name
-    array: Any  # NumPy's, or h5py's on disk
+    array: Any  # NumPy's, or one on disk that is indexed alike
     place: int
     label: str  # if another variable gives one
     unit: str
@@ -66,11 +66,13 @@ class _Series:
 
     @property
     def title(self) -> str:
-        """Its label or its variable's name; for ecg.data, the struct's."""
+        """Its label or its variable's name; for ecg.data, the struct's; for ch1.data, both."""
         telling = (part for part in reversed(self.variable) if not _PLAIN.fullmatch(part))
         outer = next(telling, "")
         is_signal = Channel(0, outer).is_ecg or Channel(0, outer).is_other
-        return self.label or (outer if is_signal else self.variable[-1])
+        if self.label or is_signal:
+            return self.label or outer
+        return ".".join(self.variable[-2 if _PLAIN.fullmatch(self.variable[-1]) else -1 :])
 
     def read(self, start: int, stop: int) -> np.ndarray:
         shape = self.array.shape

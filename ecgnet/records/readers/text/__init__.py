@@ -17,13 +17,13 @@ from ecgnet.records.readers.text.layout import table_layout
 from ecgnet.records.readers.text.opensignals import opensignals_layout
 from ecgnet.records.readers.text.rows import read_rows
 from ecgnet.records.readers.text.table import from_rows
-from ecgnet.records.readers.text.transposed import transposed
+from ecgnet.records.readers.text.transposed import rows_as_columns
 
 
 def read(request: Request) -> Signals:
     if is_gzip(request.path) and gzip_is_cut(request.path):
         request.warn("cut short: the gzip file lacks its end; reading what is there")
-    if lines := transposed(request):
+    if lines := rows_as_columns(request):
         with lines:
             return _read_table(replace(request, lines=lines))
     return read_labchart(request) if is_labchart(request) else _read_table(request)

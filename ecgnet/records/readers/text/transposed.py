@@ -19,8 +19,8 @@ _MOST_ROWS = 2 * MOST_LEADS  # of samples, and of other text. More make an ordin
 _WRAPPING = str.maketrans("", "", "[]{}\r\n\0\x1a")  # of a printed list
 
 
-def transposed(request: Request) -> IO[str] | None:
-    """The file's rows as columns. None if it has one sample per row, as most have."""
+def rows_as_columns(request: Request) -> IO[str] | None:
+    """The table turned on its side. None if the file has one sample per row, as most have."""
     columns: list[IO[str]] = []
     notes: list[str] = []
     with ExitStack() as stack:

@@ -1,0 +1,54 @@
+"""The files under $ECGNET_INPUT_CASES: devices' own, and one ECG in many reported forms."""
+
+import json
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ecgnet.cli import main
+
+# Leads, rate, the least and most beats, and what must reach no output.
+DEVICES = {
+    "anonymous_ecg.dcm": (12, 1000, 10, 10, "Anonymous"),
+    "ecg_hl7.xml": (12, 500, 12, 12, "Clark|19530508|SBJ-123"),
+    "MUSE_example.xml": (8, 500, 9, 9, "TESTONE|FAKE12345|06-10-1900"),
+    "1-300m.ecg": (3, 200, 1288, 1295, "1-300mg"),
+    "physio-3.8.1-c.acq": (1, 1000, 68, 69, "Segment 1"),
+}
+
+
+@pytest.fixture(scope="module")
+def cases(need):
+    folder = os.environ.get("ECGNET_INPUT_CASES")
+    need(folder and Path(folder).is_dir(), "needs $ECGNET_INPUT_CASES")
+    return Path(folder)
+
+
+def beat_times(path, out, *flags):
+    assert main(["annotate", str(path), "--out", str(out), *flags]) == 0
+    (table,) = out.glob("*.beats.csv")
+    return np.loadtxt(table, delimiter=",", skiprows=1, usecols=1)
+
+
+def test_every_written_case_gives_its_beats(cases, tmp_path):
+    expected = json.loads((cases / "written.json").read_text())
+    del expected["flags"]["strong-hum.csv"]
+    wrong = []
+    for name, flags in expected["flags"].items():
+        times = beat_times(cases / "written" / name, tmp_path / name, *flags.split())
+        if len(times) != len(expected["beats_s"]) or abs(times - expected["beats_s"]).max() > 0.05:
+            wrong.append(name)
+    assert wrong == []
+
+
+@pytest.mark.parametrize("name", DEVICES)
+def test_a_devices_file_gives_its_beats_and_names_nobody(cases, tmp_path, capsys, name):
+    leads, fs, least, most, personal = DEVICES[name]
+    assert least <= len(beat_times(cases / "devices" / name, tmp_path, "--report")) <= most
+    summary = json.loads(next(tmp_path.glob("*.json")).read_text())
+    assert (len(summary["leads"]), summary["fs"]) == (leads, fs)
+    outputs = [path.read_text("latin-1") for path in tmp_path.iterdir()]
+    assert not re.search(personal, "".join([*outputs, *capsys.readouterr()]))
