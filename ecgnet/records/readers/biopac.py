@@ -14,6 +14,8 @@ from ecgnet.records.readers.signals import Request, Signals
 
 _KIND = "BIOPAC"
 _LONGEST_FRAME = 2**20  # samples after which the pattern of interleaved channels repeats
+_HEADER_BYTES = 2**12  # longer reads are of samples
+_MOST_IDLE_READS = 8000  # of headers that are blank or were read before; most files need 50
 
 
 def read(request: Request) -> Signals:
@@ -63,10 +65,14 @@ class _BoundedFile(io.FileIO):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self.size = path.stat().st_size
-        self._reads_left = 10_000 + self.size // 100
+        self._farthest = self._idle_reads = 0
 
     def read(self, size: int | None = -1) -> bytes:
-        self._reads_left -= 1
-        if self._reads_left < 0:
-            raise ValueError("more headers than the file has room for")
-        return super().read(min(-1 if size is None else size, self.size))
+        data = super().read(min(-1 if size is None else size, self.size))
+        is_blank = len(data) > 4 and not any(data[:64])
+        if size and len(data) < _HEADER_BYTES:
+            self._idle_reads += is_blank or self.tell() <= self._farthest
+        self._farthest = max(self._farthest, self.tell())
+        if self._idle_reads > _MOST_IDLE_READS:
+            raise ValueError("the headers lead nowhere")
+        return data

@@ -2,16 +2,18 @@
 
 import datetime as dt
 import re
+import subprocess
+import sys
 import zipfile
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import IO
 
-from python_calamine import CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum
+from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum
 
 from ecgnet.errors import EcgnetError
 from ecgnet.records.limits import LOWEST_FS, MOST_SHEET_CELLS, SHORTEST_S
-from ecgnet.records.readers import text
+from ecgnet.records.readers import excel_trial, text
 from ecgnet.records.readers.channels import Channel
 from ecgnet.records.readers.packed import Allowance, check_loadable
 from ecgnet.records.readers.signals import Request, Signals
@@ -31,15 +33,9 @@ class _Sheet:
 
 
 def read(request: Request) -> Signals:
-    check_loadable(request.path)
+    _check(request)
     with request.parsing(_KIND), request.path.open("rb") as file:
-        if file.read(2) == b"PK":
-            _check_archive(request)
-        file.seek(0)
-        try:
-            workbook = CalamineWorkbook.from_filelike(file)
-        except PasswordError as error:
-            raise request.error("is protected by a password; save it without one") from error
+        workbook = CalamineWorkbook.from_filelike(file)
         sheets = [
             _as_text(number, workbook.get_sheet_by_index(number - 1))
             for number, about in enumerate(workbook.sheets_metadata, 1)
@@ -54,28 +50,25 @@ def read(request: Request) -> Signals:
             each.lines.close()
 
 
-def _check_archive(request: Request) -> None:
-    """calamine lays out every cell up to the farthest, and ends the process if memory runs out."""
+def _check(request: Request) -> None:
+    check_loadable(request.path)
     allowance = Allowance(request.path)
-    with zipfile.ZipFile(request.path) as archive:
-        for member in archive.infolist():
-            allowance.spend(member.compress_size, member.file_size)
-        for member in archive.infolist():
-            rows = columns = 0
-            with archive.open(member) as file:
-                block = b""
-                while more := file.read(2**20):
-                    block = block[-32:] + more
-                    for letters in set(re.findall(rb"""\sr=["']([A-Z]{1,7})\d""", block)):
-                        places = enumerate(reversed(letters))
-                        columns = max(columns, sum((c - 64) * 26**i for i, c in places))
-                    numbers = re.findall(rb"""\sr=["'][A-Z]*(\d{1,12})""", block)
-                    rows = max([rows, *map(int, set(numbers))])
-            if rows * columns > MOST_SHEET_CELLS:
-                raise request.error(
-                    f"a sheet spans more than the limit of {MOST_SHEET_CELLS:,} cells; delete "
-                    "stray cells far from the samples, or save it as CSV"
-                )
+    with request.parsing(_KIND):
+        if zipfile.is_zipfile(request.path):
+            with zipfile.ZipFile(request.path) as archive:
+                for member in archive.infolist():
+                    allowance.spend(member.compress_size, member.file_size)
+    trial = [sys.executable, "-P", excel_trial.__file__, str(request.path), str(MOST_SHEET_CELLS)]
+    code = subprocess.run(trial, capture_output=True, check=False).returncode
+    if code == excel_trial.PROTECTED:
+        raise request.error("is protected by a password; save it without one")
+    if code == excel_trial.DAMAGED:
+        raise request.invalid(_KIND, "it is damaged, or no workbook")
+    if code:
+        raise request.error(
+            f"a sheet spans too many cells (the limit is {MOST_SHEET_CELLS:,} cells, and fewer in "
+            "a small file); delete stray cells far from the samples, or save it as CSV"
+        )
 
 
 def _as_text(number: int, sheet: CalamineSheet) -> _Sheet:
@@ -118,8 +111,8 @@ def _choose(request: Request, sheets: list[_Sheet]) -> tuple[_Sheet, list[str]]:
         fitting, leads = named, []
     else:
         fitting = [sheet for sheet in long if _has_leads(request, sheet)]
-        by_name = [sheet for sheet in fitting or long if Channel(0, sheet.name).is_ecg]
-        fitting = fitting if len(fitting) > 1 or leads else fitting or by_name
+        if not fitting and not leads:
+            fitting = [sheet for sheet in long if Channel(0, sheet.name).is_ecg]
     if len(fitting) != 1:
         raise request.error(
             f"a signal is on sheet {' and '.join(str(sheet.number) for sheet in long)}; choose one "

@@ -66,7 +66,7 @@ def _cells(
     node: h5py.Dataset, name: Name, is_cell: bool, allowance: Allowance, seen: set
 ) -> Iterator[tuple[Name, Any]]:
     """A cell array, or one field of an array of structs."""
-    found = []
+    found: list[tuple[Name, Any]] = []
     for index, reference in enumerate(np.ravel(node[()]), 1):
         own = (*name, str(index)) if is_cell else (*name[:-1], str(index), name[-1])
         found += _walk(node.file[reference], own if node.size > 1 else name, allowance, seen)

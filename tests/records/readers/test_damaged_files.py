@@ -20,7 +20,6 @@ WRITERS = {
     "matlab 4": lambda write: write.matlab({"fs": 250.0, "ecg": write.counts}, "4"),
     "matlab 5": lambda write: write.matlab({"s": {"fs": 250, "unit": "mV", "ecg": write.counts}}),
     "npz": lambda write: write.npz({"fs": 250, "ecg": write.counts}),
-    "excel": lambda write: write.workbook({"a": [["I", "II"], *write.counts.tolist()]}),
     "labchart": lambda write: write.labchart() * 2,
     "acqknowledge": lambda write: write.acqknowledge(),
     "opensignals": lambda write: write.opensignals(),

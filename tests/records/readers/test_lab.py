@@ -193,4 +193,5 @@ def test_of_several_sheets_one_is_asked_for(write, opened, refusal):
 
 def test_a_far_cell_does_not_exhaust_memory(write, refusal):
     rows = [*table(), *[[]] * 2000, {"XFD": 1}]
-    assert "20,000,000 cells" in refusal(write.workbook({"a": rows}))
+    assert "too many cells" in refusal(write.workbook({"a": rows}))
+    assert "not a valid Excel file" in refusal(write.workbook({"a": table()})[:-300], "a.xlsx")
