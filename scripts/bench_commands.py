@@ -3,6 +3,7 @@ finds its first lead's beats with sleepecg. Needs Linux. Long recordings repeat 
 """
 
 import os
+import struct
 import subprocess
 import sys
 import tempfile
@@ -56,6 +57,12 @@ def write_long(record: Path, hours: float, target: Path) -> None:
     target.with_suffix(".hea").write_text(f"{target.name} 2 360 {len(counts)}\n{leads}")
     signals = [edfio.EdfSignal(lead / 200, 360, label="ECG") for lead in counts.T]
     edfio.Edf(signals).write(target.with_suffix(".edf"))
+    header = bytearray(b"ISHNE1.0".ljust(522, b"\0"))
+    struct.pack_into("<4i", header, 10, 0, len(counts), 522, 522)  # sizes and offsets
+    struct.pack_into("<3h", header, 156, 2, 6, 11)  # two leads: II and V1
+    struct.pack_into("<2h", header, 206, 5000, 5000)  # nV a count
+    struct.pack_into("<h", header, 272, 360)
+    target.with_suffix(".ecg").write_bytes(header + counts.tobytes())
 
 
 def costs(work: Path) -> Iterator[tuple[str, Cost, Cost]]:
@@ -68,7 +75,8 @@ def costs(work: Path) -> Iterator[tuple[str, Cost, Cost]]:
     for hours in (2.4, 24):
         write_long(mitdb / "233", hours, work / "long")
         own_peer = command_cost("-c", PEER, work / "long", repeats=1)
-        for kind, suffix in (("WFDB", "hea"), ("EDF", "edf")):
+        kinds = {"WFDB": "hea", "EDF": "edf"} | ({"ISHNE": "ecg"} if hours == 24 else {})
+        for kind, suffix in kinds.items():
             cost = command_cost(*annotate, work / f"long.{suffix}", repeats=2)
             yield f"annotate, {hours} h, {kind}", cost, own_peer
     score = ("-m", "ecgnet", "score", mitdb, mitdb, "--test", "atr", "--paced")

@@ -17,9 +17,8 @@ from ecgnet.records.readers import excel_trial, text
 from ecgnet.records.readers.channels import Channel
 from ecgnet.records.readers.packed import Allowance, check_loadable
 from ecgnet.records.readers.signals import Request, Signals
-from ecgnet.records.readers.text.layout import stated_rate
+from ecgnet.records.readers.text.layout import title_rate
 from ecgnet.records.readers.text.spool import text_spool
-from ecgnet.records.readers.text.titles import RATE_TITLE
 
 _KIND = "Excel"
 
@@ -130,9 +129,8 @@ def _has_leads(request: Request, sheet: _Sheet) -> bool:
 
 
 def _noted_rate(notes: list[_Sheet]) -> float | None:
-    rates = set()
+    rates: set[float] = set()
     for sheet in notes:
         sheet.lines.seek(0)
-        matches = (RATE_TITLE.fullmatch(line) for line in sheet.lines)
-        rates |= {stated_rate(match[1]) for match in matches if match}
+        rates.update(filter(None, map(title_rate, sheet.lines)))
     return rates.pop() if len(rates) == 1 else None

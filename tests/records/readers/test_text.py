@@ -130,8 +130,22 @@ def test_titles_units_and_other_columns(read):
     same(signal, VALUES)
 
 
-def test_a_title_row_may_state_the_rate(read):
-    assert read(["# Low-pass: 150 Hz", "# Sampling rate: 1,000 Hz", *VALUES])[0].fs == 1000
+@pytest.mark.parametrize(
+    "title",
+    [
+        "# Sampling rate: 1,000 Hz",
+        "# Sampling Rate (Hz):= 1000.00",
+        "SampleRate=1 kHz",
+        "Sample rate 1000 samples/sec",
+        "Interval= .001 s",
+        "Sampling period: 1000 µs",
+        "1 msec/sample",
+    ],
+)
+def test_a_title_row_may_state_the_rate(read, title):
+    assert (
+        read(["# Low-pass: 150 Hz", "# Interval: 800 ms", "# 4 ms", title, *VALUES])[0].fs == 1000
+    )
 
 
 @pytest.mark.parametrize(

@@ -66,6 +66,7 @@ def test_opensignals(write, opened, refusal):
     source, signal = opened(write.opensignals())
     assert (source.fs, source.leads) == (250, ("ECGBIT",))
     same(signal, write.counts[:, 0])
+    assert "line 4 has" in refusal(write.opensignals().replace(b"\n0\t", b"\nabout 0\t", 1))
     assert "0 (A1), 1 (A3)" in refusal(write.opensignals(("RAW", "RAW")))
     assert opened(write.opensignals(("ECG", "ECG")))[0].leads == ("ECG A1", "ECG A3")
 

@@ -16,8 +16,8 @@ SECONDS_IN = {
         3600.0: "h hour hours",
         60.0: "min minute minutes",
         1.0: "s sec secs second seconds sek sekunden",
-        1e-3: "ms msec millis millisecond milliseconds",
-        1e-6: "us μs usec micros microsecond microseconds",
+        1e-3: "ms msec msecs millis millisec millisecond milliseconds",
+        1e-6: "us μs usec μsec micros microsec microsecond microseconds",
         1e-9: "ns nsec nanos nanosecond nanoseconds",
     }.items()
     for unit in units.split()

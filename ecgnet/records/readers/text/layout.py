@@ -4,7 +4,7 @@ import re
 from collections import Counter
 
 from ecgnet.records.limits import LOWEST_FS, SHORTEST_S, check_duration
-from ecgnet.records.readers.signals import Request
+from ecgnet.records.readers.signals import Request, rate_from_interval
 from ecgnet.records.readers.text.cells import (
     SINGLE,
     WHITESPACE,
@@ -15,7 +15,7 @@ from ecgnet.records.readers.text.cells import (
     number,
     split,
 )
-from ecgnet.records.readers.text.columns import Layout, sort_columns
+from ecgnet.records.readers.text.columns import SECONDS_IN, Layout, sort_columns
 from ecgnet.records.readers.text.titles import PERSONAL, RATE_TITLE, find_titles, is_title
 
 _SPACED_NUMBERS = re.compile(r"\s*-?\d+(,\d+)?( +-?\d+(,\d+)?)+\s*")
@@ -42,8 +42,7 @@ def table_layout(request: Request, head: list[str]) -> Layout:
         request.warn(f"line {first} is neither titles nor samples; left out")
     rows = [split(line, delimiter) for line in head[first:] if has_digits(line)]
     signals, clock = sort_columns(titles, units, rows)
-    rates = [match[1] for line in head[:first] if (match := RATE_TITLE.fullmatch(line))]
-    fs = stated_rate(rates[0]) if rates else None
+    fs = next(filter(None, map(title_rate, head[:first])), None)
     return Layout(first, delimiter, len(titles), signals, clock, fs)
 
 
@@ -57,9 +56,21 @@ def first_samples(request: Request, head: list[str], start: int) -> tuple[int, s
     delimiter = next(marks, "") or (_delimiter(request, head[start:], body) if body else SINGLE)
     for index in range(start, len(head)):
         cells = split(head[index], delimiter)
-        if any(cells) and all(number(cell) is not None or is_value(cell) for cell in cells):
+        fitting = [number(cell) is not None or is_value(cell) for cell in cells if cell]
+        if sum(fitting) > len(fitting) / 2 and not is_comment(head[index]):
             return index, delimiter, cells
     raise request.error(f"holds no samples; at least {SHORTEST_S} s of ECG are needed")
+
+
+def title_rate(line: str) -> float | None:
+    """The rate in Hz of a line such as "Sampling rate: 1 kHz" or "4 msec/sample"."""
+    if not (match := RATE_TITLE.fullmatch(line)):
+        return None
+    if match["rate"]:
+        return 1000 * (number(match["rate"]) or 0) if match["kilo"] else stated_rate(match["rate"])
+    seconds = (number(match["interval"]) or 0) * SECONDS_IN.get(match["unit"].casefold(), 0)
+    rate = rate_from_interval(seconds)
+    return rate if rate >= LOWEST_FS or not match["named"] else None  # else some other interval
 
 
 def stated_rate(text: str) -> float | None:

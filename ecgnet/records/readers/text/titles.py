@@ -9,9 +9,13 @@ from ecgnet.records.readers.channels import Channel
 from ecgnet.records.readers.text.cells import WHITESPACE, split
 from ecgnet.records.readers.text.columns import is_unit, name_and_unit
 
+_AMOUNT = r"\d*[.,]?\d+(?:e[-+]?\d+)?"
+_TIME_UNIT = r"(?:[mµμu]|milli|micro)?s(?:ec(?:ond)?s?)?"
 RATE_TITLE = re.compile(
-    r"\W*(?:sampl\w*[ _]?(?:rate|freq\w*)|fs|(?:mess|abtast)(?:rate|frequenz))\W*(?:hz\W*)?"
-    r"(\d+(?:[.,]\d+)?)\s*(?:hz|hertz|sps)?\W*",
+    r"\W*?(?:(?:sampl\w*[ _]?(?:rate|freq\w*)|fs|(?:mess|abtast)(?:rate|frequenz))\W*(?:hz\W*)?"
+    r"(?P<rate>\d+(?:[.,]\d+)?)\s*(?:(?P<kilo>k)?hz|hertz|sps|(?:samples)?/s(?:ec(?:ond)?)?)?"
+    r"|(?P<named>(?:sampl\w*[ _]?(?:interval|period)|interval|dt)\W*?)?"
+    rf"(?P<interval>{_AMOUNT})\s*(?P<unit>{_TIME_UNIT})(?(named)(?:/sample)?|/sample))\W*",
     re.I,
 )
 PERSONAL = re.compile(r"\W*(name|patient|subject|dob\b|.*birth|.*geburt)", re.I)
