@@ -12,7 +12,6 @@ from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.records.limits import check_limits, check_rate
 from ecgnet.records.readers.kinds import KINDS, TEXT, plain_name, reader_of, recognise
 from ecgnet.records.readers.signals import Request, Signals
-from ecgnet.records.readers.unread import WFDB_ANNOTATIONS
 from ecgnet.records.readers.wfdb_header import read_header
 
 __all__ = ["SUFFIXES", "FileSource", "main_file", "open_recording", "recording_name"]
@@ -107,6 +106,8 @@ def _belongs_to(header: Path, path: Path) -> bool:
         files = None  # reported when the record is opened
     if path in (files or ()) or (files is None and path.suffix.lower() == ".mat"):
         return True
+    from ecgnet.records.readers.unread import WFDB_ANNOTATIONS
+
     kind = recognise(path)
     if kind is WFDB_ANNOTATIONS and files and path.suffix.lower() == ".ecg":
         notice = f"{path}: holds WFDB annotations, not ISHNE; reading the record {header.name}"

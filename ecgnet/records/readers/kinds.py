@@ -1,13 +1,18 @@
-"""The table of readers, and telling from a file's first bytes which of them it needs."""
+"""The table of readers, and telling from a file's first bytes which of them it needs.
+
+What only the other kinds need is imported late, so that a WFDB header opens without it.
+"""
 
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ecgnet.errors import EcgnetError
-from ecgnet.records.readers.packed import is_gzip, open_unpacked
-from ecgnet.records.readers.unread import Unread, unread_format
+
+if TYPE_CHECKING:
+    from ecgnet.records.readers.unread import Unread
 
 _HEAD_BYTES = 2**16
 
@@ -75,11 +80,12 @@ KINDS = (
 )
 
 
-def recognise(path: Path) -> Kind | Unread | None:
+def recognise(path: Path) -> "Kind | Unread | None":
     """What a file holds. Its suffix counts only if its content does not tell."""
+    from ecgnet.records.readers.packed import open_unpacked
+    from ecgnet.records.readers.unread import unread_format
+
     suffix = plain_name(path).suffix.lower()
-    if suffix in WFDB.suffixes and not is_gzip(path):
-        return WFDB
     with open_unpacked(path) as file:
         head = file.read(_HEAD_BYTES)
     for kind in KINDS:
@@ -94,8 +100,12 @@ def recognise(path: Path) -> Kind | Unread | None:
 
 
 def reader_of(path: Path) -> Kind:
+    if path.suffix.lower() in WFDB.suffixes:
+        return WFDB
+    from ecgnet.records.readers.packed import is_gzip
+
     kind = recognise(path)
-    if isinstance(kind, Unread):
+    if kind and not isinstance(kind, Kind):
         raise EcgnetError(f"{path}: this is {kind.name}, which cannot be read; {kind.way_out}")
     if is_gzip(path) and not (kind and kind.may_be_gzipped):
         raise EcgnetError(f"{path}: only text is read from inside gzip; unpack it with gunzip")

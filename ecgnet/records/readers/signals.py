@@ -1,6 +1,5 @@
 """What every reader is asked and what it answers."""
 
-import logging
 import math
 import warnings
 from bisect import bisect_right
@@ -62,6 +61,8 @@ class Request:
 
         Its own words are never shown, as they may quote the patient's fields.
         """
+        import logging
+
         log = logging.getLogger(logger or __name__)
         level = log.level
         log.setLevel(logging.CRITICAL + 1)

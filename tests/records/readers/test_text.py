@@ -149,7 +149,15 @@ def test_a_title_row_may_state_the_rate(read, title):
 
 
 @pytest.mark.parametrize(
-    "title", ["Test Person", "Name,Test Person", "ECG of Test Person", "ECG (Test Person),"]
+    "title",
+    [
+        "Test Person",
+        "Name,Test Person",
+        "Surname,Person",
+        "MRN,A123",
+        "ECG of Test Person",
+        "ECG (Test Person),",
+    ],
 )
 @pytest.mark.parametrize("row", ["{1}", "{0},{1}"])
 def test_a_person_is_not_taken_for_a_lead(read, title, row):

@@ -18,7 +18,10 @@ RATE_TITLE = re.compile(
     rf"(?P<interval>{_AMOUNT})\s*(?P<unit>{_TIME_UNIT})(?(named)(?:/sample)?|/sample))\W*",
     re.I,
 )
-PERSONAL = re.compile(r"\W*(name|patient|subject|dob\b|.*birth|.*geburt)", re.I)
+PERSONAL = re.compile(
+    r"\W*((first|last|full|sur|vor|nach)?[ _]?name|patient|subject|mrn\b|dob\b|.*birth|.*geburt)",
+    re.I,
+)
 
 
 def find_titles(

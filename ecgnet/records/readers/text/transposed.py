@@ -1,6 +1,7 @@
 """Files that hold all the samples of a lead on one line."""
 
 import re
+import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
@@ -41,6 +42,9 @@ def rows_as_columns(request: Request) -> IO[str] | None:
             return None
         table = text_spool()
         table.writelines(note.rstrip() + "\n" for note in notes if RATE_TITLE.fullmatch(note))
+        if len(columns) == 1:
+            shutil.copyfileobj(columns[0], table)
+            return table
         cells = (iter(partial(column.readline, LONGEST_LINE), "") for column in columns)
         for row in zip_longest(*cells, fillvalue=""):
             table.write("\t".join(cell.strip() for cell in row) + "\n")
