@@ -105,7 +105,7 @@ def reader_of(path: Path) -> Kind:
     from ecgnet.records.readers.packed import is_gzip
 
     kind = recognise(path)
-    if kind and not isinstance(kind, Kind):
+    if kind is not None and not isinstance(kind, Kind):
         raise EcgnetError(f"{path}: this is {kind.name}, which cannot be read; {kind.way_out}")
     if is_gzip(path) and not (kind and kind.may_be_gzipped):
         raise EcgnetError(f"{path}: only text is read from inside gzip; unpack it with gunzip")
