@@ -1,4 +1,7 @@
-PYTHON ?= python3
+# The first Python at hand that is 3.11 or later.
+PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11 python3.14; do \
+	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
+	&& echo $$python && break; done)
 # Installed first, so that you can choose a build:
 #   make install TORCH="torch --index-url https://download.pytorch.org/whl/cpu"
 TORCH ?= torch==2.13.0
@@ -18,6 +21,7 @@ test: install
 install: .venv/installed
 
 .venv/installed: pyproject.toml
+	@test -n "$(PYTHON)" || { echo "ecgnet needs Python 3.11 or later; name one: make install PYTHON=PATH" >&2; exit 1; }
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install -q $(TORCH)
 	$(BIN)/pip install -q -e ".[dev]"

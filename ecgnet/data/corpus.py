@@ -51,9 +51,10 @@ class Corpus:
         Those go by their bare names, so that a copy of a record in another folder counts too.
         """
         trained = set(training_records)
-        kin = {first for name, first in self._firsts.items() if _bare(name) in trained}
+        kin = {first for name, first in self.patient_of.items() if name in trained}
+        kin |= {first for name, first in self._firsts.items() if _bare(name) in trained}
         kin |= {first for first in self._firsts.values() if _bare(first) in trained}
-        return {name for name, first in self.patient_of.items() if name in trained or first in kin}
+        return {name for name, first in self.patient_of.items() if first in kin}
 
     def noise(self, kind: str) -> Recording:
         """A whole noise record. Train only on `dsp.noise.training_noise` of it."""

@@ -53,7 +53,7 @@ class TensorDataModule(LightningDataModule):
             return self.batch
         inputs, target = self.batch
         epoch = self.trainer.current_epoch if self.trainer else 0
-        if self.trainer and self.trainer.overfit_batches:
+        if getattr(self.trainer, "overfit_batches", 0):
             epoch = 0
         if self._order is None or self._order[0] != epoch:
             order = np.random.default_rng([self.seed, epoch]).permutation(len(target))

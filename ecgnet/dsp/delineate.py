@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import cosine_similarity, pad
 
+from ecgnet.dsp.repeatable import median
 from ecgnet.dsp.spline import SplineBank
 from ecgnet.dsp.windows import beat_windows, rr_intervals
 
@@ -90,7 +91,7 @@ class Delineator(nn.Module):
         slope = (0.8 * sharp + 0.2 * smooth).abs()
         steepest, at = slope[:, centre - core : centre + core + 1].max(1, keepdim=True)
         # A slow wave is twice as large on the next scale, so this difference holds fast ones only.
-        noise = (sharp - smooth / 2).abs().median(1, keepdim=True).values
+        noise = median((sharp - smooth / 2).abs(), 1, keepdim=True)
         floor = torch.minimum(4 * noise, steepest / 4)
         aloft = window.abs() > 0.5 * window[:, centre - core : centre + core].abs().amax(1, True)
 
@@ -137,7 +138,7 @@ class Delineator(nn.Module):
         slope = _at(signal, torch.maximum(onset[:, None] + steps, earliest[:, None])) @ self.p_scale
         rises_and_falls = torch.minimum(slope.amax(1), -slope.amin(1)) > P_SMALLEST * steepest
         slope = slope / steepest.median().clamp(min=1e-30)  # the cosine has a floor of its own
-        likeness = cosine_similarity(slope, slope.median(0, keepdim=True).values)
+        likeness = cosine_similarity(slope, median(slope, 0, keepdim=True))
         return rises_and_falls & (likeness > P_LIKENESS)
 
 

@@ -43,6 +43,12 @@ class Row:
         found = (lookup(run.metrics, path) for run in self.runs)
         return [value for value in found if isinstance(value, int | float)]
 
+    @property
+    def splits(self) -> str:
+        """Whether the scored patients gave labels to training."""
+        groups = {group for run in self.runs for group in run.metrics["figures"]}
+        return ", ".join(split for split in ("seen", "unseen") if split in groups)
+
     def paper(self, path: str) -> float | None:
         return self.runs[0].metrics["paper"]["figures"].get(path)
 
@@ -97,9 +103,12 @@ class Comparison:
 
     def table(self) -> list[list[str]]:
         """A header, then a line for each row; or for each figure, if that is much narrower."""
-        lines = [[*self.keys, "runs", *map(figure_title, self.figures)]]
+        # Fine-tuning turns unseen patients into seen ones from one row to the next.
+        marked = any(run.metrics["config"].get("init_from") for run in self.runs)
+        lines = [[*self.keys, "runs", *["patients"] * marked, *map(figure_title, self.figures)]]
         for row in self.rows:
-            lines.append([*row.settings.values(), str(len(row.runs)), *map(row.cell, self.figures)])
+            about = [*row.settings.values(), str(len(row.runs)), *[row.splits] * marked]
+            lines.append([*about, *map(row.cell, self.figures)])
         if len(self.figures) <= max(4, len(self.rows) + 2):
             return lines
         turned = [list(line) for line in zip(*lines, strict=True)][len(self.keys) :]
@@ -144,6 +153,10 @@ def default_figures(runs: Sequence[Run], with_paper: bool = False) -> list[str]:
             paths += ["figures.all.classes.V.f1", "figures.all.classes.S.f1"]
         if any({"seen", "unseen"} <= set(run.metrics["figures"]) for run in runs):
             paths.append("figures.unseen.accuracy")
+        if any(
+            lookup(run.metrics, "validation.steered") or not run.metrics["figures"] for run in runs
+        ):
+            paths.insert(0, "validation.f1")
         paths += ["ec57.detected.gross.qrs.f1", "ec57.detected.gross.veb.f1"]
     return [path for path in dict.fromkeys(paths) if Row({}, list(runs)).values(path)]
 

@@ -4,6 +4,7 @@ import argparse
 import os
 import re
 import sys
+import traceback
 from collections.abc import Iterator, Sequence, Set
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
@@ -64,6 +65,20 @@ def _launch(words: list[str], killed: Set[Path] = frozenset()) -> None:
         at = max((i + 1 for i, word in enumerate(words) if re.match("[^-].*=", word)), default=0)
         words.insert(at, f'hydra.sweep.dir="{Sweep.folder.as_posix()}"')
         _launch(words, killed | killed_jobs(Sweep.folder))
+    except RuntimeError as error:
+        frame, _ = list(traceback.walk_tb(error.__traceback__))[-1]
+        if not frame.f_globals["__name__"].startswith("submitit."):
+            raise
+        raise EcgnetError(_submitit_line(error)) from error
+
+
+def _submitit_line(error: BaseException) -> str:
+    """Slurm is absent, refuses the jobs, or ended one."""
+    said = " ".join(str(error).strip().splitlines()[:2])
+    return (
+        f"submitit: {said}; check hydra.launcher.partition and timeout_min, and that Slurm is at "
+        f"hand. To run only what is missing, add hydra.sweep.dir={Sweep.folder}"
+    )
 
 
 @contextmanager

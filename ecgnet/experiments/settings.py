@@ -31,7 +31,7 @@ def settle(composed: DictConfig, state: Any) -> tuple[dict[str, Any], dict[str, 
     given = {key_of(override) for override in overrides}
     experiment = state.runtime.choices.get("experiment")
     warn_of_unread(composed, state)
-    check_values(OmegaConf.to_container(composed, resolve=True))  # type: ignore[arg-type]
+    check_values(_plain(composed))
 
     origin = read_origin(composed.init_from) if composed.get("init_from") else None
     more = []
@@ -39,9 +39,7 @@ def settle(composed: DictConfig, state: Any) -> tuple[dict[str, Any], dict[str, 
         raise EcgnetError("this run would overwrite its init_from; give it another hydra.run.dir")
     if origin and experiment:
         bare, _ = _compose(state, [f"{group}={option}" for group, option in options.items()])
-        before, after = (
-            settings_of(OmegaConf.to_container(c, resolve=True)) for c in (bare, composed)
-        )  # type: ignore[arg-type]
+        before, after = settings_of(_plain(bare)), settings_of(_plain(composed))
         given |= {*GROUPS, *(key for key in after if after[key] != before.get(key))}
     elif origin:
         more = _options_of(origin, options, given)
@@ -66,6 +64,10 @@ def settle(composed: DictConfig, state: Any) -> tuple[dict[str, Any], dict[str, 
     check_arguments(config, options)
     check_combination(config, options)
     return config, options
+
+
+def _plain(composed: DictConfig) -> Any:
+    return OmegaConf.to_container(composed, resolve=True)
 
 
 def _compose(state: Any, overrides: Sequence[str]) -> tuple[DictConfig, dict[str, str]]:

@@ -69,7 +69,7 @@ def _demands(config: DictConfig) -> list[tuple[int, Any]]:
     choices = (
         [f"{each.get_key_element()}={value}" for value in each.sweep_string_iterator()]
         if each.is_discrete_sweep()
-        else [each.input_line]
+        else [str(each.input_line)]
         for each in parsed.values()
     )
     jobs = (compose(config.hydra.job.config_name, list(each)) for each in product(*choices))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from ecgnet.dsp.repeatable import cumsum
 from ecgnet.dsp.windows import beat_windows, rr_intervals
 from ecgnet.features.base import FeatureSet
 
@@ -76,6 +77,6 @@ def high_frequency_noise(samples: Tensor) -> Tensor:
 
 def _qrs_width(samples: Tensor) -> Tensor:
     """How many steps hold the middle 90% of the squared slope."""
-    energy = unit_range(samples).diff().square().cumsum(-1)
+    energy = cumsum(unit_range(samples).diff().square(), -1)
     total = energy[..., -1:]
     return ((energy > 0.05 * total) & (energy < 0.95 * total)).sum(-1) + 1

@@ -6,6 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ecgnet.dsp.repeatable import cumsum
 from ecgnet.errors import EcgnetError
 from ecgnet.features.andreao import LENGTH
 from ecgnet.models.base import Batch, Classifier, Examples, labelled_beats
@@ -80,7 +81,7 @@ class RejectingNet(Classifier):
         distance, order = distance.sort()
         # Widening the radius takes in one beat after another, which wins or loses a hit.
         gain = (nearest == batch.target).float() - (batch.target == self.outputs).float()
-        points = 100 * gain[order].cumsum(0) / len(gain)
+        points = 100 * cumsum(gain[order], 0) / len(gain)
         self.radius = distance[points >= points.max() - self.slack][0]
 
     def predict(self, features: Tensor) -> tuple[Tensor, Tensor]:

@@ -25,7 +25,7 @@ class CSVLogger(loggers.CSVLogger):
     @property
     def experiment(self) -> Any:
         path = Path(self.log_dir, "metrics.csv")
-        if self._experiment is not None or not path.is_file() or rank_zero_only.rank:
+        if self._experiment is not None or not path.is_file() or getattr(rank_zero_only, "rank", 0):
             return super().experiment
         rows = path.read_bytes()
         writer = super().experiment  # which removes the file

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 import torch
+import yaml
 
 from ecgnet.cli import main
 from ecgnet.experiments import placement
@@ -71,3 +72,14 @@ def test_jobs_get_their_own_cores_and_gpus(monkeypatch, tmp_path):
             assert (first["devices"], second["devices"]) == ([0], [1])
         with placement.own_devices(gpu, tmp_path) as third:
             assert third["devices"] == [1]
+
+
+def test_optuna_maximises_a_validation_figure_of_held_out_beats(brief, tmp_path, capsys):
+    optuna = ["hydra/sweeper=optuna", "hydra.sweeper.n_trials=3", "hydra.sweeper.sampler.seed=0"]
+    space = ["optimizer=adam", "optimizer.lr=tag(log,interval(1e-5,0.1))"]
+    assert main(["train", "-m", *brief, *optuna, *space, f"hydra.sweep.dir={tmp_path}"]) == 0
+    found = [run.metrics["validation"] for run in find_runs([tmp_path])]
+    best = yaml.safe_load((tmp_path / "optimization_results.yaml").read_text())["best_value"]
+    assert best == max(each["f1"] for each in found) > min(each["f1"] for each in found)
+    assert all(each["held_out"] for each in found)
+    assert "validation F1" in capsys.readouterr().out

@@ -1,0 +1,20 @@
+"""Operations that CUDA refuses under deterministic algorithms, in forms that it takes."""
+
+import torch
+from torch import Tensor
+
+
+def median(values: Tensor, dim: int, keepdim: bool = False) -> Tensor:
+    """The lower middle value along `dim`, leaving out NaN."""
+    if not torch.are_deterministic_algorithms_enabled():
+        return values.nanmedian(dim, keepdim).values
+    # Only the index of torch's own median is not repeatable. Sorting puts NaN last.
+    middle = ((~values.isnan()).sum(dim, keepdim=True) - 1).clamp(min=0) // 2
+    found = values.sort(dim).values.gather(dim, middle)
+    return found if keepdim else found.squeeze(dim)
+
+
+def cumsum(values: Tensor, dim: int) -> Tensor:
+    if not torch.are_deterministic_algorithms_enabled():
+        return values.cumsum(dim)
+    return values.cpu().cumsum(dim).to(values.device)
