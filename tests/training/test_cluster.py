@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from unittest.mock import patch
 
 import pytest
 import torch
@@ -99,8 +100,9 @@ def test_a_sweep_runs_through_sbatch(slurm, brief, tmp_path, capsys):
 
 @pytest.fixture
 def _in_a_job(monkeypatch, tmp_path):
-    monkeypatch.setattr(os, "environ", os.environ | IN_A_JOB)
     monkeypatch.chdir(tmp_path)
+    with patch.dict(os.environ, IN_A_JOB):
+        yield
 
 
 @pytest.mark.usefixtures("_in_a_job")

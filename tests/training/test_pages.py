@@ -1,0 +1,88 @@
+"""The commands of the README and the pages on training, run as they stand, in their order.
+
+They get small simulated databases and one epoch. What needs a GPU, Slurm or other processes is
+composed as written and then run here on the CPU; test_cluster.py and test_sweep.py launch it.
+"""
+
+import re
+import shlex
+import subprocess
+import sys
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from zlib import crc32
+
+import pytest
+from edfio import Edf, EdfSignal
+
+from ecgnet.cli import main
+from ecgnet.data.corpus import Corpus
+from ecgnet.records.simulator import simulate
+
+ROOT = Path(__file__).parents[2]
+PAGES = ("README.md", "docs/training.md", "docs/sweeps.md", "docs/fine-tuning.md")
+ELSEWHERE = ("hydra/launcher=", "hydra.launcher.", "trainer=gpu", "trainer=ddp")
+BRIEF = ["trainer.max_epochs=1", "pictures=false", "data.score_from_s=0"]
+
+
+def code_blocks(page):
+    return re.findall(r"^```\w*\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.M | re.S)
+
+
+def commands(page):
+    for block in code_blocks(page):
+        for line in block.replace("\\\n", " ").splitlines():
+            if found := re.match(
+                r"(?:\$ |srun(?: --\S+)* )?((python train\.py|ecgnet|tensorboard)( .*|$))", line
+            ):
+                yield shlex.split(
+                    found[1].replace("python train.py", "ecgnet train"), comments=True
+                )
+
+
+@pytest.fixture
+def _workspace(tmp_path, monkeypatch, write_records, simulated_noise):
+    load, patient = Corpus._load, cache(simulate)
+
+    def stand_in(corpus, full_name):
+        database, _, name = full_name.partition("/")
+        if database == "custom":
+            return load(corpus, full_name)
+        record = patient(crc32(name.encode()) % 24, 40)
+        return replace(record, recording=replace(record.recording, name=name))
+
+    monkeypatch.setattr(Corpus, "_load", stand_in)
+    monkeypatch.setattr("sys.path", list(sys.path))
+    monkeypatch.chdir(tmp_path)
+    write_records(tmp_path / "records", {name: seed for seed, name in enumerate("abcdef")})
+    signal = simulate(0, 60).recording.signal[:, 0].astype(float)
+    Edf([EdfSignal(signal, 360, label="ECG", physical_dimension="mV")]).write("holter.edf")
+
+
+@pytest.mark.usefixtures("_workspace")
+@pytest.mark.parametrize("page", PAGES)
+def test_a_pages_commands_run(page):
+    for block in code_blocks(page):
+        if named := re.match(r"# (mine/\S+)\n", block):
+            Path(named[1]).parent.mkdir(parents=True, exist_ok=True)
+            Path(named[1]).write_text(block, encoding="utf-8")
+    found = list(commands(page))
+    assert found
+    for program, *words in found:
+        if program == "tensorboard":
+            command = [sys.executable, "-m", "tensorboard.main", *words, "--inspect"]
+            assert "val/loss" in subprocess.run(command, capture_output=True, text=True).stdout
+        else:
+            assert main(cheap(words) if words[0] == "train" else words) == 0, shlex.join(words)
+
+
+def cheap(words):
+    here = [word for word in words if not word.startswith(ELSEWHERE)]
+    if here != words:
+        single = [re.sub(r"^([\w.]+=\w+),.*", r"\1", word) for word in words if word != "-m"]
+        assert main([*single, "--cfg", "hydra"]) == 0
+    here = [re.sub(r"n_trials=\d+", "n_trials=2", word) for word in here]
+    if "experiment=fine_tune" in words:
+        here += ["data.draw.train_until_s=20", "data.test=[100,103,105,232]"]
+    return [word for word in here if not word.startswith("trainer.max_epochs")] + BRIEF
