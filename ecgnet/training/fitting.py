@@ -165,7 +165,7 @@ def _serves_any_fit(callback: Callback) -> bool:
 
 
 def _on_one(device: torch.device, **arguments: Any) -> Trainer:
-    devices = 1 if device.index is None else [device.index]
+    devices = 1 if device.type == "cpu" else [device.index or 0]
     place = {"accelerator": device.type, "devices": devices, "plugins": [LightningEnvironment()]}
     return Trainer(**(place | arguments))  # type: ignore[arg-type]
 

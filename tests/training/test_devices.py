@@ -88,17 +88,12 @@ class PretendedGpu(TorchFunctionMode):
         if not all(map(on_gpu, meeting)):
             raise DeviceFault(f"{name} of tensors on two devices")
         unrepeatable = (
-            {
-                "median": len(args) + len(kwargs) > 1,
-                "nanmedian": len(args) + len(kwargs) > 1,
-                "cumsum": tensors[0].is_floating_point(),
-                "cross_entropy": tensors[0].ndim > 2 and not tensors[1].is_floating_point(),
-                "histc": True,
-            }
-            if name in ("median", "nanmedian", "cumsum", "cross_entropy", "histc")
-            else {}
+            (name in ("median", "nanmedian") and len(args) + len(kwargs) > 1)
+            or (name == "cumsum" and tensors[0].is_floating_point())
+            or (name == "cross_entropy" and args[0].ndim > 2 and not args[1].is_floating_point())
+            or name == "histc"
         )
-        if unrepeatable.get(name) and torch.are_deterministic_algorithms_enabled():
+        if unrepeatable and torch.are_deterministic_algorithms_enabled():
             raise DeviceFault(f"{name} has no deterministic form on CUDA")
 
 
