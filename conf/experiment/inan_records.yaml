@@ -1,5 +1,5 @@
 # @package _global_
-# Inan, Table III: 540 beats of 18 records, scored on 40, with both ways of choosing the beats.
+# Inan, Table III: 540 beats of 18 records, scored on 40, with typical and with drawn beats.
 defaults:
   - override /model: inan
 

@@ -2,3 +2,5 @@ _target_: ecgnet.features.inan.InanFeatures
 scale: 4
 length: 42
 timing: true
+log_ratio: true
+ratio_weight: 2.5

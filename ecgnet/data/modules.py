@@ -13,6 +13,7 @@ from torch.utils.data import DataLoader
 
 from ecgnet.data.cache import record_features
 from ecgnet.data.study import Study
+from ecgnet.features.distortion import Distortion
 from ecgnet.models.base import Batch, Examples
 from ecgnet.records.labelled import LabelledRecord
 from ecgnet.records.recording import Recording
@@ -71,6 +72,7 @@ class BeatDataModule(TensorDataModule):
         copies: Copies | None = None,
         jittered: int = 0,
         batch_size: int | None = None,
+        distortion: Distortion | None = None,
     ) -> None:
         records = study.examples(study.draw.train)
         for record in study.corpus.train if copies else []:
@@ -78,7 +80,7 @@ class BeatDataModule(TensorDataModule):
             for copy in copies(record, study.corpus.noise) if copies else []:
                 features = record_features(study.labeller, copy, study.device)
                 records.append(Examples(copy.name, features, target))
-        records += study.jittered(records, jittered)
+        records += study.jittered(records, jittered, distortion)
         model = study.labeller.model
         # Trained weights go with the scaling that they were trained on.
         batch = model.batch(records) if study.fine_tunes else model.prepare(records)

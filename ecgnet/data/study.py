@@ -12,7 +12,9 @@ from torch import Tensor
 from ecgnet.data.cache import record_features
 from ecgnet.data.corpus import Corpus
 from ecgnet.data.draw import Draw, Masks
-from ecgnet.inference.labeller import Labeller
+from ecgnet.features.base import FeatureSet
+from ecgnet.features.distortion import Distortion, Originals
+from ecgnet.inference.labeller import Labeller, lead_tensor
 from ecgnet.models.base import Classifier, Examples, labelled_beats
 from ecgnet.records.labelled import LabelledRecord
 from ecgnet.records.labels import UNSCORED
@@ -54,10 +56,14 @@ class Study:
             if mask.any()
         ]
 
-    def jittered(self, records: Sequence[Examples], copies: int) -> list[Examples]:
-        """Copies of the shown beats, if the feature set can jitter them."""
+    def jittered(
+        self, records: Sequence[Examples], copies: int, distortion: Distortion | None = None
+    ) -> list[Examples]:
+        """Copies of the shown beats of training records, if the feature set can make them."""
         if copies < 1:
             return []
+        if distortion:
+            return self._distorted(records, copies, distortion)
         features, target = labelled_beats(records)
         made = (self.labeller.features.jitter(features) for _ in range(copies))
         return [Examples("", each, target) for each in made if each is not None]
@@ -74,3 +80,28 @@ class Study:
         if self.fit_trial is None:
             raise TypeError("this Study cannot train; get one from open_study")
         return self.fit_trial(self, records, epochs)
+
+    def _distorted(
+        self, records: Sequence[Examples], copies: int, distortion: Distortion
+    ) -> list[Examples]:
+        if type(self.labeller.features).distort is FeatureSet.distort:
+            return self.jittered(records, copies)
+        sources = {record.name: record for record in self.corpus.train}
+        shown = [(each.target != UNSCORED).nonzero()[:, 0] for each in records]
+        share = min(1, distortion.most / (copies * sum(map(len, shown))))
+        originals, copied = [], []
+        for each, beats in zip(records, shown, strict=True):
+            if not (count := int(share * copies * len(beats))):
+                continue
+            beats = beats[torch.randperm(len(beats), device=beats.device)]
+            beats = beats[torch.arange(count, device=beats.device) % len(beats)]
+            source = sources[each.record]
+            samples = torch.as_tensor(source.beats.sample, device=self.device)[beats]
+            signal = lead_tensor(source.recording.signal[:, :2], self.device)
+            originals.append(Originals(signal, samples, source.recording.fs))
+            copied.append(Examples(each.record, each.features[beats], each.target[beats]))
+        if not copied:
+            return []
+        features, target = labelled_beats(copied)
+        made = self.labeller.features.distort(originals, features, target, distortion)
+        return [] if made is None else [Examples("", made, target)]

@@ -195,7 +195,7 @@ def _blocks(config: dict[str, Any]) -> Iterator[tuple[str, Any]]:
             f"detector.{min(more)} is no argument of detector=reference; choose li or learned"
         )
     stage = [f"detector.training.{name}" for name in ("feed", "optimizer") if training]
-    optional = ("features.search", "data.search", "feed.copies", "scheduler")
+    optional = ("features.search", "data.search", "feed.copies", "feed.distortion", "scheduler")
     for key in ("model", "features", "optimizer", "feed", *stage):
         yield key, lookup(config, key)
     yield from ((key, block) for key in optional if (block := lookup(config, key)))

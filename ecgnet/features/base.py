@@ -1,5 +1,6 @@
 """What every feature set has in common."""
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -7,10 +8,11 @@ from torch import Tensor, nn
 
 from ecgnet.dsp.resample import resample
 from ecgnet.errors import EcgnetError
+from ecgnet.features.distortion import Distortion, Originals
 
 NEEDS_LABELS = (
-    "these features read reference labels to give an upper bound, so they cannot label new or "
-    "detected beats; train with features that read none"
+    "these features read reference labels, so they cannot label new or detected beats; train "
+    "with features that read none"
 )
 
 
@@ -21,7 +23,7 @@ class FeatureSet(nn.Module):
     size: int  # numbers per beat; per beat and lead if `leads` is None
     fs: float = 360.0  # other rates are resampled to this one
     leads: int | None = 1  # how many it reads, from the first on; None for all
-    reads_labels: bool = False  # the true ones: its figures are then only an upper bound
+    reads_labels: bool = False  # the true ones: its figures are then no test result
 
     def forward(
         self, signal: Tensor, beats: Tensor, fs: float, symbols: np.ndarray | None = None
@@ -31,9 +33,7 @@ class FeatureSet(nn.Module):
             raise EcgnetError(
                 f"these features need {self.leads} leads and the recording has {len(signal)}"
             )
-        resampled = resample(signal[: self.leads], fs, self.fs)
-        if fs != self.fs:
-            beats = rescale(beats, self.fs / fs).clamp(max=resampled.shape[-1] - 1)
+        resampled, beats = self._at_own_rate(signal[: self.leads], beats, fs)
         if not self.reads_labels:
             return self.describe(resampled, beats)
         if symbols is None:
@@ -51,6 +51,18 @@ class FeatureSet(nn.Module):
     def jitter(self, features: Tensor) -> Tensor | None:
         """The features of other beats of the same classes, made up at random; if it knows how."""
         return None
+
+    def distort(
+        self, originals: Sequence[Originals], features: Tensor, target: Tensor, by: Distortion
+    ) -> Tensor | None:
+        """As `jitter`, but from the signal. `features` and `target` are those of the originals."""
+        return None
+
+    def _at_own_rate(self, signal: Tensor, beats: Tensor, fs: float) -> tuple[Tensor, Tensor]:
+        resampled = resample(signal, fs, self.fs)
+        if fs != self.fs:
+            beats = rescale(beats, self.fs / fs).clamp(max=resampled.shape[-1] - 1)
+        return resampled, beats
 
 
 def rescale(samples: Tensor, ratio: float) -> Tensor:

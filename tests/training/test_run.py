@@ -26,7 +26,7 @@ def test_the_main_job_on_mit_bih(train, database, predictions, curves, capsys):
         assert (row["split"] == "seen") == (row["record"] in [*metrics["training_records"], "202"])
     assert (len(right), len(metrics["training_records"])) == (40, 18)
     assert figures["mean_accuracy"] == pytest.approx(100 * np.mean([*map(np.mean, right.values())]))
-    assert figures["mean_accuracy"] > 87  # one seed; they spread by about two points
+    assert figures["mean_accuracy"] > 95  # one seed; they spread by a third of a point
     assert f"{figures['mean_accuracy']:.2f} (95.16)" in capsys.readouterr().out
 
     assert torch.load(folder / "model.ckpt", weights_only=True)["format"] == metrics["format"] == 1
