@@ -1,6 +1,6 @@
 # @package _global_
-# Basil's net with other ways to find the normal beats. `reference` reads the test records' labels:
-# it is an upper bound, not a result.
+# Basil's net with each formula of the normalised pre-RR, and each way to find the normal beats.
+# `reference` reads the test records' labels, so it is no test result.
 defaults:
   - override /model: basil_ann
 
@@ -16,5 +16,6 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      features.normal_beats: on_time,reference
+      features.rr_formula: sinus,bounded,plain
+      features.normal_beats: estimated,on_time,reference
       seed: range(3)

@@ -2,9 +2,12 @@
 
 import math
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import interpolate, pad
+
+from ecgnet.dsp.repeatable import median
 
 MAINS_HZ = (50.0, 60.0)
 NOTCH_WIDTH_HZ = 2.0
@@ -17,6 +20,8 @@ def remove_baseline(signal: Tensor, fs: float, hop_s: float = 0.025) -> Tensor:
     only every `hop_s` and joined by straight lines; `hop_s=0` takes them at every sample.
     """
     samples, hop = signal.shape[-1], max(1, round(hop_s * fs))
+    if not hop_s:
+        return signal - _exact_baseline(signal, fs)
     rows = pad(signal.reshape(-1, 1, samples), (0, (1 - samples) % hop), "replicate")
     knots = _running_median(rows, round(0.1 * fs), hop)
     knots = _running_median(knots, round(0.3 * fs / hop), 1)
@@ -53,7 +58,20 @@ def remove_mains(signal: Tensor, fs: float, mains_hz: float | None = None) -> Te
     return filtered[..., margin : margin + samples].reshape(signal.shape)
 
 
+def _exact_baseline(signal: Tensor, fs: float) -> Tensor:
+    """SciPy updates a median as its window slides, where torch would search each window anew."""
+    from scipy.ndimage import median_filter
+
+    baseline = signal.reshape(-1, signal.shape[-1]).cpu().numpy().copy()
+    for row in baseline:
+        for reach in (round(0.1 * fs), round(0.3 * fs)):
+            row[:] = median_filter(np.pad(row, reach, "edge"), 2 * reach + 1)[
+                reach : -reach or None
+            ]
+    return torch.from_numpy(baseline).to(signal.device).reshape(signal.shape)
+
+
 def _running_median(rows: Tensor, reach: int, hop: int) -> Tensor:
     windows = pad(rows, (reach, reach), "replicate").unfold(-1, 2 * reach + 1, hop)
     # In pieces, as the median copies its windows.
-    return torch.cat([piece.median(-1).values for piece in windows.split(2**14, -2)], -1)
+    return torch.cat([median(piece, -1) for piece in windows.split(2**14, -2)], -1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import torch
@@ -15,6 +15,8 @@ from ecgnet.files import write_text
 from ecgnet.models.base import Classifier, Examples, labelled_beats
 from ecgnet.records.labels import UNSCORED
 from ecgnet.terminal import progress_bars
+
+CRITERIA = {"f1": "mean F1", "accuracy": "accuracy"}
 
 Columns = tuple[int, ...]
 Train = Callable[[Sequence[Examples]], Classifier]
@@ -35,22 +37,25 @@ def select_features(
     epochs: int,
     gain: float,
     most: int | None,
+    criterion: str = "f1",
 ) -> None:
     """Narrow the feature set's `names` to those with which the run's own model errs least.
 
     Trials train for `epochs` on a draw of `beats` training beats, and are scored on all training
     beats of the patients held out. The choice is saved as the option `features=selected`.
+    The `criterion` is the classes' mean "f1", or "accuracy" as in Basil's paper.
     """
     names = getattr(study.labeller.features, "names", None)
     if not names:
         raise EcgnetError("features.search needs features with names; use features=basil_wrapper")
     if not (min(beats, epochs, 1 if most is None else most) >= 1 and 0 <= gain < 1):
         raise EcgnetError("features.search: beats, epochs and most start at 1; gain is in [0, 1)")
+    if criterion not in CRITERIA:
+        raise EcgnetError(f"features.search.criterion={criterion} is not {' or '.join(CRITERIA)}")
     records = study.examples(study.draw.train)
     patients = [study.corpus.patient_of[each.record] for each in records]
-    error = cross_validation(
-        records, patients, lambda few: study.trial(few, epochs), folds, beats, study.config["seed"]
-    )
+    train, seed = partial(study.trial, epochs=epochs), study.config["seed"]
+    error = cross_validation(records, patients, train, folds, beats, seed, criterion)
 
     path: list[str] = []
     with progress_bars() as bars:
@@ -58,7 +63,7 @@ def select_features(
         for number, step in enumerate(stepwise(error, len(names), gain, most), 1):
             change = f"{'add' if step.column in step.chosen else 'drop'} {names[step.column]}"
             chosen = [names[column] for column in step.chosen]
-            path.append(f"{change}: mean F1 {100 - step.error:.2f}")
+            path.append(f"{change}: {CRITERIA[criterion]} {100 - step.error:.2f}")
             board.add_scalar("view/search/error", step.error, number)
             board.add_scalar("view/search/features", len(chosen), number)
             board.add_text("view/search/path", f"{path[-1]}, with `{', '.join(chosen)}`", number)
@@ -108,10 +113,11 @@ def cross_validation(
     folds: int,
     beats: int,
     seed: int,
+    criterion: str = "f1",
 ) -> Callable[[Columns], float]:
-    """From columns to 100 − the mean F1 of the classes, each patient held out in one fold.
+    """From columns to 100 − the `criterion`, each patient held out in one fold.
 
-    The share of wrong beats would let the search ignore a class as rare as S.
+    Accuracy lets the search ignore a class as rare as S; the mean F1 of the classes does not.
     """
     distinct = list(dict.fromkeys(patients))
     if not 2 <= folds <= len(distinct):
@@ -137,6 +143,8 @@ def cross_validation(
                     called, _ = model.predict(each.features[:, list(columns)])
                     pairs.append(torch.stack([each.target, called])[:, each.target != UNSCORED])
         truth, verdict = torch.cat(pairs, dim=1)
+        if criterion == "accuracy":
+            return 100 * float((truth != verdict).float().mean())
         true, said = (each == truth.unique()[:, None] for each in (truth, verdict))
         return 100 - float((200 * (true & said).sum(1) / (true.sum(1) + said.sum(1))).mean())
 

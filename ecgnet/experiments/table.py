@@ -47,7 +47,7 @@ def _results(metrics: dict[str, Any]) -> Iterator[str | Rows]:
     yield f"{settings} seed={metrics['seed']}" + (f" init_from={origin}" if origin else "")
     yield f"Database: {metrics['database']}. Percent, at the reference beat times."
     if metrics.get("upper_bound"):
-        yield "UPPER BOUND: the features read the test records' reference labels."
+        yield "NOT A TEST RESULT: the features read the test records' reference labels."
     if left := metrics.get("records_left_unscored"):
         yield f"PARTIAL: the trainer's limits left {left} test records unscored."
     if metrics["config"]["features"].get("search") and "names" in metrics["features"]:
