@@ -5,14 +5,18 @@ from typing import Any
 
 import torch
 from torch import Tensor
+from torch.nn.functional import cosine_similarity
 
-from ecgnet.dsp.repeatable import cumsum
+from ecgnet.dsp.repeatable import cumsum, median
 from ecgnet.errors import EcgnetError
 from ecgnet.features.andreao import LENGTH
 from ecgnet.models.base import Batch, Classifier, Examples, labelled_beats
 from ecgnet.models.mlp import Standardise, perceptron
 
 REJECTED = "other"
+REJECT_RULES = ("near_zero", "far_from_targets")
+LEANING = 0.2  # the least output for V that counts as such
+FEWEST_BEATS = 10  # that have a usual one among them
 
 
 class RejectingNet(Classifier):
@@ -20,10 +24,14 @@ class RejectingNet(Classifier):
 
     Where it settles or departs from the paper:
 
-    - The paper rejects outputs near (0, 0). This rejects all that lie farther than `radius` from
-      the nearest class's target, since strange beats also overshoot.
+    - `reject` "near_zero" is the paper's rule: no output exceeds 1 − `radius`. "far_from_targets"
+      rejects outputs farther than `radius` from the nearest class's target, overshoots too.
     - `radius` is the smallest that costs at most `slack` points of the best validation accuracy.
-      Validation beats come from known patients, and so understate the need to reject.
+      The paper has no slack.
+    - With `usual_likeness`, a beat whose cosine with the recording's median beat is above it is
+      never V, and any other is not rejected if the net leans to V. Paced beats and bundle branch
+      blocks are as wide as V beats, but are the patient's usual beat. The paper looks at each beat
+      alone.
     - With `normalise`, each scale of each beat gets the RMS 1. By default that is done only if
       nothing is to be rejected: size misleads between N and V, but gives other beats away.
     - The features of a scale share one deviation, as one each would undo the Hann window.
@@ -38,10 +46,17 @@ class RejectingNet(Classifier):
         hidden: int | Sequence[int] = 10,
         normalise: bool | None = None,
         slack: float = 2.0,
+        reject: str = "far_from_targets",
+        usual_likeness: float | None = None,
     ) -> None:
         super().__init__(n_features, classes)
         if slack < 0:
             raise EcgnetError("model.slack must be at least 0")
+        if reject not in REJECT_RULES:
+            raise EcgnetError(f"model.reject={reject} is not one of {', '.join(REJECT_RULES)}")
+        if usual_likeness is not None and not 0 < usual_likeness < 1:
+            raise EcgnetError(f"model.usual_likeness={usual_likeness} must lie between 0 and 1")
+        self.reject, self.usual_likeness = reject, usual_likeness
         self.rejects = self.classes[-1] == REJECTED
         self.outputs = len(classes) - self.rejects
         self.normalise = not self.rejects if normalise is None else normalise
@@ -92,7 +107,18 @@ class RejectingNet(Classifier):
             return self.verdict(outputs), ((1 + best - second) / 2).clamp(max=1)
         distance, _ = self._nearest(outputs)
         inside = self.radius / (self.radius + distance).clamp(min=1e-12)
-        return self.verdict(outputs), torch.maximum(inside, 1 - inside)
+        called, confidence = self.verdict(outputs), torch.maximum(inside, 1 - inside)
+        if self.usual_likeness is None or "V" not in self.classes or len(features) < FEWEST_BEATS:
+            return called, confidence
+        likeness = cosine_similarity(features, median(features, 0, keepdim=True))
+        is_usual, v = likeness > self.usual_likeness, self.classes.index("V")
+        leans_to_v = (outputs.argmax(1) == v) & (outputs[:, v] > LEANING)
+        ruled = torch.where(
+            is_usual, called.where(called != v, self.outputs), called.where(~leans_to_v, v)
+        )
+        margin = (likeness - self.usual_likeness).abs() / (1 - self.usual_likeness)
+        sure = (1 + margin.clamp(max=1) * outputs[:, v].clamp(0, 1)) / 2
+        return ruled, confidence.where(ruled == called, sure)
 
     def facts(self, records: Sequence[Examples]) -> dict[str, Any]:
         return {"radius": float(self.radius)} if self.rejects else {}
@@ -104,6 +130,8 @@ class RejectingNet(Classifier):
         return (by_scale / by_scale.square().mean(2, keepdim=True).add(1e-12).sqrt()).flatten(1)
 
     def _nearest(self, outputs: Tensor) -> tuple[Tensor, Tensor]:
-        """The distance to the nearest target of a class with an output, and that class."""
+        """How far the outputs miss the nearest target of a class that has one, and that class."""
         nearest = outputs.argmax(1)
+        if self.reject == "near_zero":
+            return (1 - outputs.amax(1)).clamp(min=0), nearest
         return self.residuals(outputs, nearest).norm(dim=1), nearest

@@ -60,6 +60,26 @@ def test_the_radius_is_the_smallest_within_the_slack(slack, radius):
     assert model.radius.item() == pytest.approx(radius)
 
 
+def test_the_papers_rule_rejects_only_outputs_near_zero():
+    outputs = torch.tensor([[0.9, 0.1], [0.2, 1.1], [0.1, 0.0], [2.5, 0.0], [0.8, 0.9]])
+    called, confidence = passing_through(THREE, reject="near_zero").predict(outputs)
+    assert called.tolist() == [0, 1, 2, 0, 1]
+    assert ((confidence >= 0.5) & (confidence <= 1)).all()
+
+
+def test_the_usual_beat_is_never_v_and_an_unusual_one_is_if_the_net_leans_that_way():
+    alone, in_context = (
+        passing_through(THREE, reject="near_zero", usual_likeness=each) for each in (None, 0.9)
+    )
+    paced = torch.tensor([[0.0, 1.0]] * 12 + [[1.0, 0.0], [-0.9, 0.9]])
+    assert alone.predict(paced)[0].tolist() == [1] * 12 + [0, 1]
+    assert in_context.predict(paced)[0].tolist() == [2] * 12 + [0, 1]
+    sinus = torch.tensor([[1.0, 0.0]] * 12 + [[0.0, 0.3], [0.0, 0.1]])
+    assert alone.predict(sinus)[0].tolist() == [0] * 12 + [2, 2]
+    assert in_context.predict(sinus)[0].tolist() == [0] * 12 + [1, 2]
+    assert in_context.predict(paced[:3])[0].tolist() == [1, 1, 1]  # too few to have a usual one
+
+
 def test_runs_on_another_device():
     with torch.device("meta"):
         signal, beats = torch.zeros(1, 999), torch.zeros(4).long()
