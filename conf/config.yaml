@@ -9,6 +9,9 @@ defaults:
   - optimizer: bfgs
   - model: inan  # chooses the three above, unless you do
   - experiment: null
+  # An experiment's keys that only some of the models or feature sets have.
+  - optional experiment/by_model: ${experiment}/${model}
+  - optional experiment/by_features: ${experiment}/${features}
 
 seed: 0
 train: true  # false only evaluates the weights of init_from or ckpt_path

@@ -9,5 +9,6 @@ model:
   _target_: ecgnet.models.phm.ParallelNets
   hidden: {N: 8, V: 8, L: 12, R: 8}
   rule: C
+  claims: null  # the share of each class that each net claims; null: measured on validation beats
 trainer:
   max_epochs: 30

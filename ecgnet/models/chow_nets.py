@@ -39,8 +39,9 @@ class NetTrainer(nn.Module):
     first_hidden: Tensor
     first_output: Tensor
 
-    def __init__(self, vebs: int, hidden: int) -> None:
+    def __init__(self, vebs: int, hidden: int, decay: float = DECAY) -> None:
         super().__init__()
+        self.decay = decay
         self.register_buffer("vebs", torch.zeros(vebs, SHAPE_SAMPLES))
         self.register_buffer("first_hidden", 0.1 * torch.randn(SHAPE_SAMPLES, hidden))
         self.register_buffer("first_output", 0.1 * torch.randn(hidden, 1))
@@ -60,7 +61,7 @@ class NetTrainer(nn.Module):
         for _ in range(STEPS):
             slopes = gradients(nets, shapes, target)
             for weights, velocity, slope in zip(nets, velocities, slopes, strict=True):
-                velocity.mul_(MOMENTUM).add_(slope + DECAY * weights)
+                velocity.mul_(MOMENTUM).add_(slope + self.decay * weights)
                 weights.sub_(RATE * velocity)
         outputs = nets.layers(shapes)[1].sigmoid()
         highest = outputs[:, :n_normal].amax(1, keepdim=True)

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
+from ecgnet.dsp.repeatable import cumsum
 from ecgnet.features.chow import Measures, unit_range
 
 CANDIDATES = 400  # spread over the whole record
@@ -70,6 +71,16 @@ def dominant_normal(measures: Measures) -> Normal | None:
     example = shape[family][cleanest, torch.arange(len(cleanest), device=shape.device)]
     shapes = _with_copies(example[:, None], by_lead[:, on_time | family])
     return Normal(shapes, height[family].quantile(0.5, dim=0) * recurs)
+
+
+def first_normal(features: Tensor, seconds: float) -> Normal | None:
+    """As `dominant_normal`, from the opening; that is doubled until some shape recurs in it."""
+    elapsed = cumsum(Measures.of(features).before[:, 0], 0)
+    while True:
+        beats = int((elapsed <= seconds).sum())
+        if (found := dominant_normal(Measures.of(features[:beats]))) or beats == len(features):
+            return found
+        seconds *= 2
 
 
 def _with_copies(example: Tensor, beats: Tensor) -> Tensor:

@@ -11,13 +11,14 @@ from ecgnet.models.base import Batch, Classifier, Examples, labelled_beats
 from ecgnet.models.mlp import Standardise
 
 NEVER = -1e30  # the log prior of a class without training beats; finite, so that losses are too
+SINGULAR = 1e-12  # a variance of standardised features that is only rounding
 
 
 class _Gaussians(Classifier):
     """Outputs are log posteriors but for a constant; priors are the classes' training shares.
 
     `ridge` is added to the variance of each standardised feature, so that collinear and constant
-    features do no harm.
+    features do no harm. The paper has none.
     """
 
     methods = ("none",)
@@ -27,8 +28,8 @@ class _Gaussians(Classifier):
 
     def __init__(self, n_features: int, classes: Sequence[str], ridge: float, shapes: int) -> None:
         super().__init__(n_features, classes)
-        if not ridge > 0:
-            raise EcgnetError(f"model.ridge={ridge} must be above 0, such as 1e-4")
+        if not ridge >= 0:
+            raise EcgnetError(f"model.ridge={ridge} must be 0 or more, such as 1e-4")
         self.ridge = ridge
         self.standardise = Standardise(n_features)
         self.register_buffer("means", torch.zeros(len(classes), n_features))
@@ -50,7 +51,15 @@ class _Gaussians(Classifier):
         centred = [features[target == k] - mean for k, mean in enumerate(means)]
         scatter = torch.stack([each.T @ each for each in centred])
         identity = torch.eye(self.n_features, dtype=scatter.dtype)
-        factor = torch.linalg.cholesky(self.covariances(scatter, counts) + self.ridge * identity)
+        covariances = self.covariances(scatter, counts) + self.ridge * identity
+        if len(covariances) > 1 and not self.ridge:
+            covariances[counts == 0] = identity  # such a class is never chosen
+        if not self.ridge and torch.linalg.eigvalsh(covariances).min() < SINGULAR:
+            raise EcgnetError(
+                "a covariance is singular, as features are collinear or a class has too few "
+                "beats; use fewer features, or model.ridge=1e-4"
+            )
+        factor = torch.linalg.cholesky(covariances)
         log_volume = factor.diagonal(dim1=1, dim2=2).log().sum(1)
         self.means.copy_(means)
         self.whiten.copy_(torch.linalg.solve_triangular(factor, identity, upper=False))

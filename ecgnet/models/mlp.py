@@ -42,7 +42,10 @@ def perceptron(inputs: int, hidden: int | Sequence[int], outputs: int) -> nn.Seq
 
 
 class Mlp(Classifier):
-    """Standardised features, tanh layers (by default one, a neuron per feature), a softmax."""
+    """Standardised features, tanh layers (by default one, a neuron per feature), a softmax.
+
+    With `initial_variance`, the weights start from a uniform distribution of that variance.
+    """
 
     def __init__(
         self,
@@ -50,11 +53,18 @@ class Mlp(Classifier):
         classes: Sequence[str],
         hidden: int | Sequence[int] | None = None,
         standardise: bool = True,
+        initial_variance: float | None = None,
     ) -> None:
         super().__init__(n_features, classes)
         self.standardises = standardise
         self.standardise = Standardise(n_features)
         self.net = perceptron(n_features, n_features if hidden is None else hidden, len(classes))
+        if initial_variance is not None:
+            if not initial_variance > 0:
+                raise EcgnetError(f"model.initial_variance={initial_variance} must be above 0")
+            bound = (3 * initial_variance) ** 0.5
+            for weights in self.net.parameters():
+                nn.init.uniform_(weights, -bound, bound)
 
     def prepare(self, records: Sequence[Examples]) -> Batch:
         batch = labelled_beats(records)

@@ -61,8 +61,8 @@ class OneVsRest(Mlp):
 class ParallelNets(Classifier):
     """A `OneVsRest` for each class, with `hidden` neurons by class name (else 8), and a `rule`.
 
-    The paper takes the accuracies that rules B and C need from its test beats. Here they come from
-    validation beats.
+    Rules B and C need to know what share of each class each net claims. The paper takes that from
+    its test beats. Here it comes from validation beats, unless `claims[net][class]` gives it.
     """
 
     claimed: Tensor
@@ -73,6 +73,7 @@ class ParallelNets(Classifier):
         classes: Sequence[str],
         hidden: Mapping[str, int] | None = None,
         rule: str = "C",
+        claims: Mapping[str, Mapping[str, float]] | None = None,
     ) -> None:
         super().__init__(n_features, classes)
         if rule not in RULES:
@@ -85,6 +86,9 @@ class ParallelNets(Classifier):
             for own, name in enumerate(classes)
         )
         self.register_buffer("claimed", torch.eye(len(classes)))
+        self.given_claims = claims is not None
+        if claims is not None:
+            self.claimed = _claim_shares(claims, self.classes)
         self._trained_on: set[str] = set()
 
     def prepare(self, records: Sequence[Examples]) -> Batch:
@@ -105,8 +109,9 @@ class ParallelNets(Classifier):
         return settle(self.rule, _belief(outputs), self.claimed)
 
     def calibrate(self, records: Sequence[Examples]) -> None:
-        claims, beats = self._count_claims(records)
-        self.claimed = claims / beats.clamp(min=1)
+        if not self.given_claims:
+            claims, beats = self._count_claims(records)
+            self.claimed = claims / beats.clamp(min=1)
 
     def predict(self, features: Tensor) -> tuple[Tensor, Tensor]:
         """The confidence is the winner's share of all belief; 0 for an unclassified beat."""
@@ -145,6 +150,19 @@ class ParallelNets(Classifier):
                 },
             }
         return figures
+
+
+def _claim_shares(claims: Mapping[str, Mapping[str, float]], classes: Sequence[str]) -> Tensor:
+    try:
+        shares = torch.tensor([[float(claims[net][name]) for name in classes] for net in classes])
+    except (KeyError, TypeError, ValueError):
+        shares = torch.tensor(torch.nan)
+    if not ((shares >= 0) & (shares <= 1)).all():
+        raise EcgnetError(
+            f"model.claims needs a share from 0 to 1 for each pair of {', '.join(classes)}; "
+            "null measures them"
+        )
+    return shares
 
 
 def _belief(outputs: Tensor) -> Tensor:

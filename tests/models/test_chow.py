@@ -10,7 +10,7 @@ from ecgnet.inference.labeller import lead_tensor
 from ecgnet.models.base import Examples
 from ecgnet.models.chow import ChowAnn2, ChowAnn3
 from ecgnet.models.chow_nets import Nets, gradients
-from ecgnet.models.chow_templates import dominant_normal, timing
+from ecgnet.models.chow_templates import dominant_normal, first_normal, timing
 from ecgnet.optim.gradient import Bfgs
 from ecgnet.records.labelled import read_labelled, read_recording
 from ecgnet.records.labels import UNCLASSIFIED, label_set
@@ -84,6 +84,28 @@ def test_the_template_is_normal_despite_bigeminy_couplets_or_a_noisy_opening(pat
     normal = Measures.of(features_of(*drawn("NN"))).shape[0]
     assert found.shapes.shape == (2, 5, 16)
     assert (found.shapes[:, 0] - normal).abs().max() < 0.1
+
+
+def test_the_normal_beat_can_come_from_the_opening_which_grows_while_it_is_flat():
+    signal, beats, _ = drawn("N" * 100)
+    opening = Measures.of(features_of(signal, beats)).shape[0]
+    signal[:, 30 * FS :] *= -1
+    features = features_of(signal, beats)
+    assert (first_normal(features, 13).shapes[:, 0] - opening).abs().max() < 0.1
+    assert (dominant_normal(Measures.of(features)).shapes[:, 0] - opening).abs().max() > 0.9
+    signal[:, : 20 * FS] = 0
+    assert (first_normal(features_of(signal, beats), 13).shapes[:, 0] - opening).abs().max() < 0.1
+    assert first_normal(features_of(0 * signal, beats), 13) is None
+
+
+@pytest.mark.parametrize("plain", [False, True])
+def test_only_the_papers_arbiter_depends_on_the_order_of_the_leads(ann2, plain):
+    model = ChowAnn3(ChowFeatures.size, "NV", plain_inputs=plain)
+    model.net_trainer = ann2.net_trainer
+    features = features_of(*drawn("NNNV" * 6))
+    features[3, 0, :16] = features[0, 0, :16]
+    one, other = (model.predict(each)[1][3].item() for each in (features, features.flip(1)))
+    assert (one != pytest.approx(other, abs=1e-4)) == plain
 
 
 @pytest.mark.parametrize("leads", [1, 2, 3, 12])

@@ -3,6 +3,7 @@ import pytest
 import torch
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis, QuadraticDiscriminantAnalysis
 
+from ecgnet.errors import EcgnetError
 from ecgnet.models.base import Examples
 from ecgnet.models.discriminant import Lda, Qda
 
@@ -23,8 +24,8 @@ def posteriors(model, features, target):
 @pytest.mark.parametrize(
     ("ours", "theirs"),
     [
-        (Lda(4, "NSV", ridge=1e-9), LinearDiscriminantAnalysis()),
-        (Qda(4, "NSV", ridge=1e-9, pooled_beats=0), QuadraticDiscriminantAnalysis()),
+        (Lda(4, "NSV", ridge=0), LinearDiscriminantAnalysis()),
+        (Qda(4, "NSV", ridge=0, pooled_beats=0), QuadraticDiscriminantAnalysis()),
     ],
 )
 def test_posteriors_agree_with_scikit_learn(ours, theirs):
@@ -41,3 +42,15 @@ def test_collinear_and_constant_features_and_an_absent_class_do_no_harm(kind):
     found = posteriors(kind(6, "NSVQ"), padded, target)
     assert not found[:, 3].any()
     assert (found.argmax(1) == plain.argmax(1)).mean() > 0.99
+
+
+@pytest.mark.parametrize("model", [Lda(5, "NSV", ridge=0), Qda(5, "NSV", ridge=0, pooled_beats=0)])
+def test_without_a_ridge_collinear_features_are_refused(model):
+    features, target = gaussians()
+    with pytest.raises(EcgnetError, match="singular"):
+        posteriors(model, np.column_stack([features, features[:, 0]]), target)
+
+
+def test_without_a_ridge_an_absent_class_is_never_chosen():
+    found = posteriors(Qda(4, "NSVQ", ridge=0, pooled_beats=0), *gaussians())
+    assert not found[:, 3].any()

@@ -35,6 +35,24 @@ def test_rules_settle_conflicts(belief, by_a, by_b, by_c):
     assert verdicts == [by_a, by_b, by_c]
 
 
+def test_given_claims_are_kept_and_incomplete_ones_refused():
+    rows = (dict(zip("NVLR", row, strict=True)) for row in CLAIMED.tolist())
+    claims = dict(zip("NVLR", rows, strict=True))
+    model = ParallelNets(2, "NVLR", claims=claims)
+    model.calibrate([Examples("", torch.randn(8, 2), torch.arange(8) % 4)])
+    assert torch.equal(model.claimed, CLAIMED)
+    with pytest.raises(EcgnetError, match="each pair of N, V, S"):
+        ParallelNets(2, "NVS", claims=claims)
+
+
+def test_the_baseline_can_stay_in_the_features():
+    signal, beats = torch.randn(2, 1000), torch.tensor([300, 600])
+    for removed in (True, False):
+        features = WaveletStatistics(remove_baseline=removed)
+        change = features(signal + 1, beats, 360) - features(signal, beats, 360)
+        assert (change.abs().max() < 1e-4) == removed
+
+
 def test_an_unknown_rule_is_refused():
     with pytest.raises(EcgnetError, match="A, B, C"):
         ParallelNets(36, "NVLR", rule="D")

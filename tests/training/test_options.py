@@ -9,6 +9,7 @@ import yaml
 from ecgnet.cli import main
 from ecgnet.data.corpus import Corpus
 from ecgnet.experiments.program import CONF
+from ecgnet.experiments.published import lookup
 from ecgnet.inference.labeller import load_labeller
 from ecgnet.records.simulator import simulate
 from ecgnet.training.runs import find_runs
@@ -94,7 +95,7 @@ def test_a_protocol_trains(option, train):
 def test_the_first_job_of_an_experiment_gives_its_figures(option, tmp_path):
     text = (CONF / f"{option.replace('=', '/')}.yaml").read_text(encoding="utf-8")
     experiment = yaml.safe_load(text)
-    swept = experiment["hydra"]["sweeper"]["params"]
+    swept = lookup(experiment, "hydra.sweeper.params") or {}
     first = [f"{key}={first_of(values)}" for key, values in swept.items()]
     brief = FEW_BEATS + (["++features.search.most=1"] if "wrapper" in option else [])
     brief += LEARNED if "/model: context" in text and "/detector: ref" not in text else []

@@ -1,5 +1,5 @@
 # Tables 3 and 4. `weights` and `gamma` are the paper's γ_T and γ_E.
-- when: {model: andreao, data: andreao, features: mexhat_3, labels: n_v, optimizer: bayesian}
+- when: {model: andreao, data: andreao, features: mexhat_3, labels: n_v, optimizer: [bayesian, as_published]}
   figures:
     training.weights: 632
     training.gamma: 217
@@ -9,7 +9,7 @@
     figures.unseen.accuracy: 97.41
     figures.unseen.classes.N.se: 99.43
     figures.unseen.classes.V.se: 94.75
-- when: {model: andreao, data: andreao, features: mexhat_4, labels: n_v, optimizer: bayesian}
+- when: {model: andreao, data: andreao, features: mexhat_4, labels: n_v, optimizer: [bayesian, as_published]}
   figures:
     training.weights: 632
     training.gamma: 156
@@ -19,7 +19,7 @@
     figures.unseen.accuracy: 96.2
     figures.unseen.classes.N.se: 97.46
     figures.unseen.classes.V.se: 94.55
-- when: {model: andreao, data: andreao, features: mexhat_34, labels: n_v, optimizer: bayesian}
+- when: {model: andreao, data: andreao, features: mexhat_34, labels: n_v, optimizer: [bayesian, as_published]}
   figures:
     training.weights: 1232
     training.gamma: 238
@@ -29,7 +29,7 @@
     figures.unseen.accuracy: 97.69
     figures.unseen.classes.N.se: 99.55
     figures.unseen.classes.V.se: 95.23
-- when: {model: andreao, data: andreao_3class, features: mexhat_3, labels: n_v_other, optimizer: bayesian}
+- when: {model: andreao, data: andreao_3class, features: mexhat_3, labels: n_v_other, optimizer: [bayesian, as_published]}
   figures:
     training.weights: 632
     training.gamma: 432
@@ -41,7 +41,7 @@
     figures.unseen.classes.N.se: 76.85
     figures.unseen.classes.V.se: 83.1
     figures.unseen.classes.other.se: 33.07
-- when: {model: andreao, data: andreao_3class, features: mexhat_4, labels: n_v_other, optimizer: bayesian}
+- when: {model: andreao, data: andreao_3class, features: mexhat_4, labels: n_v_other, optimizer: [bayesian, as_published]}
   figures:
     training.weights: 632
     training.gamma: 261
@@ -53,7 +53,7 @@
     figures.unseen.classes.N.se: 83.52
     figures.unseen.classes.V.se: 80.38
     figures.unseen.classes.other.se: 56.77
-- when: {model: andreao, data: andreao_3class, features: mexhat_5, labels: n_v_other, optimizer: bayesian}
+- when: {model: andreao, data: andreao_3class, features: mexhat_5, labels: n_v_other, optimizer: [bayesian, as_published]}
   figures:
     training.weights: 632
     training.gamma: 163
@@ -65,7 +65,7 @@
     figures.unseen.classes.N.se: 54.44
     figures.unseen.classes.V.se: 57.6
     figures.unseen.classes.other.se: 73.44
-- when: {model: andreao, data: andreao_3class, features: mexhat_34, labels: n_v_other, optimizer: bayesian}
+- when: {model: andreao, data: andreao_3class, features: mexhat_34, labels: n_v_other, optimizer: [bayesian, as_published]}
   figures:
     training.weights: 1232
     training.gamma: 462
@@ -77,7 +77,7 @@
     figures.unseen.classes.N.se: 70.95
     figures.unseen.classes.V.se: 86.66
     figures.unseen.classes.other.se: 60.93
-- when: {model: andreao, data: andreao_3class, features: mexhat_45, labels: n_v_other, optimizer: bayesian}
+- when: {model: andreao, data: andreao_3class, features: mexhat_45, labels: n_v_other, optimizer: [bayesian, as_published]}
   figures:
     training.weights: 1232
     training.gamma: 311
@@ -89,7 +89,7 @@
     figures.unseen.classes.N.se: 64.19
     figures.unseen.classes.V.se: 62.5
     figures.unseen.classes.other.se: 66.98
-- when: {model: andreao, data: andreao_3class, features: mexhat_345, labels: n_v_other, optimizer: bayesian}
+- when: {model: andreao, data: andreao_3class, features: mexhat_345, labels: n_v_other, optimizer: [bayesian, as_published]}
   figures:
     training.weights: 1832
     training.gamma: 440

@@ -1,0 +1,15 @@
+# @package _global_
+# Basil with every departure switched off. It goes with model=basil_lda and basil_qda, and with
+# Basil's other feature sets.
+defaults:
+  - override /model: basil_ann
+  - override /optimizer: as_published
+
+features:
+  relative: false
+  rr_formula: plain
+  mains_hz: 60
+  baseline_hop_s: 0.0
+compare:
+  - figures.all.classes.S.f1
+  - figures.all.classes.V.f1

@@ -1,0 +1,4 @@
+# @package _global_
+features:
+  search:
+    criterion: accuracy

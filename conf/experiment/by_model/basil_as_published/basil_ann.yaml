@@ -1,0 +1,3 @@
+# @package _global_
+model:
+  initial_variance: 0.2

@@ -1,0 +1,2 @@
+defaults:
+  - /optimizer/bayesian@_here_

@@ -1,0 +1,2 @@
+defaults:
+  - /optimizer/none@_here_

@@ -1,0 +1,3 @@
+# Backpropagation. The paper names neither rate nor batch size.
+defaults:
+  - /optimizer/sgd

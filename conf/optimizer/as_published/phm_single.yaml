@@ -1,0 +1,5 @@
+defaults:
+  - /optimizer/lm@_here_
+  - _self_
+
+weight_decay: 0.0
