@@ -44,11 +44,12 @@ def serve(logdir: Path) -> str:
 def photograph(address: str, chromium: str, out: Path) -> None:
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=NO_TRAFFIC)
-        page = browser.new_page(viewport={"width": 1800, "height": 1250})
+        page = browser.new_page(viewport={"width": 2150, "height": 1180})
         page.route(lambda url: not url.startswith(address), lambda route: route.abort())
         page.goto(f"{address}?smoothing=0", timeout=120_000)
         page.locator("scalar-card", has_text="val/loss").wait_for(timeout=120_000)
-        page.get_by_label("Close side panel").click()
+        page.get_by_text("Ignore outliers in chart scaling").click()
+        page.get_by_role("button", name="Toggle settings side pane").click()
         page.wait_for_timeout(5000)  # the cards draw one by one
         page.screenshot(path=out)
         browser.close()

@@ -70,7 +70,7 @@ def _check_training(
         )
     if several_devices(trainer) and not batch_size:
         _warn("without data.batch_size each device works on the whole set, and none saves time")
-    elif not batch_size and not reason:
+    elif not batch_size and not reason and 0 < (trainer.get("max_epochs") or 0) < 100:
         _warn(f"with data.batch_size=null, {name} takes only one step an epoch; it needs hundreds")
     if config.get("init_from") and solver.method == "none":
         _warn(

@@ -104,6 +104,8 @@ class LitModel(LightningModule):
             torch.default_generator.manual_seed(seed)  # much quicker than seeding every backend
         else:
             torch.manual_seed(seed)
+        if index == 0 and self.trainer.lr_scheduler_configs:
+            self._log_epoch(f"{self.prefix}lr", self.solver.optimizer.param_groups[0]["lr"])
 
     def training_step(self, batch: Batch, index: int) -> Tensor | None:
         if self.automatic_optimization:
@@ -137,8 +139,6 @@ class LitModel(LightningModule):
             return
         if math.isnan(self.trainer.callback_metrics.get(f"{self.prefix}loss", 0)):
             raise EcgnetError("the loss became NaN; lower the rate, or check the features")
-        if self.trainer.lr_scheduler_configs:
-            self.log(f"{self.prefix}lr", self.solver.optimizer.param_groups[0]["lr"])
         figures = self._figures(self.train_counts)
         self.log_dict({self.prefix + name: v for name, v in figures.items() if "/" in name})
 

@@ -105,7 +105,7 @@ def test_the_rate_warms_up_and_falls_or_follows_a_scheduler(train, brief, curves
     assert rates[-1] < 0.0001
     scheduler = "scheduler={_target_:torch.optim.lr_scheduler.StepLR,step_size:1,gamma:0.5}"
     folder, _ = train(*common, scheduler, "optimizer._target_=torch.optim.RMSprop")
-    assert curves(folder)["train/lr"] == pytest.approx([0.005, 0.0025, 0.00125, 0.000625])
+    assert curves(folder)["train/lr"] == pytest.approx([0.01, 0.005, 0.0025, 0.00125])
 
 
 @pytest.mark.parametrize(
