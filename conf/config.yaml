@@ -37,7 +37,8 @@ data:
   allow_overlap: false  # true where a protocol tests on the patients it trains on
   fold: null  # a number: ignore `test`, and hold this part of the training patients out
   folds: 3
-  ludb: false  # lend LUDB's beats to the made-up patients of the context model
+  ludb: false  # the context model's made-up patients also use LUDB's beats
+  auxiliary: []  # more for the context model to learn from; data=shipped names all six
   score_from_s: 300  # EC57 leaves out a learning period
   groups: {}  # further figures, as NAME: [records to leave out]
   search: null  # chooses the training beats anew, by trial

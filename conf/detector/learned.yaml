@@ -1,16 +1,17 @@
 # Trained anew on the run's training records, so that it has seen no test patient.
 _target_: ecgnet.detection.learned.LearnedDetector
-width: 32
+width: 24
+grades: true  # also judge each second: poor signal, and VF
 training:
   feed:
-    _target_: ecgnet.data.augment.excerpts.DetectorExcerpts
+    _target_: ecgnet.data.augment.detector_excerpts.DetectorExcerpts
     batch_size: 32
-    composed: 0.25
-    simulated: 0.06
+    composed: 0.3
+    simulated: 0.05
     noisy: 0.6
   optimizer:
-    _target_: ecgnet.optim.gradient.Adam
+    _target_: ecgnet.optim.muon.Muon
     lr: 0.006
-    weight_decay: 0.02
+    weight_decay: 0.03
   trainer:
-    max_epochs: 28
+    max_epochs: 40

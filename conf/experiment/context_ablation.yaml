@@ -17,7 +17,7 @@ features:
 model:
   without: ${oc.select:switches.${without}.ideas,[]}
 feed:
-  composed: ${oc.select:switches.${without}.composed,0.25}
+  composed: ${oc.select:switches.${without}.composed,0.38}
 trainer:
   max_epochs: 12
 compare:

@@ -1,2 +1,3 @@
 _target_: ecgnet.features.context.ContextFeatures
 wavelets: true
+roughness: true

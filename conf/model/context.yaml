@@ -2,7 +2,7 @@
 defaults:
   - override /data: shipped
   - override /features: context
-  - override /optimizer: adam
+  - override /optimizer: muon
   - override /detector: learned
 
 labels: ec57
@@ -10,18 +10,19 @@ model:
   _target_: ecgnet.models.context.net.ContextNet
   width: 48
   dropout: 0.1
-  temperature: 1.15  # fitted on held-out folds
+  temperature: 1.2  # fitted on held-out folds
   without: []
+  rhythms: true  # also say "no beat" and AF
 data:
   batch_size: 12
 feed:
-  _target_: ecgnet.data.augment.excerpts.BeatExcerpts
-  composed: 0.25
-  simulated: 0.04
+  _target_: ecgnet.data.augment.beat_excerpts.BeatExcerpts
+  composed: 0.38
+  simulated: 0.03
   noisy: 0.3
 optimizer:
-  lr: 0.005
+  lr: 0.006
   weight_decay: 0.05
 trainer:
-  max_epochs: 75
+  max_epochs: 100
 fast_math: true

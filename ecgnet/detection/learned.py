@@ -6,8 +6,10 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from ecgnet.detection.base import Detector
-from ecgnet.detection.frames import BLOCK, STRIDE, decode
+from ecgnet.detection.frames import BLOCK, STRIDE, Frames, decode
+from ecgnet.detection.grading import FRAMES_PER_SECOND, Grader
 from ecgnet.dsp.leads import weigh_leads
+from ecgnet.dsp.precision import full_precision
 from ecgnet.dsp.resample import to_working_rate
 from ecgnet.dsp.spline import impulse_responses
 
@@ -15,20 +17,25 @@ FRAMES_PER_BLOCK = BLOCK // STRIDE
 
 
 class LearnedDetector(Detector):
-    def __init__(self, width: int = 32) -> None:
+    """If it `grades`, it also says of each second whether it is poor, and whether it is VF."""
+
+    def __init__(self, width: int = 32, grades: bool = False) -> None:
         super().__init__()
-        self.net = QrsNet(width)
+        self.net = QrsNet(width, grades)
 
     def forward(self, signal: Tensor, fs: float) -> Tensor:
         return torch.as_tensor(self.find(signal, fs)[0], device=signal.device)
 
-    @torch.no_grad()
     def find(self, signal: Tensor, fs: float) -> tuple[np.ndarray, np.ndarray]:
-        working = to_working_rate(signal, fs)
+        presence, offset, noise, *_ = self.frames(signal, fs)
+        return decode(presence, offset, noise, fs, signal.shape[-1])
+
+    @torch.no_grad()
+    def frames(self, signal: Tensor, fs: float) -> Frames:
+        with full_precision(signal.device):
+            working = to_working_rate(signal, fs)
         working = F.pad(working, (0, -working.shape[-1] % BLOCK), "replicate")
-        presence, offset, noise = (each[0].cpu() for each in self.net(working[None]))
-        length = signal.shape[-1]
-        return decode(presence.sigmoid().numpy(), offset.numpy(), noise.numpy(), fs, length)
+        return Frames(*(each.float().cpu().numpy() for each in self.net.frames(working)))
 
 
 class QrsNet(nn.Module):
@@ -40,8 +47,9 @@ class QrsNet(nn.Module):
     classes = ()
     bank: Tensor
     neighbours: Tensor
+    knows_vf: Tensor
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, grades: bool = False) -> None:
         super().__init__()
         self.register_buffer("bank", impulse_responses(4), persistent=False)
         blocks = torch.tensor([1.0, 1, 2, 3, 4, 5, 4, 3, 2, 1, 1])
@@ -50,14 +58,20 @@ class QrsNet(nn.Module):
         self.lead_layers = nn.ModuleList(_Residual(width, d) for d in (1, 3, 9))
         self.surroundings = _conv(2 * width, width, 5)
         self.gate = _conv(width, 1)
-        self.joint_layers = nn.ModuleList(_Residual(width, d) for d in (5, 2))
+        dilations = (14, 5, 2) if grades else (5, 2)
+        self.joint_layers = nn.ModuleList(_Residual(width, d) for d in dilations)
         self.beat = _conv(width, 2)
-        self.noise = nn.Sequential(_conv(width, 16, 3), nn.ReLU(), _conv(16, 1, 3))
+        self.grader = Grader(width) if grades else None
+        if not grades:
+            self.noise = nn.Sequential(_conv(width, 16, 3), nn.ReLU(), _conv(16, 1, 3))
+        # A net that was never shown VF must not claim that a recording has none.
+        self.register_buffer("knows_vf", torch.tensor(False), persistent=grades)
 
-    def forward(self, signal: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """(batch, leads, whole blocks at the working rate) to the outputs of `frames.decode`."""
+    def forward(self, signal: Tensor, beats_only: bool = False) -> tuple[Tensor, ...]:
+        """(batch, leads, whole blocks at the working rate) to `Frames`, with logits of presence."""
         batch, leads, samples = signal.shape
-        h, alive = self._magnitudes(signal.reshape(-1, 1, 1, samples))
+        with full_precision(signal.device):
+            h, alive, size = self._magnitudes(signal.reshape(-1, 1, 1, samples))
         first, *others = self.lead_layers
         h = first(h)
         window = (1, FRAMES_PER_BLOCK)
@@ -66,35 +80,56 @@ class QrsNet(nn.Module):
         h = h.flatten(3)
         for layer in others:
             h = layer(h)
+        block_trust = None
         if leads > 1:
-            trust = (_by_block(self.gate(h)) + 30 * (alive[..., None] - 1)).flatten(3)
-            h = weigh_leads(h.unflatten(0, (batch, leads)), trust.unflatten(0, (batch, leads)))
+            trust = _by_block(self.gate(h)) + 30 * (alive[..., None] - 1)
+            block_trust = trust.mean(-1).reshape(batch, leads, -1, 1)
+            h = weigh_leads(*(each.unflatten(0, (batch, leads)) for each in (h, trust.flatten(3))))
         for layer in self.joint_layers:
             h = layer(h)
-        beat = self.beat(h)
-        return beat[:, 0, 0], beat[:, 1, 0], self.noise(F.avg_pool2d(h, window))[:, 0, 0]
+        presence, offset = self.beat(h)[:, :, 0].unbind(1)
+        if beats_only:
+            return presence, offset
+        if self.grader is None:
+            return presence, offset, self.noise(F.avg_pool2d(h, window))[:, 0, 0]
+        size = size.reshape(batch, leads, -1, 1)
+        noise, poor, vf = self.grader(signal, size, block_trust, h).unbind(1)
+        return presence, offset, noise.unflatten(1, (-1, 2)).mean(2), poor, vf
 
-    def loss(self, outputs: tuple[Tensor, Tensor, Tensor], target: Tensor) -> Tensor:
-        """`target` is (batch, 3, frames): frames to the nearest beat, pure noise, known."""
-        presence, offset, noise = outputs
-        distance, is_noise, known = target.unbind(1)
+    def frames(self, signal: Tensor) -> tuple[Tensor, ...]:
+        """(leads, whole blocks at the working rate) to the fields of `Frames`."""
+        presence, *others = (each[0] for each in self(signal[None]))
+        return presence.sigmoid(), *others
+
+    def loss(self, outputs: tuple[Tensor, ...], target: Tensor) -> Tensor:
+        """`target` is (batch, rows, frames). Its rows are the frames to the nearest beat, pure
+        noise, whether the beats are known, and for a net that grades, poor signal and VF.
+        Where a grade is unknown, it is negative.
+        """
+        presence, offset, noise, *grades = outputs
+        distance, is_noise, known = target[:, :3].unbind(1)
         share = (1 - distance.abs()).clamp(min=0)
-        is_noise = F.avg_pool1d(is_noise, FRAMES_PER_BLOCK)
-        return (
-            F.binary_cross_entropy_with_logits(presence, share, known)
-            + 0.5 * (known * share.sqrt() * (offset - distance).abs()).mean()
-            + 0.1 * F.binary_cross_entropy_with_logits(noise, is_noise)
-        )
+        loss = F.binary_cross_entropy_with_logits(presence, share, known)
+        loss = loss + 0.5 * (known * share.sqrt() * (offset - distance).abs()).mean()
+        loss = loss + 0.1 * _grade_loss(noise, is_noise, FRAMES_PER_BLOCK)
+        if grades:
+            (poor, vf), (is_poor, is_vf) = grades, target[:, 3:].unbind(1)
+            self.knows_vf |= (is_vf > 0).any()
+            loss = loss + 0.06 * _grade_loss(poor, is_poor, FRAMES_PER_SECOND)
+            loss = loss + 0.15 * _grade_loss(vf, is_vf, FRAMES_PER_SECOND)
+        return loss
 
-    def _magnitudes(self, signal: Tensor) -> tuple[Tensor, Tensor]:
-        """Filter outputs that depend on neither sign, unit nor offset; and which blocks live."""
+    def _magnitudes(self, signal: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Filter outputs that depend on neither sign, unit nor offset; which blocks live; and the
+        factor that each was scaled by.
+        """
         # The fixed wavelet bank and the learned layer after it are folded into one kernel.
         taps = self.bank.shape[1]
         kernel = F.conv1d(self.mix, self.bank.flip(-1)[None], padding=taps - 1)[:, None]
         reach = kernel.shape[-1] // 2
         padded = F.pad(signal, (reach, reach, 0, 0), "replicate")
         h = F.conv2d(padded, kernel, stride=(1, STRIDE)).abs()
-        if self.training:
+        if not torch.compiler.is_exporting():  # torch is quicker so
             h = h.contiguous(memory_format=torch.channels_last)
         peak = F.max_pool2d(h, (1, FRAMES_PER_BLOCK)).mean(1, keepdim=True)
         # On a level signal, rounding errors are all that the filters give.
@@ -104,8 +139,9 @@ class QrsNet(nn.Module):
             return F.conv2d(values, self.neighbours, padding=(0, self.neighbours.shape[-1] // 2))
 
         typical = around(alive * peak.clamp(min=1e-20).log()) / around(alive).clamp(min=1)
-        h = (_by_block(h) * (4 * alive / typical.exp())[..., None]).flatten(3)
-        return (h + 0.02).sqrt(), alive
+        size = 4 * alive / typical.exp()
+        h = (_by_block(h) * size[..., None]).flatten(3)
+        return (h + 0.02).sqrt(), alive, size
 
 
 class _Residual(nn.Conv2d):
@@ -121,6 +157,12 @@ class _Residual(nn.Conv2d):
     def forward(self, h: Tensor) -> Tensor:
         kernel = self.weight + self.identity
         return F.relu(F.conv2d(h, kernel, self.bias, 1, self.padding, self.dilation))
+
+
+def _grade_loss(logits: Tensor, target: Tensor, frames: int) -> Tensor:
+    target = target.unflatten(1, (-1, frames))
+    known = (target >= 0).all(2).to(target.dtype)
+    return F.binary_cross_entropy_with_logits(logits, target.mean(2) * known, known)
 
 
 def _conv(inputs: int, outputs: int, taps: int = 1) -> nn.Conv2d:

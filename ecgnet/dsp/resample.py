@@ -1,12 +1,16 @@
 """Changing the sampling rate, by any ratio and without drift."""
 
 import math
+from typing import TypeVar
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import conv1d, pad
 
 from ecgnet.dsp.working_rate import frame_length, polyphase_filters
+
+Values = TypeVar("Values", Tensor, np.ndarray)
 
 
 def resample(signal: Tensor, fs: float, target_fs: float) -> Tensor:
@@ -23,7 +27,11 @@ def resample(signal: Tensor, fs: float, target_fs: float) -> Tensor:
     t = (position - left).to(signal.dtype).to(signal.device)
     left = left.to(signal.device)
     a, b, c, d = (signal[..., (left + k).clamp(0, signal.shape[-1] - 1)] for k in (-1, 0, 1, 2))
-    # Catmull-Rom spline
+    return catmull_rom(a, b, c, d, t)
+
+
+def catmull_rom(a: Values, b: Values, c: Values, d: Values, t: Values) -> Values:
+    """The spline through four samples in a row, the fraction `t` of the way from `b` to `c`."""
     return b + t / 2 * (c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a)))
 
 

@@ -31,3 +31,10 @@ def covered_before(times: np.ndarray, stretches: np.ndarray) -> np.ndarray:
         return np.zeros(times.shape)
     totals = np.repeat(np.r_[0, np.cumsum(np.diff(stretches))], 2)[1:-1]
     return np.interp(times, stretches.ravel(), totals)
+
+
+def without(stretches: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """What is left of the merged `stretches` outside the merged `others`."""
+    bounds = np.union1d(stretches, others).astype(np.int64)
+    kept = inside(bounds[:-1], stretches) & ~inside(bounds[:-1], others)
+    return bounds[where(kept)]

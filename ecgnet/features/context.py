@@ -5,6 +5,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ecgnet.dsp.precision import full_precision
 from ecgnet.dsp.resample import to_working_rate
 from ecgnet.dsp.spline import SplineBank
 from ecgnet.dsp.working_rate import WORKING_FS, locate
@@ -18,21 +19,33 @@ PARTS = {
     "st_t": (4, range(-16, 49, 4)),
 }
 P_WAVE, QRS, ST_T = slice(0, 17), slice(17, 43), slice(43, 60)
-SHAPE = 60  # numbers of shape; the seconds since the last beat and to the next follow, 0 if unknown
+SHAPE = 60  # numbers of shape; last come the seconds before and after the beat, 0 if unknown
 WINDOW = range(-51, 66)
+ZONES = (-50, -32, -12, 14, 40, 65)  # their bounds; the third is the QRS
+ROUGHNESS = 2 * (len(ZONES) - 1)  # numbers: the RMS slope and curvature in each zone
 
 
 class ContextFeatures(FeatureSet):
-    """Without `wavelets`, the same samples of the ECG itself: an ablation."""
+    """Without `wavelets`, the same samples of the ECG itself: an ablation.
+
+    `roughness` adds how much the signal moves around the beat. That shows local noise, and, being
+    zero, where an edge or a gap cuts the beat off.
+    """
 
     layout = "sequence"
     size = SHAPE + 2
     fs = WORKING_FS
     leads = None
     filters: Tensor
+    zones: Tensor
 
-    def __init__(self, wavelets: bool = True) -> None:
+    def __init__(self, wavelets: bool = True, roughness: bool = False) -> None:
         super().__init__()
+        self.roughness = roughness
+        self.size = SHAPE + ROUGHNESS * roughness + 2
+        inner = torch.arange(WINDOW.start + 1, WINDOW.stop - 1)[:, None]
+        zones = (inner >= torch.tensor(ZONES[:-1])) & (inner < torch.tensor(ZONES[1:]))
+        self.register_buffer("zones", zones / zones.sum(0), persistent=False)
         # The bank's response to each sample of the window. Filtering windows rather than the
         # whole signal is then one matrix product.
         impulses = torch.eye(len(WINDOW))
@@ -55,11 +68,13 @@ class ContextFeatures(FeatureSet):
         nearest, fraction = (
             torch.as_tensor(each, device=signal.device) for each in locate(beats.cpu().numpy(), fs)
         )
-        return self.at(to_working_rate(signal, fs), nearest, fraction)
+        with full_precision(signal.device):
+            return self.at(to_working_rate(signal, fs), nearest, fraction)
 
     def describe(self, signal: Tensor, beats: Tensor) -> Tensor:
         """`beats` may be fractional."""
-        return self.at(signal, beats.round().long(), (beats - beats.round()).float())
+        with full_precision(signal.device):
+            return self.at(signal, beats.round().long(), (beats - beats.round()).float())
 
     def at(self, signal: Tensor, nearest: Tensor, fraction: Tensor) -> Tensor:
         lags = torch.arange(WINDOW.start, WINDOW.stop, device=signal.device)
@@ -71,7 +86,12 @@ class ContextFeatures(FeatureSet):
         value, slope, curve = ((windows - level) @ self.filters).split(SHAPE, dim=-1)
         shape = value + fraction[:, None] * (slope + fraction[:, None] * curve)
         # A dead lead holds nothing but rounding errors, and must not look like a small live one.
-        shape = shape * (shape[..., QRS].abs().amax(-1, keepdim=True) > 2e-5 * level.abs())
+        is_alive = shape[..., QRS].abs().amax(-1, keepdim=True) > 2e-5 * level.abs()
+        if self.roughness:
+            steps = windows.diff()
+            changes = (steps[..., 1:], steps.diff())
+            shape = torch.cat([shape, *((c.square() @ self.zones).sqrt() for c in changes)], dim=-1)
+        shape = shape * is_alive
         rr = (nearest.diff() + fraction.diff()) / WORKING_FS
         timing = torch.stack([pad(rr, (1, 0)), pad(rr, (0, 1))], dim=-1)
         return torch.cat([shape, timing.expand(shape.shape[0], -1, -1)], dim=-1).transpose(0, 1)

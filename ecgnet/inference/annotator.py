@@ -1,9 +1,13 @@
 """Choosing what labels a recording: the shipped model, or a training run's."""
 
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from ecgnet.errors import EcgnetError
 from ecgnet.inference.pipeline import Finder, Pipeline
+from ecgnet.inference.scan import Judge, Piece, Scan, read_frames
 from ecgnet.inference.shipped import OnnxEngine, OnnxFinder
 
 DETECTORS = ("li", "learned")
@@ -30,11 +34,21 @@ def load_annotator(run: Path | None = None, detector: str | None = None) -> Pipe
         own = LiDetector() if detector == "li" else None
     finder: Finder = OnnxFinder() if own is None else TorchFinder(own)
     if own is not None and not isinstance(own, LearnedDetector):
-        finder = _avoiding_noise(finder)
+        finder = _WithGrades(finder)
     return Pipeline(finder, TorchEngine(labeller) if labeller else OnnxEngine())
 
 
-def _avoiding_noise(finder: Finder) -> Finder:
-    """Only the learned detector can tell where a signal holds no ECG at all."""
-    judge = OnnxFinder()
-    return lambda piece: (finder(piece)[0], judge(piece)[1])
+class _WithGrades:
+    """Another detector's beats. Only the learned one can tell noise, poor signal and VF."""
+
+    def __init__(self, finder: Finder) -> None:
+        self.finder, self.grader = finder, OnnxFinder()
+        self.knows_vf = self.grader.knows_vf
+
+    def __call__(self, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
+        scan = self.scan(piece)
+        return scan.beats, scan.noisy
+
+    def scan(self, piece: Piece, judge: Judge | None = None) -> Scan:
+        scan = read_frames(self.grader.frames(piece), piece, None)
+        return replace(scan, beats=self.finder(piece)[0], refine=False)

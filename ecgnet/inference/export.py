@@ -35,7 +35,7 @@ class _Graph(nn.Module):
 
 
 def export(labeller: Labeller, folder: Path, about: dict[str, Any]) -> None:
-    """Write the graphs, and weights.json, which also holds `about`."""
+    """Write the graphs, the checkpoint, and weights.json, which also holds `about`."""
     detector, features, model = labeller.eval().detector, labeller.features, labeller.model
     if not (
         isinstance(detector, LearnedDetector)
@@ -47,8 +47,7 @@ def export(labeller: Labeller, folder: Path, about: dict[str, Any]) -> None:
     warnings.filterwarnings("ignore", ".*LeafSpec", FutureWarning)
 
     def detect(signal: Tensor) -> tuple[Tensor, ...]:
-        presence, offset, noise = detector.net(signal.flatten(1)[None])
-        return presence[0].sigmoid(), offset[0], noise[0]
+        return detector.net.frames(signal.flatten(1))
 
     free = Dim.DYNAMIC
     beats = torch.arange(1, 8) * 100
@@ -77,7 +76,9 @@ def export(labeller: Labeller, folder: Path, about: dict[str, Any]) -> None:
         )
         assert program is not None
         onnx.save(_without_notes(program.model_proto), folder / f"{name}.onnx")
-    facts = {"format": FORMAT, "classes": model.classes} | about
+    labeller.save(folder)  # for fine-tuning
+    facts = {"format": FORMAT, "classes": model.classes, "rhythms": model.rhythms}
+    facts |= {"knows_vf": bool(detector.net.knows_vf)} | about
     write_text(folder / "weights.json", json.dumps(facts, indent=1) + "\n")
 
 

@@ -6,41 +6,39 @@ pieces end.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 
 from ecgnet.dsp import stretches
-from ecgnet.dsp.working_rate import frame_length, to_working_rate
+from ecgnet.dsp.fiducial import refine_times
+from ecgnet.dsp.working_rate import frame_length
+from ecgnet.inference.findings import settle
 from ecgnet.inference.gaps import between_gaps, bridge_gaps, unreadable_stretches
-from ecgnet.records.beats import Beats
+from ecgnet.inference.scan import Grades, Judge, Piece, Scan
+from ecgnet.inference.screening import TILE_FRAMES
+from ecgnet.models.context.readout import Readout
+from ecgnet.records.beats import Beats, Episode
 from ecgnet.records.recording import Source, lead_order
 
 # Lengths in steps of ten frames, about 2 s: the grid on which the learned detector works.
 PIECE_STEPS = 1000
-MARGIN_STEPS = 20
+MARGIN_STEPS = 40
+TILE_STEPS = TILE_FRAMES // 10  # pieces and margins are whole tiles
 PIECE_VALUES = 8_000_000  # many leads at a high rate get shorter pieces
 GROUP_BEATS = 4096
 GROUP_MARGIN = 128
 
 
-@dataclass
-class Piece:
-    signal: np.ndarray  # (leads, samples) float32, without NaN
-    fs: float
-
-    @cached_property
-    def working(self) -> np.ndarray:
-        return to_working_rate(self.signal, self.fs)
-
-
 # A piece to the sample numbers of its beats, and the stretches that hold nothing but noise.
+# One that can tell more also has `scan(piece, judge)`, which gives a Scan, and `knows_vf`.
 Finder = Callable[[Piece], tuple[np.ndarray, np.ndarray]]
 
 
 class Engine(Protocol):
+    """One whose `rhythms` is true is also a Judge, and has `read_out(features)`."""
+
     lead: str | None  # the lead that it wants first
     classes: tuple[str, ...]
 
@@ -60,6 +58,8 @@ class Found:
     beats: np.ndarray
     unreadable: np.ndarray
     own: tuple[int, int]  # the piece without its margins
+    marks: np.ndarray | None = None  # where the detector put the beats, if they were then moved
+    grades: Grades | None = None
 
     @property
     def is_own(self) -> np.ndarray:
@@ -67,22 +67,34 @@ class Found:
 
 
 def find_beats(
-    source: Source, finder: Finder, lead: str | None = None, piece_steps: int = PIECE_STEPS
+    source: Source,
+    finder: Finder,
+    lead: str | None = None,
+    piece_steps: int = PIECE_STEPS,
+    judge: Judge | None = None,
 ) -> Iterator[Found]:
-    step = _step(source.fs)
-    length = step * min(piece_steps, max(PIECE_VALUES // (step * len(source.leads)), 40))
+    fs, step = source.fs, _step(source.fs)
+    steps = min(piece_steps, max(PIECE_VALUES // (step * len(source.leads)), 2 * MARGIN_STEPS))
+    length = step * TILE_STEPS * max(steps // TILE_STEPS, 1)
     order = lead_order(source.leads, lead)
     for start in range(0, len(source), length):
         stop = min(start + length, len(source))
         first = max(start - MARGIN_STEPS * step, 0)
         signal = source.read(first, min(stop + MARGIN_STEPS * step, len(source))).T
         signal = np.ascontiguousarray(signal if order == sorted(order) else signal[order])
-        signal, dead = bridge_gaps(signal, source.fs)
-        piece = Piece(signal, source.fs)
-        beats, noisy = finder(piece)
-        unreadable = unreadable_stretches(dead, noisy, source.fs)
-        beats = _out_of_gaps(beats, unreadable, source.fs, signal.shape[1])
-        yield Found(piece, first, beats, unreadable, (start - first, stop - first))
+        signal, dead = bridge_gaps(signal, fs)
+        piece = Piece(signal, fs)
+        scan = finder.scan(piece, judge) if hasattr(finder, "scan") else Scan(*finder(piece))
+        unreadable = unreadable_stretches(dead, scan.noisy, fs)
+        marks, grades = _out_of_gaps(scan.beats, unreadable, fs, signal.shape[1]), scan.grades
+        empty = unreadable
+        if grades:
+            grades = replace(grades, vf=stretches.without(grades.vf, unreadable))
+            marks = marks[~stretches.inside(marks, grades.vf)]
+            empty = stretches.merge(np.concatenate([unreadable, grades.vf]))
+        beats = refine_times(signal, marks, fs) if scan.refine else marks
+        beats = np.where(stretches.inside(beats, empty), marks, beats)
+        yield Found(piece, first, beats, unreadable, (start - first, stop - first), marks, grades)
 
 
 @dataclass(frozen=True)
@@ -96,24 +108,47 @@ class Pipeline:
         return self.engine.classes
 
     def __call__(self, source: Source, advance: Callable[[int], None] | None = None) -> Beats:
-        samples, unreadable, groups = [], [], _Groups(self.engine)
-        for found in find_beats(source, self.finder, self.engine.lead, self.piece_steps):
+        engine: Any = self.engine
+        judge = engine if getattr(engine, "rhythms", False) else None
+        groups = _Groups(engine.read_out if judge else engine.predict)
+        samples, unreadable, graded = [], [], _Graded()
+        for found in find_beats(source, self.finder, engine.lead, self.piece_steps, judge):
             samples.append(found.beats[found.is_own] + found.offset)
             unreadable.append(found.unreadable.clip(*found.own) + found.offset)
+            graded.add(found)
             if len(samples[-1]):
                 groups.add(self._describe(found)[found.is_own])
             if advance:
                 advance(found.own[1] - found.own[0])
-        label, confidence = groups.finish()
-        gaps = stretches.merge(np.concatenate(unreadable))
-        return Beats(np.concatenate(samples), label, confidence, source.fs, gaps)
+        sample, fs, columns = np.concatenate(samples), source.fs, groups.finish()
+        reports_vf = bool(judge and graded.quality and getattr(self.finder, "knows_vf", False))
+        # Where VF cannot be reported, it is at least no pause.
+        gaps = stretches.merge(np.concatenate(unreadable + ([] if reports_vf else graded.vf)))
+        if not judge:
+            label, confidence = columns or (np.array([], dtype=str), np.zeros(0, np.float32))
+            return Beats(sample, label, confidence, fs, gaps)
+        none = np.zeros((0, len(self.classes)), dtype=np.float32)
+        readout = Readout(*(columns or (none, none[:, 0], none[:, 0])))
+        label = np.array(self.classes)[readout.probability.argmax(1)]
+        beats = Beats(sample, label, readout.probability.max(1), fs, gaps)
+        if not graded.quality:
+            return beats
+        beats = replace(
+            beats,
+            quality=np.concatenate(graded.quality),
+            poor=stretches.merge(np.concatenate(graded.poor)),
+            episodes=graded.episodes(fs) if reports_vf else None,
+        )
+        return settle(beats, readout, self.classes, len(source))
 
     def _describe(self, found: Found) -> np.ndarray:
         """Each run of beats between gaps is like a recording of its own, so no pause is seen."""
         piece, rows = found.piece, []
-        runs = between_gaps(found.beats, found.unreadable, piece.fs)
+        marks = found.beats if found.marks is None else found.marks
+        vf = found.grades.vf if found.grades else stretches.NONE
+        runs = between_gaps(marks, stretches.merge(np.vstack([found.unreadable, vf])), piece.fs)
         if len(runs) == 1:
-            return self.engine.describe(piece, found.beats)
+            return self.engine.describe(piece, marks)
         step = _step(piece.fs)
         for beats in runs:
             start = max(beats[0] // step - 1, 0) * step
@@ -122,14 +157,42 @@ class Pipeline:
         return np.concatenate(rows)
 
 
+class _Graded:
+    """Gathers the pieces' grades."""
+
+    def __init__(self) -> None:
+        self.quality: list[np.ndarray] = []
+        self.poor: list[np.ndarray] = []
+        self.vf: list[np.ndarray] = []
+        self.vf_confidence: list[float] = []
+
+    def add(self, found: Found) -> None:
+        if grades := found.grades:
+            vf = stretches.merge(grades.vf.clip(*found.own))
+            self.quality.append(grades.quality(found.beats[found.is_own]))
+            self.poor.append(grades.poor.clip(*found.own) + found.offset)
+            self.vf.append(vf + found.offset)
+            self.vf_confidence += [grades.vf_confidence(*each) for each in vf.tolist()]
+
+    def episodes(self, fs: float) -> tuple[Episode, ...]:
+        parts = np.concatenate(self.vf)
+        whole = stretches.merge(parts)
+        owner, size = np.searchsorted(whole[:, 0], parts[:, 0], "right") - 1, np.diff(parts)[:, 0]
+        confidence = np.bincount(owner, size * self.vf_confidence) / np.bincount(owner, size)
+        return tuple(
+            Episode("VF", start / fs, stop / fs, each)
+            for (start, stop), each in zip(whole.tolist(), confidence.tolist(), strict=True)
+        )
+
+
 class _Groups:
     """Labels a group of beats as soon as another full one follows, so that none is short."""
 
-    def __init__(self, engine: Engine) -> None:
-        self.engine = engine
+    def __init__(self, predict: Callable[[np.ndarray], tuple[np.ndarray, ...]]) -> None:
+        self.predict = predict
         self.waiting: np.ndarray | None = None
         self.done = 0  # leading rows of `waiting` that have their label, kept as context
-        self.results = [(np.array([], dtype=str), np.array([], dtype=np.float32))]
+        self.results: list[list[np.ndarray]] = []
 
     def add(self, features: np.ndarray) -> None:
         waiting = features if self.waiting is None else np.concatenate([self.waiting, features])
@@ -139,15 +202,14 @@ class _Groups:
             waiting, self.done = waiting[stop - GROUP_MARGIN :], GROUP_MARGIN
         self.waiting = waiting
 
-    def finish(self) -> tuple[np.ndarray, np.ndarray]:
+    def finish(self) -> list[np.ndarray]:
+        """What `predict` gives, for all the beats; nothing if there were none."""
         if self.waiting is not None:
             self._label(self.waiting, len(self.waiting))
-        labels, confidences = zip(*self.results, strict=True)
-        return np.concatenate(labels), np.concatenate(confidences)
+        return [np.concatenate(column) for column in zip(*self.results, strict=True)]
 
     def _label(self, features: np.ndarray, stop: int) -> None:
-        label, confidence = self.engine.predict(features)
-        self.results.append((label[self.done : stop], confidence[self.done : stop]))
+        self.results.append([column[self.done : stop] for column in self.predict(features)])
 
 
 def _step(fs: float) -> int:

@@ -8,24 +8,35 @@ from typing import Any
 
 import numpy as np
 
-from ecgnet.detection.frames import BLOCK, decode
+from ecgnet.detection.frames import BLOCK, Frames
 from ecgnet.dsp.working_rate import locate
-from ecgnet.inference.pipeline import Piece
-from ecgnet.models.context.blocks import in_blocks
-from ecgnet.models.context.tachycardia import extend_tachycardias
+from ecgnet.errors import EcgnetError
+from ecgnet.inference.scan import Judge, Piece, Scan, read_frames
+from ecgnet.models.context.readout import Readout, read_out
 
 WEIGHTS = Path(__file__).with_name("weights")
-FORMAT = 1
+FORMAT = 2  # of weights.json; 1 has neither `rhythms` nor `knows_vf`
 # Small parts stay in the processor's cache. The detector looks less than MARGIN_BLOCKS around.
-PART_BLOCKS = 300
-MARGIN_BLOCKS = 11
+PART_BLOCKS = 320
+MARGIN_BLOCKS = 12
+BEATS_AT_ONCE = 1536  # times leads
 
 
 class OnnxFinder:
     def __init__(self, folder: Path = WEIGHTS) -> None:
         self.folder = folder
+        self.knows_vf = _facts(folder).get("knows_vf", False)
 
     def __call__(self, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
+        scan = self.scan(piece)
+        return scan.beats, scan.noisy
+
+    def scan(self, piece: Piece, judge: Judge | None = None) -> Scan:
+        """Without a `judge`, the classifier that came with this detector screens its beats."""
+        own = OnnxEngine(self.folder)
+        return read_frames(self.frames(piece), piece, judge or (own if own.rhythms else None))
+
+    def frames(self, piece: Piece) -> Frames:
         working = piece.working
         # With no leads to weigh, the same net is a third quicker.
         net = _graph(self.folder / f"detector{'_one_lead' if len(working) == 1 else ''}.onnx")
@@ -37,29 +48,39 @@ class OnnxFinder:
             part = blocks[:, start - before : start + PART_BLOCKS + MARGIN_BLOCKS]
             outputs = (each.reshape(part.shape[1], -1) for each in net(part))
             parts.append([each[before : before + PART_BLOCKS].ravel() for each in outputs])
-        presence, offset, noise = map(np.concatenate, zip(*parts, strict=True))
-        return decode(presence, offset, noise, piece.fs, piece.signal.shape[1])
+        return Frames(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class OnnxEngine:
     lead: str | None = None
 
     def __init__(self, folder: Path = WEIGHTS) -> None:
-        self.classes = tuple(json.loads((folder / "weights.json").read_text())["classes"])
-        self.features = _graph(folder / "features.onnx")
-        self.classifier = _graph(folder / "classifier.onnx")
+        self.folder = folder
+        self.classes = tuple(_facts(folder)["classes"])
+        self.rhythms = _facts(folder).get("rhythms", False)
 
     def describe(self, piece: Piece, beats: np.ndarray) -> np.ndarray:
-        return self.features(piece.working, *locate(beats, piece.fs))[0]
+        return _graph(self.folder / "features.onnx")(piece.working, *locate(beats, piece.fs))[0]
+
+    def score(self, blocks: np.ndarray) -> np.ndarray:
+        net = _graph(self.folder / "classifier.onnx")
+        parts = np.array_split(blocks, -(-blocks[..., 0].size // BEATS_AT_ONCE))
+        return np.concatenate([net(part)[0] for part in parts if len(part)])
+
+    def read_out(self, features: np.ndarray) -> Readout:
+        return read_out(features, self.score, self.classes, self.rhythms)
 
     def predict(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        def score(blocks: np.ndarray) -> np.ndarray:
-            parts = np.array_split(blocks, -(-len(blocks) * features.shape[1] // 8))
-            return np.concatenate([self.classifier(features[p])[0] for p in parts if len(p)])
-
-        rr_before = features[:, 0, -2]
-        probability = extend_tachycardias(in_blocks(len(features), score), rr_before, self.classes)
+        probability = self.read_out(features).probability
         return np.array(self.classes)[probability.argmax(1)], probability.max(1)
+
+
+@cache
+def _facts(folder: Path) -> dict[str, Any]:
+    facts = json.loads((folder / "weights.json").read_text(encoding="utf-8"))
+    if facts["format"] > FORMAT:
+        raise EcgnetError(f"{folder}: has the newer format {facts['format']}; upgrade ecgnet")
+    return facts
 
 
 @cache

@@ -1,13 +1,16 @@
 """The parts of a training run, fitted to the pipeline."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
 
 from ecgnet.detection.base import Detector
+from ecgnet.detection.learned import LearnedDetector
 from ecgnet.inference.labeller import Labeller
-from ecgnet.inference.pipeline import Piece
+from ecgnet.inference.scan import Judge, Piece, Scan, read_frames
+from ecgnet.models.context.readout import Readout
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,16 @@ class TorchFinder:
     def __call__(self, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
         return self.detector.find(torch.tensor(piece.signal, device=self.device), piece.fs)
 
+    @property
+    def knows_vf(self) -> bool:
+        return isinstance(self.detector, LearnedDetector) and bool(self.detector.net.knows_vf)
+
+    def scan(self, piece: Piece, judge: Judge | None = None) -> Scan:
+        if not isinstance(self.detector, LearnedDetector):
+            return Scan(*self(piece))
+        frames = self.detector.frames(torch.tensor(piece.signal, device=self.device), piece.fs)
+        return read_frames(frames, piece, judge)
+
 
 class TorchEngine:
     def __init__(self, labeller: Labeller) -> None:
@@ -26,11 +39,21 @@ class TorchEngine:
         self.lead = labeller.recipe["lead"]
         self.classes = labeller.labels.classes
         self.device = labeller.device
+        self.model: Any = labeller.model
+        self.rhythms = getattr(self.model, "rhythms", False)
 
     @torch.no_grad()
     def describe(self, piece: Piece, beats: np.ndarray) -> np.ndarray:
         signal, times = (torch.tensor(each, device=self.device) for each in (piece.signal, beats))
         return self.labeller.features(signal, times, piece.fs).cpu().numpy()
+
+    @torch.no_grad()
+    def score(self, blocks: np.ndarray) -> np.ndarray:
+        return self.model.score(blocks)
+
+    @torch.no_grad()
+    def read_out(self, features: np.ndarray) -> Readout:
+        return self.model.read_out(features)
 
     @torch.no_grad()
     def predict(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

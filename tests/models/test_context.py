@@ -6,6 +6,7 @@ from ecgnet.features.context import ContextFeatures
 from ecgnet.inference.labeller import lead_tensor
 from ecgnet.models.context.blocks import in_blocks
 from ecgnet.models.context.net import IDEAS, ContextNet
+from ecgnet.models.context.readout import read_out
 from ecgnet.models.context.tachycardia import extend_tachycardias
 from ecgnet.records.simulator import simulate
 
@@ -13,10 +14,13 @@ RECORD = simulate(0, 60)
 SIGNAL, BEATS = lead_tensor(RECORD.recording.signal), torch.tensor(RECORD.beats.sample)
 
 
+FEATURES = ContextFeatures(roughness=True)
+
+
 def logits(signal, **settings):
     torch.manual_seed(0)
-    net = ContextNet(ContextFeatures.size, "NSVFQ", **settings).eval()
-    return net(ContextFeatures()(signal, BEATS, 360)[None])[-1, 0].detach()
+    net = ContextNet(FEATURES.size, "NSVFQ", rhythms=True, **settings).eval()
+    return net(FEATURES(signal, BEATS, 360)[None])[-1, 0].detach()
 
 
 @pytest.mark.parametrize(
@@ -40,8 +44,28 @@ def test_each_ablation_changes_the_net(idea):
 
 
 def test_it_runs_on_another_device():
-    net = ContextNet(ContextFeatures.size, "NSVFQ").to("meta")
-    assert net(torch.empty(2, 50, 3, ContextFeatures.size, device="meta")).shape == (3, 2, 50, 5)
+    net = ContextNet(FEATURES.size, "NSVFQ", rhythms=True).to("meta")
+    assert net(torch.empty(2, 50, 3, FEATURES.size, device="meta")).shape == (3, 2, 50, 7)
+
+
+def test_a_partial_label_is_met_by_any_of_its_classes():
+    net = ContextNet(FEATURES.size, "NSVFQ", rhythms=True)
+    normal_or_no_beat = torch.tensor([[[1.0, 0, 0, 0, 0, 1, -1]]])
+
+    def loss(called):
+        return net.loss(20 * torch.eye(7)[called].expand(3, 1, 1, 7), normal_or_no_beat)
+
+    assert max(loss(0), loss(5)) < 1e-3 < 20 < loss(2)
+
+
+def test_no_beat_is_s_within_af_and_a_few_uneven_beats_are_no_episode():
+    outputs = np.tile(np.float32([0.3, 0.6, 0.1, 0, 0.02]), (150, 1))
+    outputs[20:26, -1] = outputs[60:120, -1] = 0.99
+    features = np.zeros((150, 1, 3), dtype="f")
+    features[:, 0, 0], features[:, 0, 1] = np.arange(150), 0.8
+    found = read_out(features, lambda blocks: outputs[blocks[..., 0, 0].astype(int)], "NSV", True)
+    assert np.abs(np.flatnonzero(found.af)[[0, -1]] - [60, 119]).max() <= 2
+    assert np.array_equal(found.probability.argmax(1), found.af == 0)
 
 
 @pytest.mark.parametrize("beats", [1, 191, 192, 193, 1000])

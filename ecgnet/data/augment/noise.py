@@ -1,13 +1,15 @@
 """What other leads, other devices and bad electrodes would make of a clean excerpt."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import torch
+from scipy.signal import lfilter
 from torch.nn.functional import interpolate
 
-from ecgnet.data.augment.clips import log_uniform
+from ecgnet.data.augment.clips import ANY, Clip, log_uniform
+from ecgnet.dsp import stretches
 from ecgnet.dsp.noise import training_noise
 from ecgnet.dsp.working_rate import WORKING_FS, to_working_rate
 from ecgnet.records.recording import Recording
@@ -22,9 +24,13 @@ def mix_leads(signal: np.ndarray, leads: int, rng: np.random.Generator) -> np.nd
 
 
 class Augmentation:
-    """Adds noise in place. Sizes are those of the stress test, for a QRS of size 1."""
+    """Adds noise in place. Sizes are those of the stress test, for a QRS of size 1.
 
-    def __init__(self, noises: Mapping[str, Recording]) -> None:
+    What is left of `handheld` clips without their beats is added at about its own size.
+    """
+
+    def __init__(self, noises: Mapping[str, Recording], handheld: Sequence[Clip] = ()) -> None:
+        self.artefacts = artefacts_of(handheld)
         self.noises = {}
         for kind, recording in noises.items():
             noise = to_working_rate(training_noise(recording).signal.T, recording.fs)
@@ -34,11 +40,27 @@ class Augmentation:
 
     def spoil(self, signal: np.ndarray, noisy: float, rng: np.random.Generator) -> None:
         """`noisy` is the chance of recorded noise."""
-        leads, samples = signal.shape
+        self.distort(signal, rng)
+        self.add_noise(signal, noisy, rng)
+
+    def distort(self, signal: np.ndarray, rng: np.random.Generator) -> None:
         if rng.random() < 0.5:
-            signal *= np.exp(_wander(samples, rng) * log_uniform(rng, 0.03, 0.4))
+            signal *= np.exp(_wander(signal.shape[1], rng) * log_uniform(rng, 0.03, 0.4))
         if rng.random() < 0.25:  # another device's pass band
             signal[:, 1:-1] += rng.uniform(-0.3, 0.28) * np.diff(signal, 2)
+        if rng.random() < 0.12:  # straps and watches cut off the slowest waves
+            pole = np.float32(1 - 2 * np.pi * log_uniform(rng, 0.5, 4) / WORKING_FS)
+            signal[:] = lfilter([1, -1], [1, -pole], signal - signal[:, :1])
+
+    def add_noise(self, signal: np.ndarray, noisy: float, rng: np.random.Generator) -> None:
+        leads, samples = signal.shape
+        if len(self.artefacts) > samples and rng.random() < noisy:
+            during, size = _stretch(samples, rng), log_uniform(rng, 0.3, 1.4)
+            artefact = self.artefact(samples, rng)
+            for lead in signal:  # an electrode that leads share disturbs them alike
+                artefact = artefact if rng.random() < 0.4 else self.artefact(samples, rng)
+                _add(lead, during, artefact * size * rng.choice([-1, 1]) * rng.uniform(0.6, 1.4))
+            noisy /= 3
         if rng.random() < noisy:
             kind = rng.choice(["em", "ma", "bw"], p=[0.65, 0.25, 0.1])
             snr_db = (
@@ -57,12 +79,23 @@ class Augmentation:
                 _add(lead, during, self.any_noise(samples, rng) * log_uniform(rng, 0.2, 4))
         if rng.random() < 0.25:
             signal += rng.standard_normal(signal.shape, dtype="f") * log_uniform(rng, 0.003, 0.07)
+        if rng.random() < 0.04:  # a tremor or a stride: rhythmic like VF, but the beats go on
+            pace = 2 * np.pi * log_uniform(rng, 2, 9) / WORKING_FS
+            phase = (pace * (1 + _wander(samples, rng) * rng.uniform(0, 0.15))).cumsum()
+            waves = np.sin(phase) * np.exp(0.4 * _wander(samples, rng))
+            during, size = _stretch(samples, rng), log_uniform(rng, 0.03, 0.35)
+            for lead in signal:
+                _add(lead, during, waves * size * rng.normal())
         if rng.random() < 0.05:  # what is left of mains hum after aliasing
             signal += _tone(samples, rng.uniform(30, 60)) * log_uniform(rng, 0.01, 0.3)
         if rng.random() < 0.08:  # an electrode pops
             start = rng.integers(samples)
             decay = np.exp(-np.arange(samples - start) / log_uniform(rng, 20, 400))
             signal[:, start:] += rng.normal(size=(leads, 1)) * log_uniform(rng, 0.5, 20) * decay
+
+    def artefact(self, samples: int, rng: np.random.Generator) -> np.ndarray:
+        start = rng.integers(len(self.artefacts) - samples)
+        return self.artefacts[start : start + samples]
 
     def blank(self, signal: np.ndarray, rng: np.random.Generator) -> slice:
         """Take the heart out of a stretch of all leads, and mostly put noise in its place."""
@@ -85,6 +118,8 @@ class Augmentation:
         return _stretched(part, samples)
 
     def any_noise(self, samples: int, rng: np.random.Generator) -> np.ndarray:
+        if len(self.artefacts) > samples and rng.random() < 0.25:
+            return self.artefact(samples, rng)
         kind = rng.choice(["em", "ma", "bw", "coloured", "tone"], p=[0.3, 0.15, 0.1, 0.35, 0.1])
         if kind in self.noises:
             return self.recorded(kind, samples, rng)
@@ -98,6 +133,46 @@ class Augmentation:
         colour = (hertz + 0.5) ** -max(rng.uniform(-0.4, 1.3), 0) / (1 + (hertz / 38) ** 12)
         noise = np.fft.irfft(np.fft.rfft(rng.standard_normal(size)) * colour)[:samples]
         return (0.3 * noise / noise.std()).astype(np.float32)
+
+
+def artefacts_of(handheld: Sequence[Clip]) -> np.ndarray:
+    """The disturbed parts of recordings with no ectopic beats, end to end and without steps."""
+    parts = [np.zeros(0, dtype=np.float32)]
+    for clip in handheld:
+        if clip.artefact is None or clip.unknown_symbol != "N" or not len(clip.beats):
+            continue
+        seconds = clip.artefact[: len(clip.artefact) // WORKING_FS * WORKING_FS]
+        level = noise_level(seconds[None], clip.signal - clip.artefact)[0, ::WORKING_FS]
+        disturbed = np.convolve(level > 0.08, np.ones(3), "same") > 0
+        if ANY not in clip.symbol:
+            for start, stop in stretches.where(disturbed) * WORKING_FS:
+                fade = np.minimum(np.arange(stop - start), np.arange(stop - start)[::-1]) / 24
+                parts.append(seconds[start:stop] * fade.clip(max=1).astype(np.float32))
+    return np.concatenate(parts)
+
+
+def noise_level(noise: np.ndarray, heart: np.ndarray) -> np.ndarray:
+    """For each lead and sample, the RMS of that second's noise over the QRS, both at 5 to 30 Hz.
+
+    `noise` is (leads, whole seconds), and `heart` is the signal without it.
+    """
+
+    def band(signal: np.ndarray, length: int) -> np.ndarray:
+        signal = signal[:, : signal.shape[1] // length * length].reshape(len(signal), -1, length)
+        steps = signal[..., 2:] - signal[..., :-2]
+        return steps[..., 1:] + steps[..., :-1]
+
+    size = np.median(np.abs(band(heart, 2 * WORKING_FS)).max(2), axis=1, keepdims=True)
+    return (band(noise, WORKING_FS).std(2) / (size + 1e-6)).repeat(WORKING_FS, axis=1)
+
+
+def add_cut_hum(signal: np.ndarray, rng: np.random.Generator) -> None:
+    """The filter that removes mains hum rings where the signal starts and ends."""
+    fs, hertz = rng.choice([130, 250, 500]), rng.choice([50, 60])
+    hum = np.sin(2 * np.pi * (hertz / fs * np.arange(fs) + rng.random((2, 1))), dtype="f")
+    ringing = to_working_rate(hum, fs)[:, :12] * log_uniform(rng, 0.3, 6)
+    signal[:, :12] += ringing[0]
+    signal[:, -12:] += ringing[1, ::-1]
 
 
 def _stretch(samples: int, rng: np.random.Generator) -> slice:

@@ -1,180 +1,171 @@
-"""Random heart rhythms, as the times of atrial and ventricular events.
+"""Random heart rhythms, from the simulator's heart with traits drawn anew for each patient.
 
 Real training patients show few runs of supraventricular beats, and few of the rhythms that look
-like them. This makes both, in any number, for `composer` to play with real beats.
+like them: exercise, and the wide sinus arrhythmia of the young. This makes both, in any number.
 """
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
 
 from ecgnet.data.augment.clips import log_uniform
+from ecgnet.data.augment.conduction import Rhythm, conduct
+from ecgnet.records.simulator.heart import Heart, Heartbeat, PatientKind
 
-# Shapes, by index. A patient has one of each; the composer decides what they look like.
-SINUS_P, ECTOPIC_P, OTHER_ECTOPIC_P = range(3)
-NARROW, BLOCKED, VENTRICULAR, OTHER_VENTRICULAR, FUSED = range(5)
-
-
-@dataclass
-class Rhythm:
-    """Times are in seconds. A P wave's time is that of the QRS that it would bring about."""
-
-    qrs: list[tuple[float, int, str]] = field(default_factory=list)  # time, shape, WFDB symbol
-    p_waves: list[tuple[float, int]] = field(default_factory=list)
-    fibrillation: list[tuple[float, float, bool]] = field(default_factory=list)  # True: flutter
+Beats = Iterator[Heartbeat]
 
 
 def random_rhythm(rng: np.random.Generator, beats: int) -> Rhythm:
-    heart = _Heart(rng)
-    while len(heart.rhythm.qrs) < beats:
-        heart.go_on()
-    return heart.rhythm
+    heartbeats = islice(_RandomHeart(rng).beats(), beats)
+    time, symbol, note, focus = map(np.array, zip(*heartbeats, strict=True))
+    return conduct(time, symbol, note, focus, rng)
 
 
-class _Heart:
+class _RandomHeart(Heart):
     def __init__(self, rng: np.random.Generator) -> None:
-        self.rng = rng
-        self.rhythm = Rhythm()
-        self.now = 1.0
-        self.base_rr = float(np.clip(rng.lognormal(math.log(0.88), 0.3), 0.42, 2.0))
-        if rng.random() < 0.05:  # exercise, which Holter databases hardly hold
-            self.base_rr = rng.uniform(0.33, 0.5)
+        super().__init__(PatientKind("N", ()), rng)
+        self.mean_interval = float(np.clip(rng.lognormal(math.log(0.88), 0.3), 0.42, 2.0))
+        self.goal, self.haste = self.mean_interval, log_uniform(rng, 0.01, 0.12)
         self.drift, self.drift_step = 0.0, log_uniform(rng, 0.003, 0.03)
-        self.breath = log_uniform(rng, 0.004, 0.17) * min(self.base_rr, 1)
-        self.breath_s = rng.uniform(3, 9)
-        self.jitter = log_uniform(rng, 0.003, 0.03)
-        self.shape = NARROW
-        self.atrial_coupling = max(0.33, self.base_rr * rng.uniform(0.4, 0.85))
-        self.atrial_spread = log_uniform(rng, 0.015, 0.12)
-        self.atrial_run = log_uniform(rng, 2, 30) if rng.random() < 0.4 else 1.05
-        self.recovery = rng.uniform(0.97, 1.3)
-        self.ventricular_coupling = max(0.3, min(self.base_rr, 1.1) * rng.uniform(0.48, 0.92))
-        self.ventricular_run = log_uniform(rng, 1.2, 10) if rng.random() < 0.25 else 1.03
+        self.breath, self.jitter = log_uniform(rng, 0.004, 0.12), log_uniform(rng, 0.003, 0.03)
+        self.breath_hz, self.breath_phase = 1 / rng.uniform(3, 11), 0.0
+        if is_young := rng.random() < 0.12:
+            self.breath, self.jitter = rng.uniform(0.08, 0.24), rng.uniform(0.01, 0.05)
+        self.spread = log_uniform(rng, 0.015, 0.1)  # of ectopic beats' coupling
+        self.atrial_coupling = rng.uniform(0.4, 0.85)
+        self.coupling = rng.uniform(0.48, 0.92, size=2) * min(1, 1.1 / self.mean_interval)
+        self.recovery = tuple(rng.uniform(0.97, 1.28) + np.array([-0.05, 0.05]))
+        self.atrial_run_beats = (2, round(log_uniform(rng, 4, 40)))
+        self.ventricular_run_beats = (
+            3,
+            round(log_uniform(rng, 5, 12 if rng.random() < 0.6 else 90)),
+        )
+        self.ventricular_run_s = tuple(log_uniform(rng, 0.29, 0.65) * np.array([0.95, 1.05]))
+        self.fibrillation_beats = (25, 150)
+        self.fibrillation_s, self.unevenness = rng.uniform(0.42, 1.2), rng.uniform(0.12, 0.32)
 
         def sometimes(patients: float, low: float, high: float) -> float:
-            return log_uniform(rng, low, high) if rng.random() < patients else 0.0
+            is_affected = rng.random() < patients * (0.3 if is_young else 1)
+            return log_uniform(rng, low, high) if is_affected else 0.0
 
-        chances = {
-            self.atrial_ectopy: sometimes(0.6, 0.01, 0.8),
-            self.ventricular_ectopy: sometimes(0.5, 0.01, 0.3),
+        atrial, ventricular = sometimes(0.55, 0.01, 0.7), sometimes(0.5, 0.01, 0.3)
+        runs = rng.uniform(0.2, 1) * (rng.random() < 0.4)
+        chances: dict[Callable[[], Beats], float] = {
+            self.atrial: atrial * (1 - runs),
+            self.atrial_bigeminy: atrial * sometimes(0.4, 0.05, 0.5),
+            self.atrial_run: atrial * runs,
+            self.ventricular: ventricular,
+            self.ventricular_bigeminy: ventricular * sometimes(0.4, 0.05, 0.5),
+            self.ventricular_trigeminy: ventricular * sometimes(0.3, 0.05, 0.5),
+            self.couplet: ventricular * sometimes(0.35, 0.05, 0.5),
+            self.ventricular_run: ventricular * sometimes(0.3, 0.05, 0.5),
+            self.interpolated: ventricular * sometimes(0.35, 0.1, 1) * (self.mean_interval > 0.7),
+            self.fusion: ventricular * 0.4 * (self.coupling[0] > 0.8),
             self.tachycardia: sometimes(0.1, 0.01, 0.05),
             self.dropped_beats: sometimes(0.15, 0.005, 0.1),
             self.escape: sometimes(0.1, 0.01, 0.1),
-            self.fibrillate: sometimes(0.08, 0.005, 0.03),
-            self.bundle_block: sometimes(0.08, 0.01, 0.1),
-            self.change_rate: sometimes(0.3, 0.01, 0.06),
+            self.fibrillation: sometimes(0.04, 0.005, 0.03),
+            self.flutter: sometimes(0.03, 0.005, 0.05),
+            self.arousal: sometimes(0.3, 0.01, 0.06),
+            self.exercise: sometimes(0.12, 0.01, 0.03),
         }
         self.events, self.thresholds = list(chances), np.cumsum(list(chances.values())).tolist()
-        if rng.random() < 0.16:
-            self.fibrillate(400)
 
-    def go_on(self) -> None:
-        self.sinus()
-        luck = self.rng.random() * max(1, self.thresholds[-1])
-        for event, threshold in zip(self.events, self.thresholds, strict=True):
-            if luck < threshold:
-                event()
-                if event in self.events[:2] and self.rng.random() < 0.08:  # bigeminy, trigeminy
-                    between = int(self.rng.choice([1, 1, 2, 3]))
-                    for _ in range(self.rng.geometric(0.1)):
-                        for _ in range(between):
-                            self.sinus()
-                        event()
-                break
+    def beats(self) -> Beats:
+        luck = self.rng.random()
+        if luck < 0.07:
+            self.fibrillation_beats = (400, 401)
+            yield from self.fibrillation() if luck < 0.05 else self.flutter()
+        elif luck > 0.975:  # a ventricular tachycardia that outlasts a block
+            self.ventricular_run_s = tuple(self.rng.uniform(0.28, 0.46) * np.array([0.98, 1.02]))
+            self.ventricular_run_beats = (60, 400)
+            for _ in range(self.rng.choice([0, 5, 40])):
+                yield self._ordinary()
+            yield from self.ventricular_run()
+        elif luck < 0.19:
+            self.goal = self.rng.uniform(0.33, 0.55)
+            self.mean_interval = self.goal if luck < 0.11 else self.mean_interval
+        while True:
+            yield self._ordinary()
+            luck = self.rng.random() * max(1, self.thresholds[-1])
+            for event, threshold in zip(self.events, self.thresholds, strict=True):
+                if luck < threshold:
+                    yield from event()
+                    break
 
-    def sinus_rr(self) -> float:
-        self.drift = 0.95 * self.drift + self.drift_step * self.rng.normal()
-        breath = self.breath * math.sin(2 * math.pi * self.now / self.breath_s)
-        return self.base_rr * math.exp(self.drift + breath + self.jitter * self.rng.normal())
-
-    def beat(self, rr: float, shape: int, symbol: str, p_wave: int | None = None) -> None:
-        last = self.rhythm.qrs[-1][0] if self.rhythm.qrs else 0
-        self.now = max(self.now + rr, last + 0.26)
-        self.rhythm.qrs.append((self.now, shape, symbol))
-        if p_wave is not None:
-            self.rhythm.p_waves.append((self.now, p_wave))
-
-    def sinus(self) -> None:
-        self.beat(self.sinus_rr(), self.shape, "N", SINUS_P)
-
-    def atrial_ectopy(self) -> None:
-        rng = self.rng
-        p_wave = ECTOPIC_P if rng.random() < 0.8 else OTHER_ECTOPIC_P
-        rate = self.atrial_coupling * rng.uniform(0.85, 1.05)
-        for index in range(rng.geometric(1 / self.atrial_run)):
-            rr = rate if index else self.atrial_coupling
-            rr *= math.exp(self.atrial_spread * rng.normal() * (0.5 if index else 1))
-            aberrant = rr < 0.5 and not index and rng.random() < 0.08
-            self.beat(
-                min(rr, 0.88 * self.base_rr), BLOCKED if aberrant else self.shape, "A", p_wave
-            )
-        self.now += self.base_rr * (self.recovery - 1 + 0.04 * rng.normal())
-
-    def tachycardia(self) -> None:
+    def tachycardia(self) -> Beats:
         """A supraventricular one: it starts and ends at once, and is very regular between."""
-        rr = max(0.3, min(self.base_rr, 0.85) * self.rng.uniform(0.42, 0.68))
-        if rr < 0.8 * self.base_rr:
+        rr = max(0.3, min(self.mean_interval, 0.85) * self.rng.uniform(0.42, 0.68))
+        if rr < 0.75 * self.mean_interval:
             for noise in self.rng.normal(0, 0.01, int(log_uniform(self.rng, 15, 150))).tolist():
-                self.beat(rr * math.exp(noise), self.shape, "A", OTHER_ECTOPIC_P)
-            self.now += self.base_rr * (self.recovery - 1)
+                yield self._beat(self.last + rr * math.exp(noise), "A", "(SVTA", focus=1)
+            self.due = self.last + self._interval() * self.recovery[1]
 
-    def ventricular_ectopy(self) -> None:
-        rng = self.rng
-        due = self.now + self.sinus_rr()
-        shape = VENTRICULAR if rng.random() < 0.8 else OTHER_VENTRICULAR
-        if self.ventricular_coupling > 0.8 * self.base_rr and rng.random() < 0.3:
-            self.beat(due - self.now - rng.uniform(0, 0.04), FUSED, "F")
-        else:
-            for _ in range(rng.geometric(1 / self.ventricular_run)):
-                self.beat(self.ventricular_coupling * math.exp(0.06 * rng.normal()), shape, "V")
-        # The sinus node keeps its pace; its impulses are lost while the ventricles recover.
-        while due < self.now + 0.45:
-            self.rhythm.p_waves.append((due, SINUS_P))
-            due += self.sinus_rr()
-        self.now = due - self.base_rr * (1 if rng.random() < 0.85 else rng.uniform(1, 1.2))
-
-    def dropped_beats(self) -> None:
+    def dropped_beats(self) -> Beats:
         """AV block for one beat or as 2:1, a blocked ectopic P wave, or a sinus pause."""
         kind = self.rng.random()
         if kind < 0.5:
             for _ in range(self.rng.geometric(0.07) if kind < 0.2 else 1):
-                self.now += self.sinus_rr()
-                self.rhythm.p_waves.append((self.now, SINUS_P))
-                self.sinus()
+                self.due += self._interval()
+                yield self._ordinary("(BII")
         elif kind < 0.75:
-            self.now += self.atrial_coupling
-            self.rhythm.p_waves.append((self.now, ECTOPIC_P))
+            self.due += self.atrial_coupling * self.mean_interval
         else:
-            self.now += log_uniform(self.rng, 0.2, 4)
+            self.due += log_uniform(self.rng, 0.2, 4)
 
-    def escape(self) -> None:
-        shape, symbol = (self.shape, "j") if self.rng.random() < 0.7 else (OTHER_VENTRICULAR, "E")
-        rr = max(1.1, self.base_rr * self.rng.uniform(1.2, 1.7))
-        for _ in range(self.rng.geometric(0.4)):
-            self.beat(rr * math.exp(0.02 * self.rng.normal()), shape, symbol)
+    def escape(self) -> Beats:
+        symbol = "j" if self.rng.random() < 0.65 else "E"
+        rr = max(1.1, self.mean_interval * self.rng.uniform(1.2, 1.7))
+        for _ in range(self.rng.geometric(0.4 if self.rng.random() < 0.8 else 0.05)):
+            yield self._beat(self.last + rr * self.rng.normal(1, 0.02), symbol, focus=1)
+        self.due = self.last + self._interval()
 
-    def fibrillate(self, beats: int | None = None) -> None:
-        """Atrial fibrillation or flutter, whose conducted beats count as normal."""
-        rng, start = self.rng, self.now
-        flutter = rng.random() < 0.2
-        mean, spread = rng.uniform(0.42, 1.1), rng.uniform(0.12, 0.32)
-        cycle = rng.uniform(0.19, 0.25)
-        for luck, noise in rng.random((beats or rng.integers(25, 150), 2)).tolist():
-            if luck < 0.5 * (self.thresholds[1] - self.thresholds[0]):
-                self.beat(self.ventricular_coupling * (0.8 + 0.2 * noise), VENTRICULAR, "V")
-                self.now += 0.2
-            rr = mean * math.exp(spread * rng.normal())
-            rr = cycle * max(2, round(rr / cycle)) + 0.04 * (noise - 0.5) if flutter else rr
-            self.beat(max(rr, 0.28 + 0.08 * noise), self.shape, "N")
-        self.rhythm.fibrillation.append((start, self.now, flutter))
+    def flutter(self) -> Beats:
+        """Every second to fourth flutter wave is conducted, by a ratio that changes at times."""
+        cycle, restless = self.rng.uniform(0.19, 0.26), log_uniform(self.rng, 0.05, 1)
+        ratio = self.rng.integers(2, 5)
+        for _ in range(self.rng.integers(*self.fibrillation_beats)):
+            ratio = self.rng.integers(2, 6) if self.rng.random() < restless else ratio
+            yield self._beat(self.last + ratio * cycle + self.rng.normal(0, 0.01), "N", "(AFL")
+        self.due = self.last + 1.3 * self._interval()
 
-    def bundle_block(self) -> None:
-        self.shape = BLOCKED if self.shape == NARROW else NARROW
-
-    def change_rate(self) -> None:
-        """The sinus rate leaps, as on arousal, and then settles back."""
+    def arousal(self) -> Beats:
+        """The sinus rate leaps, and then settles back."""
         step = self.rng.uniform(-0.07, 0.05)
         for _ in range(self.rng.integers(3, 8)):
             self.drift += step
-            self.sinus()
+            yield self._ordinary()
+
+    def exercise(self) -> Beats:
+        """It begins or ends, and the rate follows gradually."""
+        low, high = (0.33, 0.55) if self.goal > 0.55 else (0.6, 1.0)
+        self.goal = self.rng.uniform(low, high)
+        yield self._ordinary()
+
+    def _beat(
+        self, time: float, symbol: str, rhythm: str | None = None, focus: int = 0
+    ) -> Heartbeat:
+        return super()._beat(max(time, self.last + 0.26), symbol, rhythm, focus)
+
+    def _conduction_wait(self) -> float:
+        wait = self.fibrillation_s * math.exp(self.unevenness * self.rng.normal())
+        return max(wait, self.rng.uniform(0.28, 0.36))
+
+    def _early(self, coupling: float) -> float:
+        sinus = self.mean_interval * math.exp(self.drift)
+        coupling = min(coupling * math.exp(self.spread * self.rng.normal()), 0.93)
+        return self.last + max(min(0.33, 0.75 * sinus), coupling * sinus)
+
+    def _interval(self) -> float:
+        pace = max(-0.025, min(self.haste * math.log(self.goal / self.mean_interval), 0.025))
+        self.mean_interval *= math.exp(pace)
+        self.drift = 0.95 * self.drift + self.drift_step * self.rng.normal()
+        self.breath_phase += self.breath_hz * self.mean_interval * self.rng.uniform(0.6, 1.4)
+        # The rate swings less when it is high, and slows more abruptly than it quickens.
+        angle = math.tau * self.breath_phase
+        swing = self.breath * (math.sin(angle) + 0.3 * math.sin(2 * angle))
+        calm = min(self.mean_interval / 0.85, 1) ** 2
+        change = self.drift + swing + self.jitter * self.rng.normal()
+        return self.mean_interval * math.exp(calm * change)

@@ -9,12 +9,11 @@ from torch.nn import functional as F
 
 from ecgnet.dsp.leads import weigh_leads
 from ecgnet.errors import EcgnetError
-from ecgnet.features.context import P_WAVE, SHAPE
+from ecgnet.features.context import P_WAVE, ROUGHNESS, SHAPE
 from ecgnet.models.base import Batch, Classifier, Examples
 from ecgnet.models.context import shape as shapes
 from ecgnet.models.context import timing as beat_timing
-from ecgnet.models.context.blocks import in_blocks
-from ecgnet.models.context.tachycardia import extend_tachycardias
+from ecgnet.models.context.readout import Readout, read_out
 from ecgnet.records.labels import UNSCORED
 
 IDEAS = ("relative_timing", "template", "lead_weights", "sequence")
@@ -29,7 +28,8 @@ class ContextNet(Classifier):
     3. Timing is measured again, against the beats that now seem normal (Basil), and beats of one
        shape pool their evidence.
 
-    `without` names IDEAS to leave out, for ablations.
+    With `rhythms`, two outputs follow the classes': that a detection is no beat at all, and that
+    it lies in atrial fibrillation. `without` names IDEAS to leave out, for ablations.
     """
 
     layout = "sequence"
@@ -47,41 +47,50 @@ class ContextNet(Classifier):
         dropout: float = 0.1,
         temperature: float = 1.0,
         without: Sequence[str] = (),
+        rhythms: bool = False,
     ) -> None:
         super().__init__(n_features, classes)
         if not set(without) <= set(IDEAS):
             raise EcgnetError(f"model.without={list(without)} must be a list of {', '.join(IDEAS)}")
         self.uses = {idea: idea not in without for idea in IDEAS}
+        self.rhythms = rhythms
+        self.roughness = n_features == SHAPE + ROUGHNESS + 2
+        outputs = len(classes) + 2 * rhythms
         self.register_buffer("sums", shapes.part_sums(), persistent=False)
         gain = torch.full((SHAPE,), 3.0)
         gain[P_WAVE] = 12  # P waves are small
         self.register_buffer("gain", gain, persistent=False)
         is_normal = torch.tensor([[float(name not in ("S", "V", "F"))] for name in classes])
+        is_normal = F.pad(is_normal, (0, 0, 0, int(rhythms)))
         self.register_buffer("is_normal", is_normal, persistent=False)
         self.register_buffer("temperature", torch.tensor(float(temperature)))
         self.drop = nn.Dropout1d(dropout)
 
-        timing = beat_timing.PLAIN + beat_timing.RELATIVE
-        self.glance = _mlp(SHAPE + 2 * beat_timing.PLAIN + 1, 32, len(classes))
+        relative = beat_timing.RELATIVE + (beat_timing.IRREGULARITY + 2) * rhythms
+        timing, roughness = beat_timing.PLAIN + relative, ROUGHNESS * self.roughness
+        self.glance = _mlp(SHAPE + 2 * beat_timing.PLAIN + 1, 32, outputs)
         self.lead_shape = nn.Linear(3 * SHAPE, 2 * width)
-        self.lead_rest = nn.Linear(shapes.CONTRASTS + 1 + beat_timing.RELATIVE, 2 * width)
+        self.lead_rest = nn.Linear(shapes.CONTRASTS + 1 + relative + 2 * roughness, 2 * width)
         self.lead = nn.Sequential(nn.ReLU(), nn.Linear(2 * width, 2 * width))
         self.join = _mlp(width + timing, 2 * width, width)
         self.across = nn.Sequential(*(self._across(width, d) for d in (1, 2, 4)))
-        self.interim = nn.Linear(width, len(classes))
+        self.interim = nn.Linear(width, outputs)
         self.family = nn.Linear(width, 16)
-        self.rejoin = _mlp(3 * width + beat_timing.RELATIVE, 2 * width, width)
+        self.rejoin = _mlp(3 * width + relative, 2 * width, width)
         self.across_again = nn.Sequential(*(self._across(width, d) for d in (1, 3)))
-        self.final = nn.Sequential(nn.LayerNorm(width), nn.Linear(width, len(classes)))
+        self.final = nn.Sequential(nn.LayerNorm(width), nn.Linear(width, outputs))
 
     def forward(self, features: Tensor) -> Tensor:
-        """(batch, beats, leads, features) to each pass's logits, (3, batch, beats, classes)."""
-        intervals = beat_timing.log_intervals(features[:, :, 0, SHAPE:])
+        """(batch, beats, leads, features) to each pass's logits, (3, batch, beats, outputs)."""
+        rr = features[:, :, 0, -2:]
+        intervals = beat_timing.log_intervals(rr)
         around = beat_timing.Neighbours(intervals)
         if self.training:
             intervals = beat_timing.vary_contrast(intervals, around)
         plain = beat_timing.plain_timing(intervals, around)
-        shape, alive = shapes.to_unit_size(features[..., :SHAPE].transpose(1, 2))
+        recurs = beat_timing.recurrence(intervals, around) if self.rhythms else None
+        sized, alive = shapes.to_unit_size(features[..., :-2].transpose(1, 2), 0.03 * self.rhythms)
+        shape = sized[..., :SHAPE]
         kinship, share = shapes.kinship(shape)
         shape = shapes.upright(shape, (2 * share).exp())
         kin = kinship @ shape  # (batch, leads, beats, SHAPE), like all that is per lead
@@ -90,9 +99,13 @@ class ContextNet(Classifier):
             return values[:, None].expand(-1, shape.shape[1], -1, -1)
 
         def relative(logits: Tensor) -> tuple[Tensor, Tensor]:
-            normal = logits.detach().softmax(-1) @ self.is_normal
+            normal = logits.detach()[..., : len(self.is_normal)].softmax(-1) @ self.is_normal
             timing = beat_timing.relative_timing(intervals, normal, around)
-            return normal, timing if self.uses["relative_timing"] else 0 * timing
+            timing = timing if self.uses["relative_timing"] else 0 * timing
+            if recurs is not None:
+                uneven = beat_timing.irregularity(intervals, recurs, normal, around)
+                timing = torch.cat([timing, uneven, 2 * (rr <= 0).to(rr.dtype)], dim=-1)
+            return normal, timing
 
         glance = [self._squash(kin), per_lead(plain), kinship @ per_lead(plain), share + 1]
         vote = (alive * (0.5 * share).exp()).clamp(min=1e-9)
@@ -106,7 +119,11 @@ class ContextNet(Classifier):
         contrasts = shapes.contrasts(shape, template, kin, weight, self.sums, around)
         waves = [self._squash(each) for each in (shape, shape - template, kin - template)]
         lead = self.lead_shape(torch.cat(waves, dim=-1))
-        lead = lead + self.lead_rest(torch.cat([contrasts, share + 1, per_lead(timing)], dim=-1))
+        rest = [contrasts, share + 1, per_lead(timing)]
+        if self.roughness:
+            rough = 0.7 * (sized[..., SHAPE:] + 5e-4).log() + 2.5
+            rest += [rough, 1.5 * (rough - around.mean(around.far, rough, weight))]
+        lead = lead + self.lead_rest(torch.cat(rest, dim=-1))
         evidence, trust = self.lead(lead).chunk(2, dim=-1)
         trust = (trust if self.uses["lead_weights"] else 0 * trust) + 30 * (alive - 1)
         evidence = self.drop(weigh_leads(evidence, trust).transpose(1, 2)).transpose(1, 2)
@@ -126,28 +143,53 @@ class ContextNet(Classifier):
         return Batch(torch.stack(features), torch.stack(target))
 
     def loss(self, outputs: Tensor, target: Tensor) -> Tensor:
-        first, second, last = (
-            F.cross_entropy(logits.flatten(0, 1), target.flatten(), ignore_index=UNSCORED)
-            for logits in outputs
-        )
-        return 0.3 * first + 0.4 * second + last
+        """`target` is class indices, or partial labels of (batch, beats, classes + 2).
+
+        Those flag each class that a beat may have, and whether it may be no beat. The last column
+        is 1 in atrial fibrillation, 0 outside it, and negative where that is unknown.
+        """
+        choices = len(self.is_normal)
+        if target.ndim == 2:
+            every = torch.arange(choices, device=target.device)
+            allowed = (target[..., None] == every) | (target[..., None] == UNSCORED)
+        else:
+            allowed = target[..., :-1] > 0
+            if not self.rhythms:  # a false beat called normal does the least harm
+                allowed[..., self.classes.index("N")] |= allowed[..., -1].clone()
+                allowed = allowed[..., :-1]
+        logits = outputs[..., :choices].float()
+        surprise = logits.logsumexp(-1) - logits.masked_fill(~allowed, -1e4).logsumexp(-1)
+        passes = surprise.sum((1, 2)) / (~allowed.all(-1)).sum().clamp(min=1)
+        if self.rhythms and target.ndim == 3:
+            af = target[..., -1].expand_as(outputs[..., -1])
+            wrong = F.binary_cross_entropy_with_logits(outputs[..., -1], af, reduction="none")
+            passes = passes + 0.3 * (wrong * (af >= 0)).mean((1, 2))
+        return 0.3 * passes[0] + 0.4 * passes[1] + passes[2]
 
     def verdict(self, outputs: Tensor) -> Tensor:
-        return outputs[-1].argmax(-1)
+        return outputs[-1, ..., : len(self.classes)].argmax(-1)
 
     def probabilities(self, blocks: Tensor) -> Tensor:
-        return (self(blocks)[-1] / self.temperature).softmax(-1)
+        """(blocks, beats, outputs). That of fibrillation stands apart; the others add up to 1."""
+        logits, choices = self(blocks)[-1], len(self.is_normal)
+        probability = (logits[..., :choices] / self.temperature).softmax(-1)
+        return (
+            torch.cat([probability, logits[..., -1:].sigmoid()], -1)
+            if self.rhythms
+            else probability
+        )
+
+    def score(self, blocks: np.ndarray) -> np.ndarray:
+        """`probabilities`, for the NumPy code that the ONNX path shares."""
+        features = torch.as_tensor(blocks, device=self.temperature.device)
+        return self.probabilities(features).detach().float().cpu().numpy()
+
+    def read_out(self, features: np.ndarray) -> Readout:
+        return read_out(features, self.score, self.classes, self.rhythms)
 
     def predict(self, features: Tensor) -> tuple[Tensor, Tensor]:
-        def score(blocks: np.ndarray) -> np.ndarray:
-            beats = torch.as_tensor(blocks, device=features.device)
-            return self.probabilities(features[beats]).detach().cpu().numpy()
-
-        probability = in_blocks(len(features), score)
-        rr = features[:, 0, SHAPE].cpu().numpy()
-        confidence, index = torch.from_numpy(
-            extend_tachycardias(probability, rr, self.classes)
-        ).max(-1)
+        probability = self.read_out(features.cpu().numpy()).probability
+        confidence, index = torch.as_tensor(probability, device=features.device).max(-1)
         return index, confidence
 
     def _squash(self, wave: Tensor) -> Tensor:

@@ -7,10 +7,16 @@ from ecgnet.features.context import P_WAVE, QRS, SHAPE, ST_T
 from ecgnet.models.context.timing import Neighbours, shifted
 
 
-def to_unit_size(shape: Tensor) -> tuple[Tensor, Tensor]:
-    """Scale each lead so that its typical QRS has length 1; also say where the lead is alive."""
+def to_unit_size(shape: Tensor, floor: float = 0.0) -> tuple[Tensor, Tensor]:
+    """Scale each lead so that its typical QRS has length 1; also say where the lead is alive.
+
+    Numbers that follow the shape's are scaled with it. No beat counts as smaller than `floor`
+    times the mean, so that a lead that all but dies does not make its other beats huge.
+    """
     size = shape[..., QRS].abs().amax(-1, keepdim=True)
     alive = (size > 1e-20).float()
+    if floor:
+        size = size.maximum(floor * size.mean(2, keepdim=True))
     typical = (alive * size.clamp(min=1e-20).log()).sum(2, keepdim=True)
     typical = (typical / alive.sum(2, keepdim=True).clamp(min=1)).exp()
     return shape / (2 * typical), alive
@@ -28,7 +34,8 @@ def kinship(shape: Tensor) -> tuple[Tensor, Tensor]:
 
 def upright(shape: Tensor, weight: Tensor) -> Tensor:
     """Turn each lead so that the main deflection of its common beats points up."""
-    wave = (shape[..., QRS] * weight).sum(2, keepdim=True).cumsum(-1)
+    slope = (shape[..., QRS] * weight).sum(2, keepdim=True)
+    wave = slope @ slope.new_ones(2 * [QRS.stop - QRS.start]).triu()  # cumsum varies on CUDA
     wave = wave - (wave[..., :1] + wave[..., -1:]) / 2
     return shape * (wave * wave * wave).sum(-1, keepdim=True).sign()
 

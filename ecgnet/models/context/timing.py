@@ -4,6 +4,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ecgnet.dsp.precision import full_precision
+
 
 class Neighbours:
     """Means over the beats around each beat."""
@@ -47,7 +49,7 @@ def vary_contrast(intervals: Tensor, around: Neighbours) -> Tensor:
     """
     usual = around.mean(around.far, intervals[..., :1])
     chance, size = torch.rand(2, len(intervals), 1, 1, device=intervals.device)
-    return usual + (intervals - usual) * torch.where(chance < 0.5, 0.45 * 3**size, 1)
+    return usual + (intervals - usual) * torch.where(chance < 0.5, 0.55 * 2.4**size, 1)
 
 
 def graded(change: Tensor) -> Tensor:
@@ -92,3 +94,39 @@ def relative_timing(intervals: Tensor, normal: Tensor, around: Neighbours) -> Te
         share = around.mean(kernel, normal)
         parts += [graded(changes), 2 * surprise, spread.log() + 3, 2 * share - 1, 2.5 * usual + 0.6]
     return torch.cat(parts, dim=-1)
+
+
+def recurrence(intervals: Tensor, around: Neighbours) -> Tensor:
+    """How often the beats around have the same two intervals as each beat, as a logarithm.
+
+    Ectopic beats make a rhythm uneven, but in patterns that recur. In fibrillation none does.
+    """
+    scaled = 20 * (intervals - intervals.mean(1, keepdim=True))
+    half = 0.5 * scaled.square().sum(-1, keepdim=True)
+    ones = torch.ones_like(half)
+    left, right = torch.cat([scaled, -half, ones], -1), torch.cat([scaled, ones, -half], -1)
+    with full_precision(intervals.device):
+        alike = (left @ right.transpose(1, 2)).clamp(-30.0, 0.0).exp()
+    weight = around.far / around.far.sum(1, keepdim=True)
+    return 0.6 * ((alike * weight).sum(-1, keepdim=True) + 0.005).log() + 1.5
+
+
+IRREGULARITY = 16
+
+
+def irregularity(intervals: Tensor, recurs: Tensor, normal: Tensor, around: Neighbours) -> Tensor:
+    """IRREGULARITY numbers: how uneven the rhythm is among the beats that seem normal."""
+    before, after = intervals.split(1, dim=-1)
+    changes = torch.cat([after - before, after - shifted(before, 1)], dim=-1)
+    own = torch.cat([2 * (10 * changes.abs()).tanh() - 1, recurs], dim=-1)
+    weight = normal * shifted(normal, 1) * shifted(normal, -1) + 1e-3
+    means = [
+        around.mean(kernel, own, weight) for kernel in (around.past, around.future, around.far)
+    ]
+    # Breathing speeds the heart for several beats in a row; fibrillation turns at random.
+    turn = (10 * (after - before)).tanh()
+    persists = torch.cat([turn * shifted(turn, 1), turn.square()], dim=-1)
+    persistence = [
+        2 * around.mean(kernel, persists, weight) for kernel in (around.near, around.far)
+    ]
+    return torch.cat([own, *means, *persistence], dim=-1)

@@ -19,7 +19,7 @@ class Heartbeat(NamedTuple):
 @dataclass(frozen=True)
 class PatientKind:
     conducted: str  # the symbol of an ordinary beat
-    events: tuple[str, ...]  # names of `_Heart` methods; each happens once a round
+    events: tuple[str, ...]  # names of `Heart` methods; each happens once a round
     calm_beats: int = 6  # between events, on average
     arrhythmia: float = 0.025  # how much breathing changes the sinus interval
 
@@ -38,11 +38,17 @@ PATIENT_KINDS = (
 
 def heartbeats(kind: PatientKind, seconds: float, rng: np.random.Generator) -> list[Heartbeat]:
     """The beats whose QRS lies wholly within `seconds`."""
-    return list(takewhile(lambda beat: beat.time < seconds - 0.15, _Heart(kind, rng).beats()))
+    return list(takewhile(lambda beat: beat.time < seconds - 0.15, Heart(kind, rng).beats()))
 
 
-class _Heart:
+class Heart:
     """Each event yields its beats, and leaves `due` at the time of the next ordinary one."""
+
+    # Ranges that each event draws from.
+    recovery = (1.03, 1.15)  # sinus intervals after an atrial beat
+    atrial_run_beats, ventricular_run_beats = (3, 10), (3, 7)
+    ventricular_run_s = (0.38, 0.46)  # between its beats
+    fibrillation_beats = (30, 70)
 
     def __init__(self, kind: PatientKind, rng: np.random.Generator) -> None:
         self.kind, self.rng = kind, rng
@@ -70,7 +76,9 @@ class _Heart:
         yield from self._ventricular_salvo(2, self.rest)
 
     def ventricular_run(self) -> Iterator[Heartbeat]:
-        yield from self._ventricular_salvo(int(self.rng.integers(3, 7)), "(VT")
+        yield from self._ventricular_salvo(
+            int(self.rng.integers(*self.ventricular_run_beats)), "(VT"
+        )
 
     def ventricular_bigeminy(self) -> Iterator[Heartbeat]:
         for _ in range(self.rng.integers(3, 8)):
@@ -96,7 +104,7 @@ class _Heart:
     def atrial(self, rhythm: str | None = None) -> Iterator[Heartbeat]:
         """It resets the sinus node, so the pause is less than compensatory."""
         yield self._beat(self._early(self.atrial_coupling), "A", rhythm)
-        self.due = self.last + self._interval() * self.rng.uniform(1.03, 1.15)
+        self.due = self.last + self._interval() * self.rng.uniform(*self.recovery)
 
     def atrial_bigeminy(self) -> Iterator[Heartbeat]:
         for _ in range(self.rng.integers(3, 6)):
@@ -104,24 +112,26 @@ class _Heart:
             yield self._ordinary("(AB")
 
     def atrial_run(self) -> Iterator[Heartbeat]:
-        for _ in range(self.rng.integers(3, 10)):
+        for _ in range(self.rng.integers(*self.atrial_run_beats)):
             yield self._beat(self._early(0.85 * self.atrial_coupling), "A", "(SVTA")
         self.due = self.last + self._interval() * self.rng.uniform(1.15, 1.35)
 
     def fibrillation(self) -> Iterator[Heartbeat]:
         """Irregular beats without P waves. They count as normal, however early."""
-        for _ in range(self.rng.integers(30, 70)):
+        for _ in range(self.rng.integers(*self.fibrillation_beats)):
             if self.rng.random() < 0.05:
                 yield self._beat(self._early(self.coupling[0]), "V", "(AFIB")
                 self.last += 0.25  # the AV node is left refractory
-            wait = 0.36 + self.rng.gamma(3, 0.12 * self.mean_interval)
-            yield self._beat(self.last + wait, self.kind.conducted, "(AFIB")
+            yield self._beat(self.last + self._conduction_wait(), self.kind.conducted, "(AFIB")
         self.due = self.last + 1.3 * self._interval()
+
+    def _conduction_wait(self) -> float:
+        return 0.36 + self.rng.gamma(3, 0.12 * self.mean_interval)
 
     def _ventricular_salvo(self, count: int, rhythm: str) -> Iterator[Heartbeat]:
         yield self._beat(self._early(self.coupling[0]), "V", rhythm)
         for _ in range(count - 1):
-            yield self._beat(self.last + self.rng.uniform(0.38, 0.46), "V", rhythm)
+            yield self._beat(self.last + self.rng.uniform(*self.ventricular_run_s), "V", rhythm)
         while self.due < self.last + 0.8 * self.mean_interval:
             self.due += self._interval()
 

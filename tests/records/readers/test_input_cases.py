@@ -11,11 +11,12 @@ import pytest
 from ecgnet.cli import main
 
 # Leads, rate, the least and most beats, and what must reach no output.
+# Plainer detectors count a dozen artefacts in the Holter file as beats.
 DEVICES = {
     "anonymous_ecg.dcm": (12, 1000, 10, 10, "Anonymous"),
     "ecg_hl7.xml": (12, 500, 12, 12, "Clark|19530508|SBJ-123"),
     "MUSE_example.xml": (8, 500, 9, 9, "TESTONE|FAKE12345|06-10-1900"),
-    "1-300m.ecg": (3, 200, 1288, 1295, "1-300mg"),
+    "1-300m.ecg": (3, 200, 1275, 1295, "1-300mg"),
     "physio-3.8.1-c.acq": (1, 1000, 68, 69, "Segment 1"),
 }
 
@@ -35,7 +36,6 @@ def beat_times(path, out, *flags):
 
 def test_every_written_case_gives_its_beats(cases, tmp_path):
     expected = json.loads((cases / "written.json").read_text())
-    del expected["flags"]["strong-hum.csv"]
     wrong = []
     for name, flags in expected["flags"].items():
         times = beat_times(cases / "written" / name, tmp_path / name, *flags.split())

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from ecgnet.data.augment.clips import record_clip
+from ecgnet.data.augment.clips import at_speed, cubic, record_clip
 from ecgnet.data.augment.composer import Composer
+from ecgnet.data.augment.conduction import SINUS_P, conduct
 from ecgnet.data.augment.random_rhythms import random_rhythm
 from ecgnet.data.corpus import _hold_out
 from ecgnet.detection.frames import STRIDE, decode
@@ -30,6 +31,42 @@ def test_a_made_up_patient_has_its_steep_slopes_at_its_beats(seed):
     steepest = np.argsort(slope)[-50:]
     assert len(clip.beats) == len(clip.symbol) == 100
     assert (np.abs(steepest[:, None] - clip.beats).min(1) < 0.1 * WORKING_FS).all()
+
+
+def even_rhythm(rr, symbols, note="(N"):
+    symbols = np.array(list(symbols))
+    notes, foci = np.full(len(symbols), note), np.zeros(len(symbols), dtype=int)
+    return conduct(np.cumsum(rr), symbols, notes, foci, np.random.default_rng(1))
+
+
+def test_qt_shortens_as_the_rate_rises():
+    composer = Composer([record_clip(simulate(patient, 120)) for patient in range(8)])
+
+    def t_peak_s(rr):
+        rhythm = even_rhythm([rr] * 60, "N" * 60)
+        rhythm.p_waves.clear()
+        clip = composer.play(rhythm, np.random.default_rng(3))
+        lags = np.arange(13, 38)
+        waves = clip.signal[:, clip.beats[20:-1, None].astype(int) + lags].mean(1)
+        return lags[np.abs(waves - np.median(clip.signal)).sum(0).argmax()] / WORKING_FS
+
+    assert t_peak_s(0.38) < t_peak_s(0.9) - 0.04
+
+
+def test_the_sinus_node_keeps_its_pace_through_a_ventricular_beat_but_not_in_af():
+    waves = even_rhythm([0.8] * 5 + [0.5, 1.1] + [0.8] * 5, "NNNNNVNNNNNN").p_waves
+    np.testing.assert_allclose(np.diff(sorted(time for time, _ in waves)), 0.8)
+    assert {kind for _, kind in waves} == {SINUS_P}
+    assert even_rhythm([0.8, 0.5, 1.1] * 4, "N" * 12, "(AFIB").p_waves == []
+
+
+@pytest.mark.parametrize("start", [0, 57, 900])
+def test_a_change_of_speed_is_the_spline(start):
+    signal = np.random.default_rng(0).normal(size=(2, 2000)).astype("f")
+    expected = cubic(signal, start + np.arange(500) * 1.25)
+    np.testing.assert_allclose(
+        at_speed(signal, start, 500, 1.25)[:, 1:], expected[:, 1:], atol=1e-4
+    )
 
 
 def test_the_detectors_targets_decode_to_the_beats_even_hours_in():

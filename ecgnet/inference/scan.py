@@ -1,0 +1,131 @@
+"""Reading a piece with the learned detector: its beats, its quality second by second, and VF.
+
+Every decision rests on the seconds around it, so none depends on where pieces end.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ecgnet.detection.frames import Frames, candidates, decode, noisy_stretches
+from ecgnet.dsp import stretches
+from ecgnet.dsp.working_rate import WORKING_FS, ratio, to_working_rate
+from ecgnet.inference.screening import CLOSEST_S, FAINTEST, SURE, screen
+
+# Probabilities, and lengths in seconds.
+POOR, NOISY, DOUBTFUL = 0.5, 0.3, 0.15
+POOR_HOLE = 2  # so brief a clearing between poor seconds is poor too
+POSSIBLE_VF, LIKELY_VF = 0.25, 0.8
+SHORTEST_VF, VF_REACH, VF_HOLE = 4, 30, 4
+LONG_INTERVAL = 1.9  # would be reported as a pause, so its signal must be beyond doubt
+
+
+@dataclass
+class Piece:
+    signal: np.ndarray  # (leads, samples) float32, without NaN
+    fs: float
+
+    @cached_property
+    def working(self) -> np.ndarray:
+        return to_working_rate(self.signal, self.fs)
+
+
+@dataclass(frozen=True)
+class Grades:
+    """Of a piece. Stretches count its samples; probabilities are of each second."""
+
+    second: float  # samples
+    poor_probability: np.ndarray
+    vf_probability: np.ndarray
+    poor: np.ndarray
+    vf: np.ndarray
+
+    def quality(self, samples: np.ndarray) -> np.ndarray:
+        seconds = np.arange(len(self.poor_probability)) + 0.5
+        return 1 - np.interp(samples / self.second, seconds, self.poor_probability)
+
+    def vf_confidence(self, start: int, stop: int) -> float:
+        first = int(start / self.second)
+        return float(self.vf_probability[first : max(round(stop / self.second), first + 1)].mean())
+
+
+@dataclass(frozen=True)
+class Scan:
+    beats: np.ndarray
+    noisy: np.ndarray = field(default_factory=lambda: stretches.NONE)  # and nothing but noise
+    grades: Grades | None = None
+    refine: bool = False  # the times are to be put on the R peaks
+
+
+class Judge(Protocol):
+    """A classifier that can say that a detection is no beat."""
+
+    def describe(self, piece: Piece, beats: np.ndarray) -> np.ndarray: ...
+
+    def score(self, blocks: np.ndarray) -> np.ndarray: ...
+
+
+def read_frames(frames: Frames, piece: Piece, judge: Judge | None) -> Scan:
+    fs, length = piece.fs, piece.signal.shape[1]
+    if frames.poor is None or frames.vf is None:
+        return Scan(*decode(frames.presence, frames.offset, frames.noise, fs, length))
+    second = WORKING_FS / ratio(fs)
+    seconds = max(round(length / second), 1)  # beyond them the signal was only filled up
+    poor, vf = (
+        1 / (1 + np.exp(-each[:seconds].clip(-30, 30))) for each in (frames.poor, frames.vf)
+    )
+
+    def in_samples(flags: np.ndarray) -> np.ndarray:
+        spans = stretches.where(flags)
+        return np.where(spans == seconds, length, np.rint(spans * second)).astype(np.int64)
+
+    fibrillation = in_samples(_fibrillation(vf))
+    noisy = stretches.without(noisy_stretches(frames.noise, fs, length), fibrillation)
+    if judge is None:
+        beats = candidates(frames.presence, frames.offset, fs, length)[0]
+    else:
+        beats, strength = candidates(
+            frames.presence, frames.offset, fs, length, FAINTEST, CLOSEST_S
+        )
+        # What passes for noise may turn out to be two gaps, with a plain beat between them.
+        possible = ~stretches.inside(beats, noisy) | (strength > SURE)
+        possible &= ~stretches.inside(beats, fibrillation)
+        beats, strength = beats[possible], strength[possible]
+        is_noisy = poor[(beats / second).astype(int).clip(max=seconds - 1)] > NOISY
+
+        def no_beat(windows: np.ndarray) -> np.ndarray:
+            shown, places = np.unique(windows, return_inverse=True)
+            features = judge.describe(piece, beats[shown])[places.reshape(windows.shape)]
+            features[:, 0, :, -2] = features[:, -1, :, -1] = 0  # no interval beyond a window
+            return judge.score(features)[..., -2]
+
+        beats = screen(beats, strength, is_noisy, fs, no_beat)
+    is_poor = _closed(poor > POOR, POOR_HOLE)
+    for index in np.flatnonzero(np.diff(beats) > LONG_INTERVAL * fs):
+        between = slice(*np.rint(beats[index : index + 2] / second).astype(int))
+        is_poor[between] |= poor[between] > DOUBTFUL
+    return Scan(beats, noisy, Grades(second, poor, vf, in_samples(is_poor), fibrillation), True)
+
+
+def _fibrillation(probability: np.ndarray) -> np.ndarray:
+    """The seconds of possible VF that adjoin enough seconds of likely VF."""
+    if len(probability) < SHORTEST_VF or probability.max() < LIKELY_VF:
+        return np.zeros(len(probability), dtype=bool)
+    likely = sliding_window_view(probability, SHORTEST_VF).mean(1) > LIKELY_VF
+    possible = _closed(probability > POSSIBLE_VF, VF_HOLE)
+    found = np.convolve(likely, np.ones(SHORTEST_VF)) > 0
+    for _ in range(VF_REACH):
+        found = possible & (np.convolve(found, np.ones(3))[1:-1] > 0)
+    return found
+
+
+def _closed(flags: np.ndarray, hole: int) -> np.ndarray:
+    """With holes of at most that length filled."""
+    flags, runs = flags.copy(), stretches.where(flags)
+    holes = runs.ravel()[1:-1].reshape(-1, 2)
+    for start, stop in holes[holes[:, 1] - holes[:, 0] <= hole]:
+        flags[start:stop] = True
+    return flags

@@ -1,0 +1,52 @@
+"""From the net's probabilities to a recording's labels. NumPy only: the ONNX path uses it too."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ecgnet.dsp import stretches
+from ecgnet.models.context.blocks import OVERLAP, in_blocks
+from ecgnet.models.context.tachycardia import extend_tachycardias
+
+# (blocks, beats, leads, features) to the net's probabilities, (blocks, beats, outputs).
+Score = Callable[[np.ndarray], np.ndarray]
+SHORT_OVERLAP = 24  # enough for a net that has trained on many short blocks
+AF_BEATS = 15  # over which its probability is averaged
+POSSIBLE_AF, LIKELY_AF = 0.4, 0.75
+SHORTEST_AF_S = 8.0
+
+
+class Readout(NamedTuple):
+    probability: np.ndarray  # (beats, classes)
+    no_beat: np.ndarray | None = None  # the probability that it is an artefact
+    af: np.ndarray | None = None  # the probability of AF within an episode, and 0 outside
+
+
+def read_out(features: np.ndarray, score: Score, classes: Sequence[str], rhythms: bool) -> Readout:
+    """Of consecutive beats. `rhythms` says whether the net has those two outputs."""
+    overlap = SHORT_OVERLAP if rhythms else OVERLAP
+    outputs = in_blocks(len(features), lambda blocks: score(features[blocks]), overlap)
+    rr = features[:, 0, -2]
+    if not rhythms:
+        return Readout(extend_tachycardias(outputs, rr, classes))
+    probability, no_beat, af = outputs[:, :-2], outputs[:, -2], _fibrillation(outputs[:, -1], rr)
+    normal = classes.index("N")
+    probability[:, normal] += no_beat  # an artefact that stays does least harm as a normal beat
+    probability = extend_tachycardias(probability, rr, classes)
+    if "S" in classes:  # in fibrillation no beat is premature
+        early = classes.index("S")
+        probability[af > 0, normal] += probability[af > 0, early]
+        probability[af > 0, early] = 0
+    return Readout(probability, no_beat, af)
+
+
+def _fibrillation(probability: np.ndarray, rr: np.ndarray) -> np.ndarray:
+    """Kept in runs of possible AF that are long enough, and somewhere likely."""
+    padded = np.pad(probability, AF_BEATS // 2, "symmetric")
+    smooth = np.convolve(padded, np.ones(AF_BEATS) / AF_BEATS, "valid")
+    kept = np.zeros_like(probability)
+    for start, stop in stretches.where(smooth > POSSIBLE_AF):
+        if smooth[start:stop].max() > LIKELY_AF and rr[start:stop].sum() >= SHORTEST_AF_S:
+            kept[start:stop] = smooth[start:stop]
+    return kept

@@ -1,0 +1,135 @@
+"""What the shipped model learns from, and what it must not."""
+
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import torch
+
+from ecgnet.data.augment import material, real_rhythms
+from ecgnet.data.augment.beat_excerpts import BeatExcerpts
+from ecgnet.data.augment.clip_cache import cached_clips
+from ecgnet.data.augment.detector_excerpts import DetectorExcerpts
+from ecgnet.data.augment.handheld import FS, handheld_clip
+from ecgnet.data.augment.malignant import vfdb_clip
+from ecgnet.data.corpus import Corpus
+from ecgnet.dsp import stretches
+from ecgnet.dsp.working_rate import WORKING_FS
+from ecgnet.errors import EcgnetError
+from ecgnet.records.labels import EC57
+from ecgnet.records.simulator import simulate
+
+DATA = {"database": "simulated", "train": [0, 2], "test": [9], "fold": None, "folds": 3}
+DATA |= {"allow_overlap": False, "folder": None, "ludb": False, "root": None, "seconds": 240}
+
+
+def first_batches(kind, relabel):
+    corpus = Corpus(DATA)
+    drawn = {each.name: np.arange(len(each.beats)) // 40 % 2 == 0 for each in corpus.train}
+    for index, record in enumerate(corpus.train):
+        symbol = np.where(drawn[record.name] | (not relabel), record.beats.symbol, "V")
+        corpus.train[index] = replace(record, annotations=replace(record.beats, symbol=symbol))
+    labeller = SimpleNamespace(labels=EC57, detector=None)
+    study = SimpleNamespace(config={"seed": 0}, corpus=corpus, labeller=labeller)
+    study.draw = SimpleNamespace(train=drawn)
+    module = kind(study, batch_size=4, composed=0.3, simulated=0, noisy=0.5)
+    batches = [module.batch(np.random.default_rng(step)) for step in range(4)]
+    return [each.target for b in batches for each in (b if isinstance(b, list) else [b])]
+
+
+@pytest.mark.parametrize("kind", [BeatExcerpts, DetectorExcerpts])
+def test_labels_that_were_not_drawn_change_no_batch(kind):
+    ours, theirs = first_batches(kind, False), first_batches(kind, True)
+    assert all(torch.equal(a, b) for a, b in zip(ours, theirs, strict=True))
+    assert len(torch.cat([each.flatten() for each in ours]).unique()) > 2
+
+
+def test_an_unknown_auxiliary_database_is_refused():
+    with pytest.raises(EcgnetError, match="choose from cinc2017"):
+        material.gather(Corpus(DATA | {"auxiliary": ["cudb"]}), {})
+
+
+@pytest.mark.parametrize("name", material.AUXILIARY)
+def test_each_patient_is_held_out_by_one_fold(database, name):
+    folder = database(name)
+    shipped, for_the_card = material.split(name, folder, {"fold": None})
+    folds = [material.split(name, folder, {"fold": k, "folds": 3}) for k in range(3)]
+    assert sorted(each for _, held in folds for each in held) == sorted(shipped)
+    assert bool(for_the_card) == (name == "cinc2017")
+    patient = (lambda record: record[:-1]) if name == "ltstdb" else str
+    for train, held in folds:
+        assert not set(map(patient, train)) & set(map(patient, held + for_the_card))
+
+
+def handheld_lead(ectopic):
+    time = np.arange(30 * FS) / FS
+    beats = np.arange(0.5, 29.6, 0.9)
+    wide = beats[[8, 20]] - 0.3 if ectopic else beats[:0]
+    narrow = np.delete(beats, [8, 20]) if ectopic else beats
+
+    def waves(at, width):
+        return np.exp(-0.5 * ((time[:, None] - at) / width) ** 2).sum(1)
+
+    lead = waves(narrow, 0.011) + 0.25 * waves(narrow + 0.25, 0.04) - 1.5 * waves(wide, 0.03)
+    lead += 0.5 * waves(wide + 0.25, 0.06) - 0.9 * waves(beats[[14]] + 0.5, 0.02)  # and a blip
+    return (lead + np.random.default_rng(0).normal(0, 0.01, len(time))).astype("f"), beats, wide
+
+
+def test_in_a_normal_handheld_recording_a_blip_is_artefact():
+    lead, beats, _ = handheld_lead(ectopic=False)
+    clip = handheld_clip(lead, "N")
+    np.testing.assert_allclose(clip.beats / WORKING_FS, beats, atol=0.01)
+    assert (set(clip.symbol), len(clip.unknown)) == ({"N"}, 0)
+    assert np.abs(clip.artefact).argmax() / WORKING_FS == pytest.approx(beats[14] + 0.5, abs=0.03)
+    assert np.abs(clip.artefact[clip.beats.astype(int)]).max() < 0.1
+
+
+def test_in_another_rhythm_look_alikes_are_v_and_a_blip_is_unknown():
+    lead, beats, wide = handheld_lead(ectopic=True)
+    clip = handheld_clip(lead, "O")
+    np.testing.assert_allclose(clip.beats[clip.symbol == "V"] / WORKING_FS, wide, atol=0.04)
+    assert stretches.inside((beats[[14]] + 0.5) * WORKING_FS, clip.unknown).all()
+
+
+def test_cached_clips_come_back_whole_until_a_file_changes(tmp_path):
+    paths, labelled = [tmp_path / "N.mat", tmp_path / "A.mat"], []
+    for path in paths:
+        path.write_text("one")
+
+    def label(path):
+        labelled.append(path)
+        return handheld_clip(handheld_lead(ectopic=True)[0], path.stem)
+
+    made, read = (cached_clips(paths, label, "") for _ in range(2))
+    assert len(labelled) == 2
+    for name in "NA":
+        np.testing.assert_equal(vars(read[name]), vars(made[name]))
+    paths[0].write_text("other")
+    cached_clips(paths, label, "")
+    assert len(labelled) == 4
+
+
+def test_only_regular_vt_teaches_that_it_is_not_vf(database):
+    regular, decayed = (vfdb_clip(database("vfdb") / name) for name in ("611", "427"))
+    assert np.diff(regular.unknown_rhythm).sum() < 0.2 * np.diff(regular.vt).sum()
+    assert 120 < 60 * WORKING_FS / np.median(np.diff(regular.beats)) < 180
+    assert not len(regular.vf)
+    assert np.diff(decayed.vf).sum() > 60 * WORKING_FS
+
+
+def test_real_af_is_played_with_normal_beats(database):
+    folder = database("vitaldb-arrdb")
+    names = real_rhythms.record_names("vitaldb-arrdb", folder)[:40]
+    series = [real_rhythms.read_series("vitaldb-arrdb", folder / name) for name in names]
+    rhythms, rng = real_rhythms.RealRhythms(series, 100), np.random.default_rng(0)
+    in_af = [each for _ in range(30) if not (each := rhythms.draw(rng)).p_waves]
+    assert len(in_af) >= 3
+    assert {symbol for each in in_af for *_, symbol in each.qrs} <= {"N", "V"}
+    assert all(each.fibrillation for each in in_af)
+
+
+def test_a_simulated_records_af_marks_reach_its_clip():
+    record = simulate(6, 120)
+    clip = material.record_clip(record)
+    assert 20 < np.diff(clip.af).sum() / WORKING_FS < 115
