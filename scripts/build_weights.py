@@ -29,7 +29,10 @@ def main() -> int:
             return code
     metrics = read_run(args.run or RUN).metrics
     about = {key: metrics[key] for key in ("training_records", "seed", "versions")}
-    about["credit"] = [database.credit for database in DATABASES.values()]
+    data = metrics["config"]["data"]
+    databases = [*metrics["database"].split("+"), "nstdb", *["ludb"] * data["ludb"]]
+    databases += data.get("auxiliary", [])
+    about["credit"] = [DATABASES[name].credit for name in databases]
     export(load_labeller(args.run or RUN), args.out, about)
     size = sum(path.stat().st_size for path in args.out.iterdir())
     print(f"{args.out}: {size / 1e6:.2f} MB")

@@ -1,0 +1,125 @@
+"""Whole records with labelled beats, by EC57."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ecgnet.dsp import stretches
+from ecgnet.dsp.noise import add_noise
+from ecgnet.records.beats import Beats
+from ecgnet.records.databases import database_folder
+from ecgnet.records.labelled import LabelledRecord, read_recording
+from ecgnet.records.labels import EC57
+from ecgnet.scoring.bootstrap import bootstrap
+from ecgnet.scoring.ec57 import KINDS, Comparison, compare, match_beats
+from ecgnet.scoring.episodes import marked_episodes
+from model_card import Model, episodes_of, length, overlap, print_table, share
+
+Scores = dict[str, Comparison]  # by record
+CLEAN = "both leads"
+CONFIDENCES = (0, 0.6, 0.8, 0.9, 0.99, 1.001)
+# The record with the most S beats, in each database.
+DOMINANT = {"mitdb": "232", "svdb": "865"}
+
+
+def measure(models: Sequence[Model]) -> None:
+    noise = read_recording(database_folder("nstdb") / "em")
+    scores: dict[str, dict[str, Scores]] = defaultdict(lambda: defaultdict(dict))
+    rhythms: dict[str, Counter[str]] = defaultdict(Counter)
+    outcomes = []
+    for model in models:
+        for database, record in model.records:
+            conditions = {
+                CLEAN: record,
+                "first lead": replace(record, recording=record.recording.with_leads([0])),
+                "second lead": replace(record, recording=record.recording.with_leads([1])),
+                "both, `em` at 6 dB": add_noise(record, noise, 6),
+            }
+            for name, each in conditions.items():
+                beats = model.annotator(each.recording)
+                found = beats.as_annotations()
+                scores[database][name][record.name] = compare(each.annotations, found)
+                rhythms[name].update(_rhythm_counts(record, beats))
+                if name == CLEAN:
+                    outcomes.append(_outcomes(record, beats))
+    for database, by_condition in scores.items():
+        clean, dominant = by_condition[CLEAN], DOMINANT[database]
+        if dominant in clean:
+            rest = {name: score for name, score in clean.items() if name != dominant}
+            by_condition[f"both, without {dominant}"] = rest
+        header = [database, "QRS F1", *(f"{k} {m}" for k in "VS" for m in ("Se, +P", "F1"))]
+        print_table(header, [[name, *_gross(each)] for name, each in by_condition.items()])
+        rows = [[name, *_errors(each)] for name, each in sorted(clean.items())]
+        print_table(["Record", "Beats", "V", "S"], rows)
+    header = ["mitdb", "AF time Se, +P", "False AF", "S in AF", "False S", "Poor"]
+    print_table(header, [[name, *_rhythm_cells(each)] for name, each in rhythms.items()])
+    header = ["Confidence", "Beats", "Mean confidence", "Right"]
+    print_table(header, _reliability(np.hstack(outcomes)))
+
+
+def _rhythm_counts(record: LabelledRecord, beats: Beats) -> dict[str, int]:
+    if not (marked := marked_episodes(record.annotations, len(record.recording))):
+        return {}
+    true, found = marked["AF"], episodes_of(beats, "AF")
+    reference, same = match_beats(record.beats.sample, beats.sample, beats.fs)
+    in_af, is_s = stretches.inside(beats.sample, true), beats.label == "S"
+    is_sinus = (EC57.encode(record.beats.symbol[reference]) == 0) & ~in_af[same]
+    return {
+        "true": length(true),
+        "found": length(found),
+        "both": overlap(true, found),
+        "time": len(record.recording),
+        "time without": 0 if len(true) else len(record.recording),
+        "false": 0 if len(true) else length(found),
+        "beats in AF": int(in_af.sum()),
+        "S in AF": int((in_af & is_s).sum()),
+        "sinus": int(is_sinus.sum()),
+        "false S": int((is_sinus & is_s[same]).sum()),
+        "poor": length(beats.poor),
+    }
+
+
+def _rhythm_cells(n: Counter[str]) -> list[str]:
+    return [
+        f"{share(n['both'], n['true'])}, {share(n['both'], n['found'])}",
+        share(n["false"], n["time without"], 2),
+        share(n["S in AF"], n["beats in AF"], 2),
+        share(n["false S"], n["sinus"], 2),
+        share(n["poor"], n["time"]),
+    ]
+
+
+def _outcomes(record: LabelledRecord, beats: Beats) -> np.ndarray:
+    """(2, beats): the confidence of each true beat that was found, and whether it is right."""
+    true, found = match_beats(record.beats.sample, beats.sample, beats.fs)
+    right = EC57.decode(EC57.encode(record.beats.symbol[true])) == beats.label[found]
+    return np.stack([beats.confidence[found], right])
+
+
+def _gross(scores: Scores) -> list[str]:
+    total, intervals = sum(scores.values(), Comparison()), bootstrap(scores).intervals()["gross"]
+    cells = []
+    for kind in KINDS:
+        counts, (low, high) = total.counts(kind), intervals[kind]["f1"]
+        form = ".2f" if kind == "qrs" else ".1f"
+        if kind != "qrs":
+            cells.append(f"{counts.se:{form}}, {counts.ppv:{form}}")
+        cells.append(f"{counts.f1:{form}} ({low:{form}}–{high:{form}})")
+    return cells
+
+
+def _errors(score: Comparison) -> list[str]:
+    """The true number, and in brackets those missed and those added."""
+    counts = (score.counts(kind) for kind in KINDS)
+    return [f"{c.tp + c.fn}" + (f" (−{c.fn} +{c.fp})" if c.fn or c.fp else "") for c in counts]
+
+
+def _reliability(outcomes: np.ndarray) -> list[list[str]]:
+    rows, band = [], np.digitize(outcomes[0], CONFIDENCES)
+    for index in np.unique(band):
+        within = outcomes[:, band == index]
+        span = f"{CONFIDENCES[index - 1]:.2f} to {CONFIDENCES[index]:.2f}"
+        rows.append([span, f"{within.shape[1]:,}", *(f"{mean:.3f}" for mean in within.mean(1))])
+    return rows

@@ -1,0 +1,107 @@
+"""AF, exercise and VF, on the patients that each fold holds out of the auxiliary databases."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from ecgnet.data.augment.clips import record_clip
+from ecgnet.data.augment.composer import Composer
+from ecgnet.data.augment.malignant import vfdb_clip
+from ecgnet.data.augment.material import handheld_clips
+from ecgnet.data.augment.real_rhythms import read_series
+from ecgnet.dsp import stretches
+from ecgnet.dsp.working_rate import WORKING_FS, ratio
+from ecgnet.records.labelled import read_labelled
+from ecgnet.scoring.ec57 import match_beats
+from ecgnet.scoring.episodes import marked_episodes
+from model_card import Model, episodes_of, length, of, overlap, print_table, share
+
+PLAYED_BEATS, PLAYS = 1500, 4  # at a time, and times from each record
+EXERCISE_S = 60 / 115
+
+
+def measure_played(models: Sequence[Model]) -> None:
+    """One lead of held-out patients' beats, played on held-out patients' beat times.
+
+    A record is played at even steps through its length, and around its highest rate.
+    """
+    rng, tally = np.random.default_rng(0), defaultdict[str, Counter[str]](Counter)
+    for model in models:
+        donors = [record_clip(record) for _, record in model.records]
+        composer = Composer(donors, list(handheld_clips(*model.held_out("cinc2017")).values()))
+        for database in ("afdb", "nsr2db"):
+            folder, names = model.held_out(database)
+            for series in (read_series(database, folder / name) for name in names):
+                spans = series.time[PLAYED_BEATS:] - series.time[:-PLAYED_BEATS]
+                steps = (np.arange(PLAYS) + 0.5) / PLAYS * len(spans)
+                for start in [*steps.astype(int), *[spans.argmin()] * (database == "nsr2db")]:
+                    played = slice(start, start + PLAYED_BEATS)
+                    clip = composer.play(series.play(played, rng), rng)
+                    assert clip.af is not None
+                    beats = model.label(clip.signal[:1], WORKING_FS)
+                    found = episodes_of(beats, "AF")
+                    true, same = match_beats(clip.beats.astype(int), beats.sample, WORKING_FS)
+                    in_af, is_s = (
+                        stretches.inside(clip.beats, clip.af)[true],
+                        beats.label[same] == "S",
+                    )
+                    is_sinus = (series.symbol[played] == 0)[true] & ~in_af
+                    is_fast = is_sinus & (np.gradient(series.time[played]) < EXERCISE_S)[true]
+                    counts = {"time": clip.signal.shape[1], "true": length(clip.af)}
+                    counts |= {"found": length(found), "both": overlap(clip.af, found)}
+                    for name, beat in (("AF", in_af), ("sinus", is_sinus), ("fast", is_fast)):
+                        counts |= {name: int(beat.sum()), f"S in {name}": int(is_s[beat].sum())}
+                    tally[database].update(counts)
+    af, sinus = tally["afdb"], tally["nsr2db"]
+    rows = {
+        "afdb: AF time Se, +P": ", ".join(share(af["both"], af[k]) for k in ("true", "found")),
+        "afdb: beats in AF called S": share(af["S in AF"], af["AF"], 2),
+        "nsr2db: time called AF": share(sinus["found"], sinus["time"], 2),
+        "nsr2db: sinus beats called S": share(sinus["S in sinus"], sinus["sinus"], 2),
+        "The same, above 115 a minute": f"{share(sinus['S in fast'], sinus['fast'], 2)} "
+        f"of {sinus['fast']:,}",
+    }
+    print_table(["Real rhythms, played", ""], rows.items())
+
+
+def measure_vf(models: Sequence[Model]) -> None:
+    n = Counter[str]()
+    for model in models:
+        folder, names = model.held_out("vfdb")
+        for name in names:
+            record, clip = read_labelled(folder / name), vfdb_clip(folder / name)
+            recording = record.recording
+            marked = marked_episodes(record.annotations, len(recording))
+            assert marked is not None
+            beats, true = model.annotator(recording), marked["VF"]
+            regular, unsure = (
+                np.rint(each / ratio(recording.fs)).astype(np.int64)
+                for each in (
+                    stretches.without(clip.vt, clip.unknown),
+                    stretches.merge(np.concatenate([clip.unknown_rhythm, clip.vf])),
+                )
+            )
+            unsure = stretches.without(unsure, true)
+            found = episodes_of(beats, "VF")
+            hidden = stretches.merge(np.concatenate([beats.unreadable, beats.poor]))
+            is_found = np.array([overlap(each[None], found) > 0 for each in true], dtype=bool)
+            is_long = np.diff(true)[:, 0] >= 10 * recording.fs
+            labels = beats.label[stretches.inside(beats.sample, regular)]
+            n.update(episodes=len(true), hits=int(is_found.sum()), long=int(is_long.sum()))
+            n.update(long_hits=int(is_found[is_long].sum()), true=length(true), found=length(found))
+            n.update(both=overlap(true, found), hidden=overlap(true, hidden))
+            n.update(
+                unsure=overlap(unsure, found), vt=len(clip.beats), v=int((labels == "V").sum())
+            )
+            n.update(regular=length(regular), vt_as_vf=overlap(regular, found))
+    rows = {
+        "Episodes found": of(n["hits"], n["episodes"]),
+        "Those of 10 s or more": of(n["long_hits"], n["long"]),
+        "Duration Se, +P": f"{share(n['both'], n['true'])}, {share(n['both'], n['found'])}",
+        "+P without irregular VT and noise after VF": share(n["both"], n["found"] - n["unsure"]),
+        "VF called unreadable or poor": share(n["hidden"], n["true"]),
+        "Regular VT: V beats per model-labelled beat": share(n["v"], n["vt"]),
+        "Regular VT: time called VF": share(n["vt_as_vf"], n["regular"]),
+    }
+    print_table(["vfdb", ""], rows.items())
