@@ -41,6 +41,7 @@ _VALUES: dict[str, tuple[Any, float | None]] = {
     "compare": (list[str], None),
     "data.batch_size": (int | None, 1),
     "feed.batch_size": (int | None, 1),
+    "feed.jittered": (int | None, 0),
     "data.allow_overlap": (bool, None),
     "data.fold": (int | None, None),
     "data.folds": (int, None),
@@ -80,6 +81,13 @@ def check_values(config: dict[str, Any]) -> None:
             raise EcgnetError(
                 f"stress: {entry} is not as {{noise: em, snr_db: 6, alternate: false}}, with a "
                 f"noise of {', '.join(NOISES)}"
+            )
+    rules = config["data"]["draw"]
+    for key in ("train", "validation", "seen", "sample", "unseen"):
+        counts = rules[key] if isinstance(rules[key], dict) else {}
+        if counts and (unknown := set(counts) - {*(classes := label_set(rules["labels"]).classes)}):
+            raise EcgnetError(
+                f"data.draw.{key}.{min(unknown)} is none of the classes {', '.join(classes)}"
             )
     if not (config["train"] or config["init_from"] or config["ckpt_path"]):
         raise EcgnetError("train=false has no weights to evaluate; add init_from= or ckpt_path=")
@@ -264,6 +272,9 @@ def _fits(value: Any, hint: Any) -> bool:
 def _in_words(hint: Any) -> str:
     kind, inner = get_origin(hint) or hint, get_args(hint)
     if kind in (Union, UnionType):
+        choices = [each for part in inner if get_origin(part) is Literal for each in get_args(part)]
+        if choices:
+            return f"one of {', '.join(dict.fromkeys(map(str, choices)))}"
         return ", or ".join(dict.fromkeys(filter(None, map(_in_words, inner))))
     if kind is Literal:
         return f"one of {', '.join(map(str, inner))}"

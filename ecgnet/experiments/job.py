@@ -23,6 +23,7 @@ from ecgnet.experiments.table import results_markdown
 from ecgnet.inference.labeller import CHECKPOINT, Labeller
 from ecgnet.terminal import progress_bars
 from ecgnet.training import stages
+from ecgnet.training.building import refusing_values
 from ecgnet.training.evaluation import (
     beat_figures,
     ec57_figures,
@@ -90,7 +91,9 @@ def open_study(config: dict[str, Any], folder: Path) -> Study:
     seed_everything(config["seed"], verbose=False)
     place = {k: v for k, v in config["trainer"].items() if k not in ("callbacks", "logger")}
     device = make_trainer(place).strategy.root_device
-    labeller = Labeller(_recipe(config)).to(device)
+    with refusing_values("model, features or detector"):
+        labeller = Labeller(_recipe(config))
+    labeller.to(device)
     if labeller.features.reads_labels and (labeller.detector or config["stress"]):
         raise EcgnetError(
             "features that read reference labels work only with detector=reference and stress=[]"

@@ -68,6 +68,6 @@ def suggestion(key: str, keys: Iterable[str]) -> str:
         by_name = {each.rpartition(".")[2]: each for each in sorted(pool, key=len, reverse=True)}
         if near := get_close_matches(name, by_name, 1, cutoff):
             return f"did you mean {by_name[near[0]]}?"
-    if near := get_close_matches(key, keys, 1, 0.75):
+    if not siblings and (near := get_close_matches(key, keys, 1, 0.75)):
         return f"did you mean {near[0]}?"
     return "--cfg job lists the keys"

@@ -4,9 +4,11 @@ from pathlib import Path
 from typing import Any
 
 import torch
-from hydra.utils import get_object, instantiate
+from hydra.utils import get_object
 from lightning import Callback
 from lightning.pytorch.callbacks import ModelCheckpoint
+
+from ecgnet.training.building import build_as
 
 CHECKPOINTS = "checkpoints"
 
@@ -17,7 +19,7 @@ def make_callbacks(blocks: list[dict[str, Any]], folder: Path) -> list[Callback]
         kind = get_object(block["_target_"])
         if isinstance(kind, type) and issubclass(kind, ModelCheckpoint):
             block = block | {"dirpath": block.get("dirpath") or str(folder / CHECKPOINTS)}
-        made.append(instantiate(block, _convert_="all"))
+        made.append(build_as(Callback, block))
     # Lightning brings back from other processes only what the first ModelCheckpoint found best.
     # And last.ckpt, written last, then knows of it.
     return sorted(made, key=lambda callback: not monitors(callback))

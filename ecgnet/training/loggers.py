@@ -6,9 +6,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hydra.utils import get_object, instantiate
+from hydra.utils import get_object
 from lightning.pytorch import loggers
 from lightning.pytorch.utilities import rank_zero_only
+
+from ecgnet.training.building import build_as
 
 
 class TensorBoardLogger(loggers.TensorBoardLogger):
@@ -52,5 +54,5 @@ def make_loggers(blocks: list[dict[str, Any]], folder: Path) -> list[loggers.Log
     for block in blocks:
         if "save_dir" in inspect.signature(get_object(block["_target_"])).parameters:
             block = {"save_dir": str(folder)} | block
-        made.append(instantiate(block, _convert_="all"))
+        made.append(build_as(loggers.Logger, block))
     return made

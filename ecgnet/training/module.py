@@ -17,6 +17,7 @@ from ecgnet.features.base import FeatureSet
 from ecgnet.models.base import Batch, Examples
 from ecgnet.optim.base import Solver
 from ecgnet.records.labels import UNSCORED
+from ecgnet.training.building import refusing_values
 
 # A run with no last step has no schedule to follow: it warms up, and then keeps its rate.
 ENDLESS_STEPS, ENDLESS_PROGRESS = 2500, 0.04
@@ -43,7 +44,8 @@ class LitModel(LightningModule):
         self.model = model
         self.make_solver, self.make_scheduler = make_solver, make_scheduler
         self.prefix = prefix
-        self.automatic_optimization = not make_solver(model).takes_own_steps()
+        with refusing_values("optimizer"):
+            self.automatic_optimization = not make_solver(model).takes_own_steps()
         self.train_counts, self.val_counts, self.test_counts = (
             # One class more, for the unclassified.
             MulticlassConfusionMatrix(max(len(model.classes), 1) + 1, validate_args=False)
@@ -64,7 +66,8 @@ class LitModel(LightningModule):
         if not self.automatic_optimization:
             return _OwnSteps(optimizer)
         if self.make_scheduler:
-            scheduler = self.make_scheduler(optimizer)
+            with refusing_values("scheduler"):
+                scheduler = self.make_scheduler(optimizer)
             schedule: dict[str, Any] = {"scheduler": scheduler}
             if isinstance(scheduler, ReduceLROnPlateau):
                 schedule["monitor"] = "val/loss" if scheduler.mode == "min" else "val/f1"
