@@ -177,6 +177,10 @@ def _percent(part: int, whole: int) -> float | None:
 def _heart_rate(rhythm: Rhythm) -> Summary:
     mean, windows = rhythm.mean_rate(), rhythm.rate_windows()
     rates = rhythm.rate(windows)
+    # The few windows between poor stretches may all lie to one side of the mean: no extremes.
+    is_patchy = len(rhythm.beats.poor) and len(windows)
+    if mean and is_patchy and not rates.min() - 0.5 < mean < rates.max() + 0.5:
+        windows = windows[np.zeros(len(windows), dtype=bool)]
     return {
         "mean_bpm": None if mean is None else round(mean, 2),
         "window_s": RATE_WINDOW_S,

@@ -143,11 +143,11 @@ def test_runs_are_those_that_the_mit_bih_annotators_marked(database, name):
 
 
 def test_poor_signal_gives_no_pause_pattern_or_extreme_rate():
-    times = [*range(1, 16), 15.3, 15.6, 15.9, *range(20, 35)]
-    labels = "N" * 11 + "VNVN" + "NNN" + "N" * 15
+    times = [*range(1, 16), 15.3, 15.6, 15.9, 16.2, *range(20, 35)]
+    labels = "N" * 11 + "VNVN" + "NNNN" + "N" * 15
     trusting = summary_of(labels, times)
     assert trusting["pauses"]["count"] == 1
-    assert trusting["heart_rate"]["lowest"]["bpm"] < 50
+    assert trusting["heart_rate"]["lowest"]["bpm"] < 55
 
     summary = summary_of(labels, times, poor=[(15.1, 18.6)])
     rate = summary["heart_rate"]
@@ -156,8 +156,14 @@ def test_poor_signal_gives_no_pause_pattern_or_extreme_rate():
     assert rate["mean_bpm"] == trusting["heart_rate"]["mean_bpm"]
     assert summary["poor"] == [{"start_s": 15.1, "end_s": 18.6}]
     assert (summary["readable_percent"], summary["good_percent"]) == (100, 90)
-    assert "3.5 s, with 3 beats found but not classified" in describe(summary)
+    assert "3.5 s, with 4 beats found but not classified" in describe(summary)
     assert not summary_of("VNVNV", poor=[(3.5, 4.5)])["ectopy"]["V"]["bigeminy"]["count"]
+
+
+def test_the_lowest_rate_is_never_above_the_mean_for_want_of_good_signal():
+    rate = summary_of("N" * 17, [*range(1, 13), *range(14, 24, 2)], poor=[(13, 23)])["heart_rate"]
+    assert rate["mean_bpm"] < 50
+    assert rate["lowest"] is rate["highest"] is None
 
 
 def test_nothing_reaches_across_ventricular_fibrillation():

@@ -147,5 +147,6 @@ def test_a_recording_that_is_poor_throughout(report, beats_of):
     poor, label = np.array([[0, 36_000]]), np.full(len(beats), "N")
     html = report(record.recording, replace(beats, label=label, poor=poor, episodes=()))
     assert "none found" not in html
+    assert "0% of this recording has good signal" in html
     assert "Example: normal" not in html
     assert_sound(html)
