@@ -1,6 +1,7 @@
 """The Hydra program behind `python train.py` and `ecgnet train`."""
 
 import argparse
+import gc
 import os
 import re
 import sys
@@ -95,10 +96,25 @@ def _unchecked_help() -> Iterator[None]:
             parser._check_help = check
 
 
+@contextmanager
+def _quick_imports() -> Iterator[None]:
+    """The collector would spend seconds on torch's and Lightning's objects, which never die."""
+    if "lightning" in sys.modules or not gc.isenabled():
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def train(composed: DictConfig) -> float | None:
     """One job. It returns `optimized_metric`, for Hydra's sweepers."""
     # Imported late: Lightning takes seconds, which a mistyped option should not cost.
-    from ecgnet.experiments.settings import settle
+    with _quick_imports():
+        from ecgnet.experiments.settings import settle
 
     state = HydraConfig.get()
     if state.mode == RunMode.MULTIRUN:

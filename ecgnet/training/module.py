@@ -54,6 +54,7 @@ class LitModel(LightningModule):
         self.seed = torch.initial_seed()
         self.predictions: list[tuple[Tensor, Tensor]] = []  # of each test record
         self._outputs: Any = None
+        self._losses: list[Tensor] = []  # of this epoch
 
     def forward(self, inputs: Tensor) -> Any:
         return self.model(inputs)
@@ -129,8 +130,10 @@ class LitModel(LightningModule):
             return
         if self.automatic_optimization:
             loss = result["loss"] * self.trainer.accumulate_grad_batches
-            self._log_epoch(f"{self.prefix}loss", loss, prog_bar=True)
-            if self.trainer.num_training_batches > 1:
+            self._losses.append(loss)
+            # A call of `log` takes longer than a small net's step, so only those that are kept.
+            every = getattr(self.trainer, "log_every_n_steps", 0)
+            if self.trainer.num_training_batches > 1 and every and self.global_step % every == 0:
                 self.log(f"{self.prefix}step_loss", loss, prog_bar=True, batch_size=1)
         if getattr(self.trainer.datamodule, "targets_are_classes", False):  # type: ignore[attr-defined]
             self._count(
@@ -140,6 +143,9 @@ class LitModel(LightningModule):
     def on_train_epoch_end(self) -> None:
         if self.trainer.barebones:
             return
+        if self._losses:
+            self._log_epoch(f"{self.prefix}loss", torch.stack(self._losses).mean(), prog_bar=True)
+            self._losses.clear()
         if math.isnan(self.trainer.callback_metrics.get(f"{self.prefix}loss", 0)):
             raise EcgnetError("the loss became NaN; lower the rate, or check the features")
         figures = self._figures(self.train_counts)

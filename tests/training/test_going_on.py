@@ -171,3 +171,12 @@ def test_a_released_run_is_scored_and_fine_tuned(model, train, brief, need):
     _, metrics = train(f"init_from={run}", *brief)
     assert metrics["options"]["model"] == model
     assert "sim0" in metrics["training_records"]
+
+
+def test_the_shipped_models_patients_are_seen(train, database, predictions):
+    database("mitdb")
+    records = ["data=mitdb", "data.test=[101,100]", "detector=reference", "pictures=false"]
+    folder, metrics = train("init_from=shipped", "train=false", *records)
+    splits = {row["record"]: row["split"] for row in predictions(folder)}
+    assert splits == {"101": "seen", "100": "unseen"}
+    assert metrics["figures"]["all"]["accuracy"] > 95
