@@ -74,7 +74,7 @@ def test_the_same_command_goes_on_to_the_same_weights(
 def test_a_killed_run_resumes_from_last_ckpt_to_the_same_predictions(
     train, brief, predictions, tmp_path
 ):
-    overrides = [*brief, "optimizer=adam", "data.batch_size=400", "trainer.max_epochs=30"]
+    overrides = [*brief, "optimizer=adam", "feed.jittered=0", "trainer.max_epochs=30"]
     last = tmp_path / "killed" / "checkpoints" / "last.ckpt"
     command = [
         sys.executable,

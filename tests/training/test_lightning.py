@@ -9,8 +9,8 @@ from lightning import Callback
 
 from ecgnet.inference.labeller import load_labeller
 
-ADAM = ["optimizer=adam", "data.batch_size=200"]
-LM = ["optimizer=lm", "model.hidden=3"]
+ADAM = ["optimizer=adam", "data.batch_size=200", "feed.jittered=3"]
+LM = ["optimizer=lm", "model.hidden=3", "feed.jittered=0"]
 
 
 class Spy(Callback):
