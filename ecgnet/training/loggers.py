@@ -27,7 +27,11 @@ class CSVLogger(loggers.CSVLogger):
     @property
     def experiment(self) -> Any:
         path = Path(self.log_dir, "metrics.csv")
-        if self._experiment is not None or not path.is_file() or getattr(rank_zero_only, "rank", 0):
+        if (
+            self._experiment is not None
+            or not path.is_file()
+            or getattr(rank_zero_only, "rank", False)
+        ):
             return super().experiment
         rows = path.read_bytes()
         writer = super().experiment  # which removes the file
@@ -54,5 +58,5 @@ def make_loggers(blocks: list[dict[str, Any]], folder: Path) -> list[loggers.Log
     for block in blocks:
         if "save_dir" in inspect.signature(get_object(block["_target_"])).parameters:
             block = {"save_dir": str(folder)} | block
-        made.append(build_as(loggers.Logger, block))
+        made.append(build_as(loggers.Logger, block))  # type: ignore[type-abstract]
     return made
