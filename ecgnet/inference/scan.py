@@ -16,10 +16,10 @@ from ecgnet.dsp.working_rate import WORKING_FS, ratio, to_working_rate
 from ecgnet.inference.screening import CLOSEST_S, FAINTEST, SURE, screen
 
 # Probabilities, and lengths in seconds.
-POOR, NOISY, DOUBTFUL = 0.5, 0.3, 0.15
+POOR, NOISY, DOUBTFUL = 0.45, 0.3, 0.15
 POOR_HOLE = 2  # so brief a clearing between poor seconds is poor too
-POSSIBLE_VF, LIKELY_VF = 0.25, 0.8
-SHORTEST_VF, VF_REACH, VF_HOLE = 4, 30, 4
+POSSIBLE_VF, LIKELY_VF = 0.15, 0.9
+SHORTEST_VF, VF_REACH, VF_HOLE = 5, 30, 4
 LONG_INTERVAL = 1.9  # would be reported as a pause, so its signal must be beyond doubt
 
 

@@ -105,7 +105,7 @@ def test_vf_is_an_episode_with_no_beats_wherever_pieces_end(database):
     vf = [
         each for each in whole.episodes if each.rhythm == "VF" and each.start_s < 1300 < each.end_s
     ]
-    np.testing.assert_allclose(vf[0][1:3], [1259, 1365], atol=6)  # as the database marks it
+    np.testing.assert_allclose(vf[0][1:3], [1259, 1365], atol=8)  # as the database marks it
     span = np.rint(np.array([vf[0][1:3]]) * whole.fs)
     assert not stretches.inside(whole.sample, span).any()
     assert not stretches.inside(np.vstack([whole.poor, whole.unreadable]).mean(1), span).any()

@@ -58,6 +58,14 @@ def test_a_partial_label_is_met_by_any_of_its_classes():
     assert max(loss(0), loss(5)) < 1e-3 < 20 < loss(2)
 
 
+@pytest.mark.parametrize(("beats", "belief", "called"), [(60, 0.7, 0), (60, 0.9, 60), (5, 0.7, 5)])
+def test_a_long_ventricular_run_needs_more_than_the_better_odds(beats, belief, called):
+    outputs = np.tile(np.float32([1, 0, 0, 0, 0]), (100, 1))
+    outputs[20 : 20 + beats] = [1 - belief, 0, belief, 0, 0]
+    found = read_out(np.ones((100, 1, 2), dtype="f"), lambda blocks: outputs[None], "NSV", True)
+    assert (found.probability.argmax(1) == 2).sum() == called
+
+
 def test_no_beat_is_s_within_af_and_a_few_uneven_beats_are_no_episode():
     outputs = np.tile(np.float32([0.3, 0.6, 0.1, 0, 0.02]), (150, 1))
     outputs[20:26, -1] = outputs[60:120, -1] = 0.99

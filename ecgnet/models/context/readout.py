@@ -13,8 +13,10 @@ from ecgnet.models.context.tachycardia import extend_tachycardias
 Score = Callable[[np.ndarray], np.ndarray]
 SHORT_OVERLAP = 24  # enough for a net that has trained on many short blocks
 AF_BEATS = 15  # over which its probability is averaged
-POSSIBLE_AF, LIKELY_AF = 0.4, 0.75
+POSSIBLE_AF, LIKELY_AF, CERTAIN_AF = 0.4, 0.75, 0.95
 SHORTEST_AF_S = 8.0
+LONG_RUN = 20  # beats
+POSSIBLE_V, LIKELY_V, CERTAIN_V = 0.25, 0.8, 0.95
 
 
 class Readout(NamedTuple):
@@ -33,6 +35,8 @@ def read_out(features: np.ndarray, score: Score, classes: Sequence[str], rhythms
     probability, no_beat, af = outputs[:, :-2], outputs[:, -2], _fibrillation(outputs[:, -1], rr)
     normal = classes.index("N")
     probability[:, normal] += no_beat  # an artefact that stays does least harm as a normal beat
+    if "V" in classes:
+        _drop_doubtful_runs(probability[:, classes.index("V")])
     probability = extend_tachycardias(probability, rr, classes)
     if "S" in classes:  # in fibrillation no beat is premature
         early = classes.index("S")
@@ -41,12 +45,28 @@ def read_out(features: np.ndarray, score: Score, classes: Sequence[str], rhythms
     return Readout(probability, no_beat, af)
 
 
+def _drop_doubtful_runs(ventricular: np.ndarray) -> None:
+    """In place. Within a long, fast run no normal beat is left to compare with, and the net leans
+    to V. That would be a grave finding, and of true ventricular tachycardias it is all but sure.
+    """
+    runs = stretches.where(ventricular > POSSIBLE_V)
+    for start, stop in runs[runs[:, 1] - runs[:, 0] >= LONG_RUN]:
+        run = ventricular[start:stop]
+        if run.mean() < LIKELY_V:
+            run[run < CERTAIN_V] = 0
+
+
 def _fibrillation(probability: np.ndarray, rr: np.ndarray) -> np.ndarray:
-    """Kept in runs of possible AF that are long enough, and somewhere likely."""
+    """Kept in runs of possible AF that are long enough, and somewhere certain.
+
+    A long recording gives the net many chances to err. So likely is enough only in a run that
+    fills most of the beats, as on a watch.
+    """
     padded = np.pad(probability, AF_BEATS // 2, "symmetric")
     smooth = np.convolve(padded, np.ones(AF_BEATS) / AF_BEATS, "valid")
     kept = np.zeros_like(probability)
     for start, stop in stretches.where(smooth > POSSIBLE_AF):
-        if smooth[start:stop].max() > LIKELY_AF and rr[start:stop].sum() >= SHORTEST_AF_S:
+        least = LIKELY_AF if stop - start > len(smooth) / 2 else CERTAIN_AF
+        if smooth[start:stop].max() > least and rr[start:stop].sum() >= SHORTEST_AF_S:
             kept[start:stop] = smooth[start:stop]
     return kept
