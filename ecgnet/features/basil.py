@@ -49,7 +49,7 @@ SINUS_EARLINESS = (0.78, 1.1)
 SINUS_RUN_SHARE = 0.8
 SINUS_SHORTEST = 4  # of the 11 nearest normal intervals
 SINUS_LIKENESS, WIDE = 0.85, 1.28  # a beat is conducted if it is like the usual one, or not wide
-UNLIKE = 0.7
+UNLIKE = 0.7  # the usual one: probably ventricular
 
 
 class BasilFeatures(FeatureSet):

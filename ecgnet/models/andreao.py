@@ -110,7 +110,9 @@ class RejectingNet(Classifier):
         called, confidence = self.verdict(outputs), torch.maximum(inside, 1 - inside)
         if self.usual_likeness is None or "V" not in self.classes or len(features) < FEWEST_BEATS:
             return called, confidence
-        likeness = cosine_similarity(features, median(features, 0, keepdim=True))
+        # Other feature sets do not swing about 0, and would look alike until they are centred.
+        shapes = self.standardise(self._sized(features)) if self.n_features % LENGTH else features
+        likeness = cosine_similarity(shapes, median(shapes, 0, keepdim=True))
         is_usual, v = likeness > self.usual_likeness, self.classes.index("V")
         leans_to_v = (outputs.argmax(1) == v) & (outputs[:, v] > LEANING)
         ruled = torch.where(
