@@ -1,117 +1,189 @@
-"""Run the papers' sweeps in conf/experiment/, and write their tables to docs/results.md.
+"""Train the papers' methods, and write docs/results.md with its plots.
 
-Runs that are complete are not done again; delete their folder after a change to the code.
-Sections of experiments that are not named stay as they are.
+scripts/results.md.j2 is the page, and names each run. What they measure is kept in
+docs/results/figures.json, so parts that are not named stay as they are. Runs that are complete are
+not done again; delete outputs/reproduce after a change to the code.
 """
 
 import argparse
+import json
 import platform
 import re
 import sys
-import textwrap
-from itertools import takewhile
+from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import fmean, stdev
+from typing import Any
 
-from ecgnet.errors import EcgnetError
+from jinja2 import Environment, StrictUndefined
+
 from ecgnet.experiments import program
-from ecgnet.experiments.comparison import Comparison, default_figures
-from ecgnet.experiments.sweep import ended_jobs, finished_runs
+from ecgnet.experiments.published import lookup
+from ecgnet.experiments.sweep import finished_runs
 from ecgnet.files import write_text
 from ecgnet.records.databases import DATABASES
+from ecgnet.report.plot_files import save_plot
 from ecgnet.terminal import complain
-from ecgnet.training.runs import FAILURE, Run
 
 ROOT = Path(__file__).resolve().parents[1]
-EXPERIMENTS = program.CONF / "experiment"
-# An experiment whose name starts with one of these runs by default; the page has this order.
-TOPICS = ("all_methods", "inan", "andreao", "phm", "basil", "chow")
-INTRODUCTION = """\
-# Results
+TEMPLATE = Path(__file__).with_name("results.md.j2")
+PAGE = ROOT / "docs" / "results.md"
+PARTS = ("inan", "andreao", "phm", "basil", "chow", "all_methods")
+NOT_RUN = "not run"
 
-`make reproduce` writes this page; `python scripts/reproduce.py NAME...` renews single sections.
-Figures are in percent unless they are counts. `seen` patients gave labels to training, and `unseen`
-ones did not. The pages under [methods/](methods/) say where and why we differ from each paper.
 
-Data:
+@dataclass
+class Setting:
+    """The runs of one command line over some seeds, and the figures that the page asks of them."""
 
-"""
+    overrides: str
+    seeds: int
+    stored: dict[str, Any]
+    asked: set[str] = field(default_factory=set)
+
+    @property
+    def part(self) -> str:
+        """That of its experiment or model, whichever comes first."""
+        name = self.overrides.split()[0].partition("=")[2]
+        return next(part for part in PARTS if name.startswith(part))
+
+    def values(self, path: str) -> list[float]:
+        self.asked.add(path)
+        return self.stored.get("figures", {}).get(path, [])
+
+    def published(self, path: str) -> float | None:
+        self.asked.add(path)
+        return self.stored.get("paper", {}).get(path)
+
+    def ours(self, path: str, digits: int = 1) -> str:
+        if not (values := self.values(path)):
+            return NOT_RUN
+        spread = f" ± {stdev(values):.{digits}f}" if len(set(values)) > 1 else ""
+        return f"{fmean(values):,.{digits}f}{spread}"
+
+    def paper(self, path: str) -> str:
+        return "" if (value := self.published(path)) is None else f"{value:g}"
+
+    def both(self, path: str, digits: int = 1) -> str:
+        return self.ours(path, digits) + (f" ({self.paper(path)})" if self.paper(path) else "")
+
+
+Rows = list[tuple[str, Setting, str]]  # a label, and the figure of a setting
+
+
+class Page:
+    """Rendering it tells which runs it needs, whether or not their figures are stored yet."""
+
+    def __init__(self, stored: dict[str, Any]) -> None:
+        self.settings: dict[str, Setting] = {}
+        self.plots: dict[str, dict[str, Rows]] = {}
+
+        def run(overrides: str, seeds: int = 1) -> Setting:
+            setting = Setting(overrides, seeds, stored.get(overrides, {}))
+            return self.settings.setdefault(overrides, setting)
+
+        def plot(name: str, caption: str, panels: dict[str, Rows]) -> str:
+            found = [setting.values(path) for rows in panels.values() for _, setting, path in rows]
+            if not all(found):
+                return NOT_RUN
+            self.plots[name] = panels
+            return f"![{caption}](results/{name}.png)"
+
+        made_with = sorted({each["made_with"] for each in stored.values()})
+        jinja = Environment(undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True)
+        jinja.add_extension("jinja2.ext.do")
+        template = jinja.from_string(TEMPLATE.read_text(encoding="utf-8"))
+        self.text = template.render(run=run, plot=plot, databases=DATABASES, made_with=made_with)
 
 
 def main(argv: list[str] | None = None) -> int:
-    known = sorted((path.stem for path in EXPERIMENTS.glob("*.yaml")), key=_place)
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(known))
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(PARTS))
     parser.add_argument("--jobs", type=int, default=-1, help="at once (default: one per core)")
     parser.add_argument("--runs", type=Path, default=ROOT / "outputs" / "reproduce", metavar="DIR")
-    parser.add_argument("--page", type=Path, default=ROOT / "docs" / "results.md", metavar="FILE")
+    parser.add_argument("--page", type=Path, default=PAGE, metavar="FILE")
     parser.add_argument("--set", nargs="+", default=[], metavar="OVERRIDE", help="for every run")
+    parser.add_argument("--page-only", action="store_true", help="write it from stored figures")
     args = parser.parse_args(argv)
-    if unknown := [name for name in args.names if name not in known]:
-        parser.error(f"{unknown[0]} is unknown; choose from {', '.join(known)}")
+    if unknown := [name for name in args.names if not name.startswith(PARTS)]:
+        parser.error(f"{unknown[0]} is unknown; choose from {', '.join(PARTS)}")
+    if args.set and args.page.resolve() == PAGE:
+        parser.error("with --set the figures are not those that the page describes; add --page")
 
-    sections, failed = _read_sections(args.page, known), []
-    for name in args.names or [name for name in known if name.startswith(TOPICS)]:
-        print(f"\n== {name}", flush=True)
-        folder = (args.runs / name).absolute()
-        overrides = [f"experiment={name}", *args.set]
-        # In this process, so that joblib's workers import torch once for all sweeps.
-        launcher = ["hydra/launcher=joblib", f"hydra.launcher.n_jobs={args.jobs}"]
-        place = f'hydra.sweep.dir="{folder.as_posix()}"'
-        code = program.main(["-m", *overrides, *launcher, place, "pictures=false"])
-        if code == 130:
+    store = args.page.parent / "results" / "figures.json"
+    stored = json.loads(store.read_text(encoding="utf-8")) if store.is_file() else {}
+    settings, failed = Page(stored).settings, []
+    stored = {overrides: stored[overrides] for overrides in settings if overrides in stored}
+    store.parent.mkdir(parents=True, exist_ok=True)
+    for setting in [] if args.page_only else settings.values():
+        if not any(name.startswith(setting.part) for name in args.names or PARTS):
+            continue
+        print(f"\n== {setting.overrides}", flush=True)
+        folder = (args.runs / re.sub(r"[^\w.=-]+", "_", setting.overrides)[:200]).absolute()
+        if (code := _sweep(setting, folder, args.jobs, args.set)) == 130:
             return code
-        failed += [name] if code else []
-        if runs := finished_runs(folder):
-            lost = sum((job / FAILURE).exists() for job in ended_jobs(folder))
-            try:
-                sections[name] = _section(name, runs, overrides, lost)
-            except EcgnetError as error:
-                complain(f"{name}: {error}")
-                failed.append(name)
-            _write_page(args.page, sections)
-    if failed:
-        complain(f"not complete: {', '.join(dict.fromkeys(failed))}")
+        if code:
+            failed.append(setting.overrides)
+            stored.pop(setting.overrides, None)
+        else:
+            stored[setting.overrides] = _figures(setting, folder)
+        _write_figures(store, stored)
+
+    page = Page(stored)
+    _write_figures(store, stored)
+    write_text(args.page, page.text)
+    for name, panels in page.plots.items():
+        _draw(panels, store.with_name(f"{name}.png"))
+    for overrides in failed:
+        complain(f"failed, and marked '{NOT_RUN}' on the page: {overrides}")
     return int(bool(failed))
 
 
-def _place(name: str) -> tuple[int, str]:
-    return next((k for k, topic in enumerate(TOPICS) if name.startswith(topic)), len(TOPICS)), name
+def _sweep(setting: Setting, folder: Path, jobs: int, more: list[str]) -> int:
+    """In this process, so that joblib's workers import torch once for all sweeps."""
+    words = [*setting.overrides.split(), *more, f"seed=range({setting.seeds})", "pictures=false"]
+    launcher = ["hydra/launcher=joblib", f"hydra.launcher.n_jobs={jobs}"]
+    return program.main(["-m", *words, *launcher, f'hydra.sweep.dir="{folder.as_posix()}"'])
 
 
-def _section(name: str, runs: list[Run], overrides: list[str], lost: int) -> str:
-    lines = (EXPERIMENTS / f"{name}.yaml").read_text(encoding="utf-8").splitlines()
-    comments = takewhile(lambda line: line.startswith("#"), lines)
-    about = " ".join(line.lstrip("# ") for line in comments if "@package" not in line)
-    notes = dict.fromkeys(note for run in runs for note in run.metrics["paper"]["notes"])
-    comparison = Comparison(runs, default_figures(runs, with_paper=True))
-    seeds = ", ".join(map(str, sorted({run.metrics["seed"] for run in runs})))
-    torch = runs[0].metrics["versions"]["torch"]
-    facts = [comparison.caption(), *notes, f"Seeds: {seeds}."]
-    facts += [f"torch {torch} on {platform.machine()}."]
-    facts += [f"**Jobs that failed and are left out: {lost}.**"] if lost else []
-    parts = [
-        textwrap.fill(about, 100),
-        f"    python train.py -m {' '.join(overrides)}",
-        comparison.markdown(),
-        textwrap.fill(" ".join(facts), 100),
-    ]
-    return "\n\n".join(part for part in parts if part)
+def _figures(setting: Setting, folder: Path) -> dict[str, Any]:
+    runs, paths = [run.metrics for run in finished_runs(folder)], sorted(setting.asked)
+    found = {path: [lookup(run, path) for run in runs] for path in paths}
+    return {
+        "made_with": f"torch {runs[0]['versions']['torch']} on {platform.machine()}",
+        "figures": {path: [round(v, 2) for v in found[path] if v is not None] for path in paths},
+        "paper": {path: v for path, v in runs[0]["paper"]["figures"].items() if path in paths},
+    }
 
 
-def _read_sections(page: Path, known: list[str]) -> dict[str, str]:
-    text = page.read_text(encoding="utf-8") if page.is_file() else ""
-    parts = re.split(r"^## (\S+)\n", text, flags=re.MULTILINE)
-    sections = zip(parts[1::2], parts[2::2], strict=True)
-    return {name: body.strip("\n") for name, body in sections if name in known}
+def _write_figures(path: Path, stored: dict[str, Any]) -> None:
+    lines = (f"{json.dumps(key)}: {json.dumps(stored[key])}" for key in sorted(stored))
+    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def _write_page(page: Path, sections: dict[str, str]) -> None:
-    credit = (f"- `{name}`: {DATABASES[name].credit}." for name in ("mitdb", "svdb", "nstdb"))
-    text = INTRODUCTION + "\n".join(textwrap.fill(c, 100, subsequent_indent="  ") for c in credit)
-    for name in sorted(sections, key=_place):
-        text += f"\n\n## {name}\n\n{sections[name]}"
-    page.parent.mkdir(parents=True, exist_ok=True)
-    write_text(page, text + "\n")
+def _draw(panels: dict[str, Rows], path: Path) -> None:
+    """Side by side, with a dot for each seed and a diamond for the paper."""
+    from matplotlib.figure import Figure
+
+    height = 1.1 + 0.22 * max(map(len, panels.values()))
+    figure = Figure((8, height), layout="constrained")
+    marks = {}
+    axes = figure.subplots(1, len(panels), sharex=True, squeeze=False)[0]
+    for ax, (title, rows) in zip(axes, panels.items(), strict=True):
+        for y, (_, setting, key) in enumerate(rows):
+            if (paper := setting.published(key)) is not None:
+                (marks["The paper"],) = ax.plot(paper, y, "D", color="#d55e00", fillstyle="none")
+            values = setting.values(key)
+            dots = ax.plot(values, [y] * len(values), "o", color="#0072b2", alpha=0.6, ms=5)
+            (marks["Ours, a dot for each seed"],) = dots
+        ax.set_yticks(range(len(rows)), [label for label, *_ in rows], fontsize=9)
+        ax.set_ylim(len(rows) - 0.4, -0.6)
+        ax.set_title(title, fontsize=10, loc="left")
+        ax.grid(color="0.9")
+        ax.tick_params(length=0, labelsize=9)
+        ax.spines[:].set_visible(False)
+    figure.legend(marks.values(), marks, loc="outside lower center", ncols=2, frameon=False)
+    save_plot(figure, path)
 
 
 if __name__ == "__main__":
