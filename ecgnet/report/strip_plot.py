@@ -152,5 +152,12 @@ def _shade(axes: list["Axes"], beats: Beats, start: int, stop: int) -> None:
             for ax in axes:
                 keys[name] = ax.axvspan(first, last, color=_COLOURS[name], alpha=0.16, linewidth=0)
     if keys:
-        place = {"loc": "lower right", "bbox_to_anchor": (1, 1.08), "borderaxespad": 0}
-        axes[0].legend(keys.values(), keys, ncols=len(keys), frameon=False, **place)
+        axes[0].legend(
+            keys.values(),
+            keys,
+            ncols=len(keys),
+            frameon=False,
+            loc="lower right",
+            bbox_to_anchor=(1, 1.08),
+            borderaxespad=0,
+        )
