@@ -92,8 +92,13 @@ def find_beats(
             grades = replace(grades, vf=stretches.without(grades.vf, unreadable))
             marks = marks[~stretches.inside(marks, grades.vf)]
             empty = stretches.merge(np.concatenate([unreadable, grades.vf]))
-        beats = refine_times(signal, marks, fs) if scan.refine else marks
-        beats = np.where(stretches.inside(beats, empty), marks, beats)
+        beats = marks
+        if scan.refine:
+            beats = refine_times(signal, marks, fs)
+            beats = np.where(stretches.inside(beats, empty), marks, beats)
+            # A peak on the first or last sample really lies beyond it, at an unknown time.
+            is_held = (beats > 0) & (beats < signal.shape[1] - 1)
+            beats, marks = beats[is_held], marks[is_held]
         yield Found(piece, first, beats, unreadable, (start - first, stop - first), marks, grades)
 
 

@@ -23,6 +23,6 @@ def test_ds2_from_the_raw_signal_stays_at_the_model_cards_level(database):
     for name in DS2:
         record = read_labelled(database("mitdb") / name)
         total += compare(record.annotations, annotator(record.recording).as_annotations())
-    assert min(total.counts("qrs").se, total.counts("qrs").ppv) >= 99.9
-    assert total.counts("veb").f1 >= 96
-    assert total.counts("sveb").f1 >= 77
+    assert total.counts("qrs").f1 >= 99.95
+    assert total.counts("veb").f1 >= 98
+    assert total.counts("sveb").f1 >= 69

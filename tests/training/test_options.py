@@ -99,6 +99,7 @@ def test_the_first_job_of_an_experiment_gives_its_figures(option, tmp_path):
     first = [f"{key}={first_of(values)}" for key, values in swept.items()]
     brief = FEW_BEATS + (["++features.search.most=1"] if "wrapper" in option else [])
     brief += LEARNED if "/model: context" in text and "/detector: ref" not in text else []
+    brief += ["data.auxiliary=[]"] if "/model: context" in text else []
     brief += ["data.draw.train_until_s=20"] if "train_until_s" in text else []
     sweep = tmp_path / "sweep"
     assert main(["train", "-m", option, *first, *brief, f"hydra.sweep.dir={sweep}"]) == 0

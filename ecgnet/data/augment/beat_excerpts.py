@@ -18,7 +18,7 @@ from ecgnet.dsp import stretches
 from ecgnet.dsp.working_rate import WORKING_FS
 from ecgnet.inference.screening import CLOSEST_S, CUT_OFF_S, FAINTEST
 from ecgnet.models.context.blocks import BLOCK_BEATS
-from ecgnet.records.labels import EC57, UNSCORED
+from ecgnet.records.labels import EC57, UNSCORED, LabelSet
 
 NO_BEAT = "|"  # WFDB's symbol for an artefact that looks like a QRS
 _ECTOPIC = list("AaJSVEF")
@@ -53,7 +53,6 @@ class BeatExcerpts(Endless):
         super().__init__(study, **settings)
         detector = study.labeller.detector
         self.detector = detector.net if isinstance(detector, LearnedDetector) else None
-        self.allowed = cache(self._allowed)
         records, handheld = self.material.records, self.material.handheld
         # A record with many ectopic beats has more to teach.
         interest = np.array([(20 + np.isin(c.symbol, _ECTOPIC).sum()) ** 0.4 for c in records])
@@ -157,17 +156,22 @@ class BeatExcerpts(Endless):
         is_cut_off = (found < margin) | (found > signal.shape[1] - margin)
         symbol[(is_s & (af > 0)) | (is_cut_off & np.isin(symbol, _ECTOPIC))] = "N"
         kinds, which = np.unique(symbol, return_inverse=True)
-        allowed = np.stack([self.allowed(kind) for kind in kinds.tolist()])[which]
+        allowed = np.stack(
+            [_allowed(kind, tuple(self.labels.symbols.items())) for kind in kinds.tolist()]
+        )[which]
         target = np.column_stack([allowed, af]).astype(np.float32)
         return Excerpt(*map(torch.from_numpy, (signal, found.astype(np.float32), target)))
 
-    def _allowed(self, symbols: str) -> np.ndarray:
-        """Flags for the classes that a detection may have, and last for its being no beat."""
-        flags = np.zeros(len(self.labels.classes) + 1, dtype=bool)
-        classes = self.labels.encode(np.array(list(symbols.replace(NO_BEAT, "")), dtype=str))
-        flags[slice(-1) if UNSCORED in classes else classes] = True
-        flags[-1] = NO_BEAT in symbols
-        return flags
+
+@cache
+def _allowed(symbols: str, label_set: tuple[tuple[str, str], ...]) -> np.ndarray:
+    """Flags for the classes that a detection may have, and last for its being no beat."""
+    flags = np.zeros(len(label_set) + 1, dtype=bool)
+    beats = np.array(list(symbols.replace(NO_BEAT, "")), dtype=str)
+    classes = LabelSet(dict(label_set)).encode(beats)
+    flags[slice(-1) if UNSCORED in classes else classes] = True
+    flags[-1] = NO_BEAT in symbols
+    return flags
 
 
 def _handheld_interest(clip: Clip) -> float:
