@@ -18,7 +18,7 @@ from ecgnet.inference.screening import CLOSEST_S, FAINTEST, SURE, screen
 # Probabilities, and lengths in seconds.
 POOR, NOISY, DOUBTFUL = 0.45, 0.3, 0.15
 POOR_HOLE = 2  # so brief a clearing between poor seconds is poor too
-POSSIBLE_VF, LIKELY_VF = 0.15, 0.9
+POSSIBLE_VF, LIKELY_VF = 0.15, 0.85
 SHORTEST_VF, VF_REACH, VF_HOLE = 5, 30, 4
 LONG_INTERVAL = 1.9  # would be reported as a pause, so its signal must be beyond doubt
 
