@@ -10,7 +10,7 @@ model:
   _target_: ecgnet.models.context.net.ContextNet
   width: 48
   dropout: 0.1
-  temperature: 1.2  # fitted on held-out folds
+  temperature: 1.2  # its calibration is checked on held-out folds
   without: []
   rhythms: true  # also say "no beat" and AF
 data:

@@ -1,7 +1,7 @@
 """Tachycardias that outlast a block of beats. NumPy only: the ONNX path uses it too.
 
 In the middle of one, nothing tells it from a fast sinus rhythm. Its ends do: it starts and stops
-from one beat to the next. So what the net makes of an end is carried through the episode.
+from one beat to the next. So what the net makes of an end is extended over the whole run.
 """
 
 from collections.abc import Sequence
