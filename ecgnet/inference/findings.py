@@ -20,8 +20,7 @@ def settle(beats: Beats, readout: Readout, classes: tuple[str, ...], length: int
     assert readout.no_beat is not None
     assert readout.af is not None
     sample, fs = beats.sample, beats.fs
-    vf = np.array([(e.start_s, e.end_s) for e in beats.episodes or ()]).reshape(-1, 2)
-    empty = stretches.merge(np.concatenate([beats.unreadable, np.rint(vf * fs).astype(np.int64)]))
+    empty = stretches.merge(np.concatenate([beats.unreadable, beats._stretches("VF")]))
     artefacts = sample[readout.no_beat > 0.5, None] + np.array([-1, 1]) * round(ARTEFACT_S * fs)
     poor = stretches.merge(np.concatenate([beats.poor, artefacts.clip(0, length)]))
     poor = stretches.without(poor, empty)
@@ -68,10 +67,11 @@ def _af_episodes(
     longest = np.minimum(size[1:] + size[:-1], 2 * LONGEST_BRIDGE_S * fs) / 2
     bridges = holes[(np.diff(owner) == 0) & (holes[:, 1] - holes[:, 0] <= longest)]
     spans = stretches.without(stretches.merge(np.concatenate([clear, bridges])), empty)
-    episodes, found = [], [stretches.NONE]
-    for (start, stop), (first, last) in zip(spans, np.searchsorted(sample, spans), strict=True):
-        if last - first >= 2:
-            episodes.append(Episode("AF", start / fs, stop / fs, af[first:last].mean()))
-            found.append(np.array([[start, stop]]))
-    episodes = [Episode(each.rhythm, *map(float, each[1:])) for each in episodes]
-    return episodes, stretches.without(poor, np.concatenate(found))
+    held = np.searchsorted(sample, spans)
+    has_beats = held[:, 1] - held[:, 0] >= 2
+    spans, held = spans[has_beats], held[has_beats]
+    episodes = [
+        Episode("AF", float(start / fs), float(stop / fs), float(af[first:last].mean()))
+        for (start, stop), (first, last) in zip(spans, held, strict=True)
+    ]
+    return episodes, stretches.without(poor, spans)

@@ -32,11 +32,6 @@ class Model:
         return self.annotator(Recording("", signal.T, fs, leads))
 
 
-def episodes_of(beats: Beats, rhythm: str) -> np.ndarray:
-    found = [(each.start_s, each.end_s) for each in beats.episodes or () if each.rhythm == rhythm]
-    return np.rint(np.reshape(found, (-1, 2)) * beats.fs).astype(np.int64)
-
-
 def length(spans: np.ndarray) -> int:
     return int(np.diff(spans).sum())
 

@@ -12,7 +12,7 @@ from ecgnet.dsp.working_rate import ratio
 from ecgnet.inference.summary import summarise
 from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Recording
-from model_card import Model, episodes_of, length, of, print_table, share
+from model_card import Model, length, of, print_table, share
 
 
 def measure(models: Sequence[Model]) -> None:
@@ -47,7 +47,7 @@ def measure(models: Sequence[Model]) -> None:
 
 
 def _counts(recording: Recording, beats: Beats, clip: Clip | None) -> dict[str, int]:
-    summary, af = summarise(beats, recording), length(episodes_of(beats, "AF"))
+    summary, af = summarise(beats, recording), length(beats._stretches("AF"))
     runs = sum(each["runs"]["count"] for each in summary["ectopy"].values())
     readable = len(recording) - length(beats.unreadable)
     good = round(100 * (readable - length(beats.poor)) / len(recording))
@@ -64,7 +64,7 @@ def _counts(recording: Recording, beats: Beats, clip: Clip | None) -> dict[str, 
         "under 70": int(good < 70),
         "any AF": int(af > 0),
         "AF": int(af > 0 and af >= readable / 2),
-        "VF": int(len(episodes_of(beats, "VF")) > 0),
+        "VF": int(len(beats._stretches("VF")) > 0),
         "clear V": len(clear),
         "kept": int(is_kept.any(1).sum()),
     }

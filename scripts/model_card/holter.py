@@ -15,7 +15,7 @@ from ecgnet.records.labels import EC57
 from ecgnet.scoring.bootstrap import bootstrap
 from ecgnet.scoring.ec57 import KINDS, Comparison, compare, match_beats
 from ecgnet.scoring.episodes import marked_episodes
-from model_card import Model, episodes_of, length, overlap, print_table, share
+from model_card import Model, length, overlap, print_table, share
 
 Scores = dict[str, Comparison]  # by record
 CLEAN = "both leads"
@@ -62,7 +62,7 @@ def measure(models: Sequence[Model]) -> None:
 def _rhythm_counts(record: LabelledRecord, beats: Beats) -> dict[str, int]:
     if not (marked := marked_episodes(record.annotations, len(record.recording))):
         return {}
-    true, found = marked["AF"], episodes_of(beats, "AF")
+    true, found = marked["AF"], beats._stretches("AF")
     reference, same = match_beats(record.beats.sample, beats.sample, beats.fs)
     in_af, is_s = stretches.inside(beats.sample, true), beats.label == "S"
     is_sinus = (EC57.encode(record.beats.symbol[reference]) == 0) & ~in_af[same]

@@ -15,7 +15,7 @@ from ecgnet.dsp.working_rate import WORKING_FS, ratio
 from ecgnet.records.labelled import read_labelled
 from ecgnet.scoring.ec57 import match_beats
 from ecgnet.scoring.episodes import marked_episodes
-from model_card import Model, episodes_of, length, of, overlap, print_table, share
+from model_card import Model, length, of, overlap, print_table, share
 
 PLAYED_BEATS, PLAYS = 1500, 4  # at a time, and times from each record
 EXERCISE_S = 60 / 115
@@ -40,7 +40,7 @@ def measure_played(models: Sequence[Model]) -> None:
                     clip = composer.play(series.play(played, rng), rng)
                     assert clip.af is not None
                     beats = model.label(clip.signal[:1], WORKING_FS)
-                    found = episodes_of(beats, "AF")
+                    found = beats._stretches("AF")
                     true, same = match_beats(clip.beats.astype(int), beats.sample, WORKING_FS)
                     in_af, is_s = (
                         stretches.inside(clip.beats, clip.af)[true],
@@ -83,7 +83,7 @@ def measure_vf(models: Sequence[Model]) -> None:
                 )
             )
             unsure = stretches.without(unsure, true)
-            found = episodes_of(beats, "VF")
+            found = beats._stretches("VF")
             hidden = stretches.merge(np.concatenate([beats.unreadable, beats.poor]))
             is_found = np.array([overlap(each[None], found) > 0 for each in true], dtype=bool)
             is_long = np.diff(true)[:, 0] >= 10 * recording.fs

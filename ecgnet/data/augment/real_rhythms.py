@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.ndimage import median_filter, uniform_filter1d
 
 from ecgnet.data.augment.conduction import FIBRILLATION, FLUTTER, Rhythm, conduct
+from ecgnet.records import catalogue
 from ecgnet.records.annotations import read_annotations
 from ecgnet.records.labels import EC57
 
@@ -38,8 +39,7 @@ class BeatSeries:
 
 
 def record_names(database: str, folder: Path) -> list[str]:
-    pattern = "Annotation_file_*.csv" if database == "vitaldb-arrdb" else "*.hea"
-    return sorted(path.stem for path in folder.glob(pattern))
+    return sorted(path.stem for path in folder.glob(catalogue.DATABASES[database].records))
 
 
 def read_series(database: str, record: Path) -> BeatSeries:
