@@ -1,6 +1,6 @@
 """Muon (Jordan and others, 2024): each weight matrix steps along its orthogonalised momentum.
 
-The shipped nets reach a lower loss with it than with Adam in the same number of steps.
+The shipped detector reaches a lower loss with it than with Adam in the same number of steps.
 torch.optim.Muon takes neither convolutions nor biases, and works in bfloat16, which most CPUs lack.
 """
 
