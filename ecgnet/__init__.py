@@ -1,7 +1,7 @@
 """Find and classify heartbeats in ECG recordings. For research; not a medical device."""
 
 from importlib import import_module
-from types import ModuleType
+from typing import Any
 
 from ecgnet import _moved  # noqa: F401  (it keeps released import paths alive)
 from ecgnet.errors import EcgnetError, EcgnetWarning
@@ -27,7 +27,12 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> ModuleType:
+_ON_FIRST_USE = {"Review": "ecgnet.review", "load_beats": "ecgnet.data.labelled_beats"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _ON_FIRST_USE:
+        return getattr(import_module(_ON_FIRST_USE[name]), name)
     if name == "nn":  # on first use, as it imports torch
         return import_module("ecgnet.nn")
     raise AttributeError(f"module 'ecgnet' has no attribute '{name}'")

@@ -38,6 +38,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="the channels to use; indices count from 0 (default: every ECG lead)",
     )
     add("--report", action="store_true", help="also write NAME.html, a page to look at")
+    add("--waves", action="store_true", help="also write NAME.waves.csv: each P, QRS and T wave")
+    add("--clock", action="store_true", help="give times of day, if the file states its start")
     add("--jobs", type=int, metavar="N", help="recordings at a time (default: one for each core)")
 
 
@@ -61,7 +63,16 @@ def run(args: Namespace) -> int:
     if not paths:
         return 1
     inputs = name_outputs(paths, args.out)
-    settings = Settings(args.out, args.model, args.detector, args.fs, args.leads, args.report)
+    settings = Settings(
+        args.out,
+        args.model,
+        args.detector,
+        args.fs,
+        args.leads,
+        args.report,
+        args.waves,
+        args.clock,
+    )
     done = 0
     bars = progress_bars()
     task = bars.add_task("labelling", total=1)

@@ -10,18 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from ecgnet.errors import EcgnetError, EcgnetWarning
-from ecgnet.files import write_text
 from ecgnet.inference.annotator import load_annotator
 from ecgnet.inference.human_range import range_notice
 from ecgnet.inference.inputs import Input
 from ecgnet.inference.pipeline import Pipeline
-from ecgnet.inference.summary import summarise
-from ecgnet.inference.writers import write_annotations, write_beats, write_episodes, write_summary
 from ecgnet.records.readers import open_recording
-from ecgnet.scoring.episodes import ASSESSED
+from ecgnet.report.results import WRITING, Outputs, write_results
 
 Progress = Callable[[float], None]  # is told the share of the work that is done
-_WRITING = threading.Lock()  # a worker that is told to stop first finishes its files
 
 
 @dataclass(frozen=True)
@@ -32,6 +28,8 @@ class Settings:
     fs: float | None = None
     leads: Sequence[str] | None = None
     report: bool = False
+    waves: bool = False
+    clock: bool = False
 
 
 @dataclass(frozen=True)
@@ -87,29 +85,14 @@ def _annotate(
         done += samples
         progress(done / len(source))
 
-    beats = annotator(source, advance)
+    beats = annotator(source, advance, waves=settings.waves or settings.report)
     notice = range_notice(source)
-    summary = summarise(beats, source, annotator.classes, [notice] if notice else [])
+    outputs = Outputs(settings.out, settings.report, settings.waves, settings.clock)
+    summary = write_results(source, beats, annotator.classes, [notice] if notice else [], outputs)
     if not (notice or len(beats) or beats.episodes):
         notice = "no beats found; check the leads (--leads) and the rate"
     if notice:
         warnings.warn(f"{item.path}: {notice}", EcgnetWarning, stacklevel=1)
-
-    def output(suffix: str) -> Path:
-        return settings.out / f"{item.name}{suffix}"
-
-    comment = "" if beats.episodes is None else ASSESSED
-    with _WRITING:
-        write_beats(output(".beats.csv"), beats)
-        write_episodes(output(".episodes.csv"), beats)
-        write_annotations(output(".ecgnet"), beats.as_annotations(), comment)
-        write_summary(output(".summary.json"), summary)
-    if settings.report:
-        from ecgnet.report.page import render
-
-        html = render(source, beats, summary)
-        with _WRITING:
-            write_text(output(".html"), html)
     return summary
 
 
@@ -158,7 +141,7 @@ class _Worker:
 
         def leave_with_parent() -> None:
             stop.poll(None)  # returns when the parent closes its end, or dies
-            with _WRITING:
+            with WRITING:
                 os._exit(1)
 
         signal.signal(signal.SIGINT, signal.SIG_IGN)

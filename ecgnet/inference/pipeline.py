@@ -103,6 +103,14 @@ def find_beats(
 
 
 @dataclass(frozen=True)
+class Evidence:
+    """What lies behind the labels, for a review to build on."""
+
+    probability: np.ndarray  # (beats, classes)
+    embedding: np.ndarray | None = None  # (beats, width): the net's last hidden layer
+
+
+@dataclass(frozen=True)
 class Pipeline:
     finder: Finder
     engine: Engine
@@ -112,7 +120,14 @@ class Pipeline:
     def classes(self) -> tuple[str, ...]:
         return self.engine.classes
 
-    def __call__(self, source: Source, advance: Callable[[int], None] | None = None) -> Beats:
+    def __call__(
+        self, source: Source, advance: Callable[[int], None] | None = None, waves: bool = False
+    ) -> Beats:
+        return self.examine(source, advance, waves)[0]
+
+    def examine(
+        self, source: Source, advance: Callable[[int], None] | None = None, waves: bool = False
+    ) -> tuple[Beats, Evidence]:
         engine: Any = self.engine
         judge = engine if getattr(engine, "rhythms", False) else None
         groups = _Groups(engine.read_out if judge else engine.predict)
@@ -131,20 +146,24 @@ class Pipeline:
         gaps = stretches.merge(np.concatenate(unreadable + ([] if reports_vf else graded.vf)))
         if not judge:
             label, confidence = columns or (np.array([], dtype=str), np.zeros(0, np.float32))
-            return Beats(sample, label, confidence, fs, gaps)
+            is_called = label[:, None] == np.array(self.classes)
+            rest = (1 - confidence[:, None]) / max(len(self.classes) - 1, 1)
+            probability = np.where(is_called, confidence[:, None], rest)
+            return Beats(sample, label, confidence, fs, gaps), Evidence(probability)
         none = np.zeros((0, len(self.classes)), dtype=np.float32)
         readout = Readout(*(columns or (none, none[:, 0], none[:, 0])))
         label = np.array(self.classes)[readout.probability.argmax(1)]
         beats = Beats(sample, label, readout.probability.max(1), fs, gaps)
+        evidence = Evidence(readout.probability)
         if not graded.quality:
-            return beats
+            return beats, evidence
         beats = replace(
             beats,
             quality=np.concatenate(graded.quality),
             poor=stretches.merge(np.concatenate(graded.poor)),
             episodes=graded.episodes(fs) if reports_vf else None,
         )
-        return settle(beats, readout, self.classes, len(source))
+        return settle(beats, readout, self.classes, len(source)), evidence
 
     def _describe(self, found: Found) -> np.ndarray:
         """Each run of beats between gaps is like a recording of its own, so no pause is seen."""

@@ -65,6 +65,15 @@ class Beats:
     episodes : tuple of Episode, or None
         In time order, outside `unreadable` and `poor`. A VF episode holds no beats. None means
         that the model does not assess rhythms; an empty tuple, that it found no episode.
+    rhythms : tuple of Episode, or None
+        The rhythm at every moment, from end to end. None if the model does not name rhythms.
+    waves : record array, or None
+        With `waves=True`, each P, QRS and T wave in time order: `wave`, `onset_s`, `peak_s`,
+        `end_s` and `beat`. A bound that cannot be seen is NaN; a blocked P wave's beat is -1.
+    p_wave : (beats,) str, or None
+        With `waves=True`, whether a P wave leads each beat: "present", "absent" or "unseen".
+    source : (beats,) str, or None
+        After a review, where each label comes from: "model", "person" or "inferred".
 
     Examples
     --------
@@ -81,6 +90,10 @@ class Beats:
     quality: np.ndarray | None = None
     poor: np.ndarray = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))
     episodes: tuple[Episode, ...] | None = None
+    rhythms: tuple[Episode, ...] | None = None
+    waves: np.recarray | None = None
+    p_wave: np.ndarray | None = None
+    source: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.sample)

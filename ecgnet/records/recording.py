@@ -1,6 +1,7 @@
 """An ECG signal, in memory or on disk."""
 
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Protocol
 
 import numpy as np
@@ -44,6 +45,8 @@ class Recording:
         The name of each column.
     millivolts : bool
         Whether `signal` is known to be in mV. If not, its unit is arbitrary.
+    start : datetime or None
+        When the first sample was taken, if the file says.
 
     Examples
     --------
@@ -58,6 +61,7 @@ class Recording:
     fs: float
     leads: tuple[str, ...]
     millivolts: bool = True
+    start: datetime | None = None
 
     def __len__(self) -> int:
         return len(self.signal)
