@@ -55,7 +55,7 @@ def read(path: str | os.PathLike[str], fs: float | None = None, leads: Leads = N
     file = as_source(path, fs, leads)
     with _in_python_words():
         signal = file.read(0, len(file))
-    return Recording(file.name, signal, float(file.fs), file.leads, file.millivolts)
+    return Recording(file.name, signal, float(file.fs), file.leads, file.millivolts, file.start)
 
 
 def as_source(signal: Signal, fs: float | None, leads: Leads = None) -> Source:

@@ -1,7 +1,7 @@
 """An ECG signal, in memory or on disk."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, time
 from typing import Protocol
 
 import numpy as np
@@ -22,6 +22,10 @@ class Source(Protocol):
     @property
     def millivolts(self) -> bool:
         """Whether samples are known to be in mV. If not, their unit is arbitrary."""
+
+    @property
+    def start(self) -> datetime | time | None:
+        """When the first sample was taken. It may identify the patient: show it only if asked."""
 
     def __len__(self) -> int: ...
 
@@ -45,8 +49,9 @@ class Recording:
         The name of each column.
     millivolts : bool
         Whether `signal` is known to be in mV. If not, its unit is arbitrary.
-    start : datetime or None
-        When the first sample was taken, if the file says.
+    start : datetime, time or None
+        When the first sample was taken, if the file says: only the time of day if its date is
+        missing or a placeholder. It has a time zone only if the file states one.
 
     Examples
     --------
@@ -61,7 +66,7 @@ class Recording:
     fs: float
     leads: tuple[str, ...]
     millivolts: bool = True
-    start: datetime | None = None
+    start: datetime | time | None = None
 
     def __len__(self) -> int:
         return len(self.signal)

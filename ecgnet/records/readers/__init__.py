@@ -4,6 +4,7 @@ import importlib
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime, time
 from pathlib import Path
 
 import numpy as np
@@ -42,6 +43,10 @@ class FileSource:
     @property
     def millivolts(self) -> bool:
         return all(channel.is_voltage for channel in self.signals.channels)
+
+    @property
+    def start(self) -> datetime | time | None:
+        return self.signals.start
 
     def __len__(self) -> int:
         return self.signals.length

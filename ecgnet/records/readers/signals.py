@@ -6,6 +6,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from datetime import datetime, time
 from pathlib import Path
 from typing import IO
 
@@ -26,6 +27,7 @@ class Signals:
     fs: float
     length: int
     read: Read  # in mV for channels that have a unit of voltage
+    start: datetime | time | None = None
 
 
 @dataclass(frozen=True)
