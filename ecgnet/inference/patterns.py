@@ -51,7 +51,7 @@ class Rhythm:
         self.time = beats.sample / beats.fs
         self.rr = beats.rr_s[1:]  # from each beat to the next
         self.joined = ~np.isnan(self.rr)
-        self.trusted = self.joined & ~beats._touches(beats.poor)[1:]
+        self.trusted = self.joined & ~beats.touches(beats.poor)[1:]
         self.in_poor = stretches.inside(beats.sample, beats.poor)
         # Between beats with the same number, every interval is trusted.
         self.stretch = np.cumsum(np.r_[False, ~self.trusted])[: len(beats)]

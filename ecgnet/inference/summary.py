@@ -50,6 +50,7 @@ def summarise(
         "rhythms": {name: _episodes(beats, name, good) for name in RHYTHMS},
         "unreadable": _in_seconds(gaps, source.fs),
         "poor": _in_seconds(poor, source.fs),
+        "review": _review(beats),
         "notices": list(notices),
     }
 
@@ -79,6 +80,8 @@ def describe(summary: Summary) -> str:
         seconds = sum(each["end_s"] - each["start_s"] for each in summary["poor"])
         beats = counted(summary["poor_beats"], "beat")
         rows["poor signal"] = f"{duration(seconds)}, with {beats} found but not classified"
+    if summary["review"]:
+        rows["reviewed"] = describe_review(summary["review"])
 
     title = (
         f"{summary['name']}: {counted(summary['beats'], 'beat')} in "
@@ -101,6 +104,7 @@ def upgraded(summary: Summary) -> Summary:
         "poor_beats": 0,
         "rhythms": dict.fromkeys(RHYTHMS),
         "poor": [],
+        "review": None,
         "notices": [],
     } | summary
 
@@ -115,6 +119,19 @@ def patterns(ectopy: Summary) -> list[str]:
         if ectopy[pattern]["count"]:
             phrases.append(f"{duration(ectopy[pattern]['total_s'])} of {pattern}")
     return phrases
+
+
+def describe_review(review: Summary) -> str:
+    return (
+        f"{counted(review['person'], 'beat')} labelled by a person, "
+        f"{review['inferred']:,} inferred from the answers"
+    )
+
+
+def _review(beats: Beats) -> Summary | None:
+    if beats.source is None:
+        return None
+    return {name: int(np.count_nonzero(beats.source == name)) for name in ("person", "inferred")}
 
 
 def _describe_rate(rate: Summary) -> str:
@@ -145,7 +162,7 @@ def _episodes(beats: Beats, name: str, good_samples: int) -> Summary | None:
     if beats.episodes is None:
         return None
     own = [episode for episode in beats.episodes if episode.rhythm == name]
-    samples = int(np.diff(beats._stretches(name)).sum())
+    samples = int(np.diff(beats.episode_stretches(name)).sum())
     longest = max(own, key=lambda episode: episode.end_s - episode.start_s, default=None)
     return {
         "count": len(own),

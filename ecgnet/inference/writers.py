@@ -8,28 +8,27 @@ import numpy as np
 
 from ecgnet.errors import EcgnetError
 from ecgnet.files import replacing, write_text
-from ecgnet.records.annotations import Annotations
+from ecgnet.records.annotations import SYMBOLS, Annotations
 from ecgnet.records.beats import Beats
 
 SUMMARY_FORMAT = 2
-BEATS_HEADER = "sample,time_s,label,confidence,quality,rr_s,nn\n"
 EPISODES_HEADER = "rhythm,start_s,end_s,confidence\n"
 _ROWS_AT_ONCE = 50_000
+_BEAT_FORMATS = {"time_s": ".5f", "confidence": ".4f", "quality": ".3f", "rr_s": ".5f", "nn": "d"}
 
 # An annotation is a 16-bit word: a 6-bit code, and 10 bits for the samples since the last one.
-# A symbol's code is its place in this string; spaces are codes without a symbol.
-_SYMBOLS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'
 _COMMENT, _SKIP, _NOTE = 22 << 10, 59 << 10, 63 << 10
 _LONGEST_STEP, _LONGEST_SKIP = 2**10 - 1, 2**31 - 1
 
 
 def write_beats(path: Path, beats: Beats) -> None:
-    columns = beats._columns().values()
+    columns = beats.columns()
+    row = ",".join(f"{{:{_BEAT_FORMATS.get(name, '')}}}" for name in columns) + "\n"
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        file.write(BEATS_HEADER)
+        file.write(",".join(columns) + "\n")
         for start in range(0, len(beats), _ROWS_AT_ONCE):
-            block = (column[start : start + _ROWS_AT_ONCE].tolist() for column in columns)
-            rows = "".join(map("{},{:.5f},{},{:.4f},{:.3f},{:.5f},{:d}\n".format, *block))
+            block = (each[start : start + _ROWS_AT_ONCE].tolist() for each in columns.values())
+            rows = "".join(map(row.format, *block))
             file.write(rows.replace(",nan", ","))
 
 
@@ -81,7 +80,7 @@ def _words(path: Path, annotations: Annotations) -> np.ndarray:
 
 def _codes(path: Path, symbols: np.ndarray) -> np.ndarray:
     codes = np.zeros(len(symbols), dtype=np.int64)
-    for code, symbol in enumerate(_SYMBOLS):
+    for code, symbol in enumerate(SYMBOLS):
         if symbol != " " and len(symbols):
             codes[symbols == symbol] = code
     if not codes.all():

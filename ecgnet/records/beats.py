@@ -1,5 +1,6 @@
 """The labelled beats of a recording, with its rhythm episodes and its signal quality."""
 
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -102,7 +103,7 @@ class Beats:
     def rr_s(self) -> np.ndarray:
         """Seconds since the beat before; NaN for the first, and after a gap or a VF episode."""
         rr = np.diff(self.sample, prepend=self.sample[:1]) / self.fs
-        is_broken = self._touches(self.unreadable) | self._touches(self._stretches("VF"))
+        is_broken = self.touches(self.unreadable) | self.touches(self.episode_stretches("VF"))
         return np.where(is_broken | (rr <= 0), np.nan, rr)
 
     @property
@@ -112,7 +113,7 @@ class Beats:
         Where rhythms are not assessed (`episodes` is None), AF cannot be left out.
         """
         is_normal = np.isin(self.label, list(EC57.symbols["N"]))
-        is_spoilt = self._touches(self.poor) | self._touches(self._stretches("AF"))
+        is_spoilt = self.touches(self.poor) | self.touches(self.episode_stretches("AF"))
         return is_normal & np.roll(is_normal, 1) & ~is_spoilt & ~np.isnan(self.rr_s)
 
     def to_frame(self) -> "pandas.DataFrame":
@@ -121,18 +122,18 @@ class Beats:
         Examples
         --------
         >>> list(ecgnet.annotate("100.hea").to_frame())
-        ['sample', 'time_s', 'label', 'confidence', 'quality', 'rr_s', 'nn']
+        ['sample', 'time_s', 'label', 'confidence', 'quality', 'rr_s', 'nn', 'source']
         """
         import pandas
 
-        return pandas.DataFrame(self._columns())
+        return pandas.DataFrame(self.columns())
 
     def as_annotations(self) -> Annotations:
         """The beats as WFDB annotations, with the marks that open and close each episode."""
         symbols = wfdb_symbols(self.label)
         if not self.episodes:
             return Annotations(self.sample, symbols, self.fs)
-        times = self._stretches(*RHYTHMS).ravel()
+        times = self.episode_stretches(*RHYTHMS).ravel()
         symbol, note = np.array([_MARKS[e.rhythm] for e in self.episodes]).reshape(-1, 2).T
         places = np.searchsorted(self.sample, times)
         return Annotations(
@@ -142,8 +143,9 @@ class Beats:
             np.insert(np.zeros(len(self), dtype=note.dtype), places, note),
         )
 
-    def _columns(self) -> dict[str, np.ndarray]:
-        return {
+    def columns(self) -> dict[str, np.ndarray]:
+        """The columns of `NAME.beats.csv`, by name. `p_wave` is there only if it is known."""
+        columns = {
             "sample": self.sample,
             "time_s": self.sample / self.fs,
             "label": self.label,
@@ -151,16 +153,27 @@ class Beats:
             "quality": np.full(len(self), np.nan) if self.quality is None else self.quality,
             "rr_s": self.rr_s,
             "nn": self.nn,
+            "source": np.broadcast_to("model", len(self)) if self.source is None else self.source,
         }
+        return columns if self.p_wave is None else columns | {"p_wave": self.p_wave}
 
-    def _stretches(self, *rhythms: str) -> np.ndarray:
-        """The episodes of these rhythms, in samples like `unreadable`."""
-        seconds = [(e.start_s, e.end_s) for e in self.episodes or () if e.rhythm in rhythms]
-        return np.rint(np.reshape(seconds, (-1, 2)) * self.fs).astype(np.int64)
+    def episode_stretches(self, *names: str) -> np.ndarray:
+        """The `episodes` of these names, "AF" or "VF", in samples like `unreadable`."""
+        return self._in_samples(self.episodes, names)
 
-    def _touches(self, stretches: np.ndarray) -> np.ndarray:
+    def rhythm_stretches(self, *names: str) -> np.ndarray:
+        """The `rhythms` of these names, in samples like `unreadable`."""
+        return self._in_samples(self.rhythms, names)
+
+    def touches(self, stretches: np.ndarray) -> np.ndarray:
         """Whether any of `stretches` holds a beat, the one before it, or a sample between them."""
         starts, stops = np.sort(stretches.reshape(-1, 2), axis=0).T
         begun = np.searchsorted(starts, self.sample, side="right")
         ended = np.searchsorted(stops, self.sample, side="right")
         return begun > np.concatenate([ended[:1], ended[:-1]])
+
+    def _in_samples(self, episodes: Iterable[Episode] | None, names: Container[str]) -> np.ndarray:
+        seconds = [(e.start_s, e.end_s) for e in episodes or () if e.rhythm in names]
+        return np.rint(np.reshape(seconds, (-1, 2)) * self.fs).astype(np.int64)
+
+    _stretches = episode_stretches

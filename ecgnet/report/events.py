@@ -109,7 +109,7 @@ def onset_events(rhythm: Rhythm) -> list[Event]:
     hidden = stretches.merge(np.concatenate([beats.unreadable.reshape(-1, 2), beats.poor]))
     for name in ("VF", "AF"):
         own = [episode for episode in beats.episodes or () if episode.rhythm == name]
-        starts, stops = beats._stretches(name).T
+        starts, stops = beats.episode_stretches(name).T
         before = starts - round(beats.fs / 2)
         is_seen = (before > 0) & ~stretches.inside(before, hidden)
         longest = np.argsort(starts - stops, kind="stable").tolist()

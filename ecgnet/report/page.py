@@ -8,7 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from ecgnet import __version__
 from ecgnet.inference import wording
 from ecgnet.inference.patterns import Rhythm
-from ecgnet.inference.summary import Summary, upgraded
+from ecgnet.inference.summary import Summary, describe_review, upgraded
 from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Source
 from ecgnet.report import events as choice
@@ -127,6 +127,7 @@ def _templates() -> Environment:
         class_name=wording.class_name,
         clock=wording.clock,
         counted=wording.counted,
+        describe_review=describe_review,
         duration=wording.duration,
         share=wording.share,
         thousands="{:,}".format,

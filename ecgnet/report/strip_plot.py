@@ -144,7 +144,7 @@ def _draw_labels(ax: "Axes", beats: Beats, start: int, stop: int) -> None:
 
 
 def _shade(axes: list["Axes"], beats: Beats, start: int, stop: int) -> None:
-    kinds = {name: beats._stretches(name) for name in RHYTHMS}
+    kinds = {name: beats.episode_stretches(name) for name in RHYTHMS}
     kinds |= {"poor signal": beats.poor, "unreadable": beats.unreadable}
     keys = {}
     for name, samples in kinds.items():

@@ -67,7 +67,7 @@ class Timeline:
         self.quality = self._quality_chart()
         self.bottom += 2
         rows = [
-            (name, name, self._spans(*rhythm.beats._stretches(name).T / rhythm.beats.fs))
+            (name, name, self._spans(*rhythm.beats.episode_stretches(name).T / rhythm.beats.fs))
             for name in ("VF", "AF")
         ]
         for lane in lanes:

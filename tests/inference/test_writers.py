@@ -55,11 +55,11 @@ def test_the_table_has_a_row_per_beat(tmp_path):
     beats = Beats(sample, label, np.full(len(sample), 0.25, np.float32), 512.844, np.empty((0, 2)))
     write_beats(tmp_path / "a.csv", beats)
     header, *rows = csv.reader((tmp_path / "a.csv").read_text().splitlines())
-    assert header == ["sample", "time_s", "label", "confidence", "quality", "rr_s", "nn"]
+    assert header == ["sample", "time_s", "label", "confidence", "quality", "rr_s", "nn", "source"]
     assert [int(row[0]) for row in rows] == sample.tolist()
     assert float(rows[-1][1]) == pytest.approx(sample[-1] / 512.844, abs=1e-5)
-    assert rows[-1][2:] == ["other", "0.2500", "", "70.19873", "0"]
-    assert rows[0][4:] == ["", "", "0"]
+    assert rows[-1][2:] == ["other", "0.2500", "", "70.19873", "0", "model"]
+    assert rows[0][4:] == ["", "", "0", "model"]
 
 
 def test_episodes_are_written_as_a_table_and_as_rhythm_marks(tmp_path):

@@ -20,4 +20,4 @@ def test_nn_intervals_join_normal_beats_in_good_signal_and_sinus_rhythm():
 
 def test_no_beats_give_an_empty_table():
     beats = Beats(np.arange(0), np.array([], str), np.ones(0), 100, np.empty((0, 2), int))
-    assert beats.to_frame().shape == (0, 7)
+    assert beats.to_frame().shape == (0, 8)
