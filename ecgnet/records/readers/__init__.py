@@ -11,14 +11,21 @@ import numpy as np
 
 from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.records.limits import check_limits, check_rate
-from ecgnet.records.readers.kinds import KINDS, TEXT, plain_name, reader_of, recognise
+from ecgnet.records.readers.kinds import (
+    KINDS,
+    TEXT,
+    WFDB_ANNOTATIONS,
+    plain_name,
+    reader_of,
+    recognise,
+)
 from ecgnet.records.readers.signals import Request, Signals
 from ecgnet.records.readers.wfdb_header import read_header
 
 __all__ = ["SUFFIXES", "FileSource", "main_file", "open_recording", "recording_name"]
 
-# The reader's module, for each suffix that names one kind of file.
-SUFFIXES = {suffix: kind.module for kind in KINDS for suffix in kind.suffixes}
+# The reader, for each suffix that names one kind of file.
+SUFFIXES = {suffix: kind.reader for kind in KINDS for suffix in kind.suffixes}
 _BLOCK = 2**16  # samples decoded at once: few enough to stay in the processor's cache
 _LARGE_OFFSET = 2**14
 _LONGEST_NOTE_BYTES = 2000
@@ -76,8 +83,9 @@ def open_recording(
         path = main_file(path)
         if fs is not None:
             check_rate(fs, path)
-        reader = importlib.import_module(f"{__name__}.{reader_of(path).module}")
-        signals = reader.read(Request(path, fs, [str(lead) for lead in leads or ()]))
+        module, _, function = reader_of(path).reader.partition(".")
+        read = getattr(importlib.import_module(f"{__name__}.{module}"), function or "read")
+        signals = read(Request(path, fs, [str(lead) for lead in leads or ()]))
         name = recording_name(path)
         check_limits(FileSource(name, signals, np.zeros(len(signals.channels))), path)
         return FileSource(name, signals, _large_offsets(signals))
@@ -111,8 +119,6 @@ def _belongs_to(header: Path, path: Path) -> bool:
         files = None  # reported when the record is opened
     if path in (files or ()) or (files is None and path.suffix.lower() == ".mat"):
         return True
-    from ecgnet.records.readers.unread import WFDB_ANNOTATIONS
-
     kind = recognise(path)
     if kind is WFDB_ANNOTATIONS and files and path.suffix.lower() == ".ecg":
         notice = f"{path}: holds WFDB annotations, not ISHNE; reading the record {header.name}"

@@ -14,8 +14,16 @@ import numpy as np
 
 from ecgnet.records.limits import check_duration, check_rate
 from ecgnet.records.readers.channels import Channel
-from ecgnet.records.readers.frames import Coding, from_frames, int24
-from ecgnet.records.readers.signals import Part, Request, Signals, joined, shifted
+from ecgnet.records.readers.signals import (
+    Coding,
+    Part,
+    Request,
+    Signals,
+    from_frames,
+    int24,
+    joined,
+    shifted,
+)
 
 _FIELD_WIDTHS = {
     "label": 16,

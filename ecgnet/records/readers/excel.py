@@ -17,8 +17,8 @@ from ecgnet.records.readers import excel_trial, text
 from ecgnet.records.readers.channels import Channel
 from ecgnet.records.readers.packed import Allowance, check_loadable
 from ecgnet.records.readers.signals import Request, Signals
+from ecgnet.records.readers.text.decoding import text_spool
 from ecgnet.records.readers.text.layout import title_rate
-from ecgnet.records.readers.text.spool import text_spool
 
 _KIND = "Excel"
 

@@ -9,8 +9,7 @@ import struct
 import numpy as np
 
 from ecgnet.records.readers.channels import Channel
-from ecgnet.records.readers.frames import Coding, from_frames
-from ecgnet.records.readers.signals import Request, Signals
+from ecgnet.records.readers.signals import Coding, Request, Signals, from_frames
 
 _HEADER_BYTES = 522
 _MOST_LEADS = 12

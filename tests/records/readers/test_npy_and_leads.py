@@ -129,7 +129,7 @@ def test_leads_by_name_or_index():
 
 def test_readers_import_no_heavy_library():
     modules = ", ".join(
-        f"ecgnet.records.readers.{m}" for m in ("wfdb_record", "edf", "text", "npy")
+        f"ecgnet.records.readers.{m}" for m in ("wfdb_record", "edf", "text", "arrays")
     )
     heavy = "{'torch', 'scipy', 'pandas', 'wfdb'}"
     code = f"import sys, {modules}, ecgnet.commands.batch; print({heavy} & set(sys.modules))"

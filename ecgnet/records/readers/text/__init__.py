@@ -7,16 +7,17 @@ from dataclasses import replace
 
 from ecgnet.records.readers.packed import gzip_is_cut, is_gzip
 from ecgnet.records.readers.signals import Request, Signals
-from ecgnet.records.readers.text.acqknowledge import acqknowledge_layout
-from ecgnet.records.readers.text.apple import apple_layout
-from ecgnet.records.readers.text.bids import bids_layout
 from ecgnet.records.readers.text.columns import Layout
 from ecgnet.records.readers.text.decoding import head_lines
+from ecgnet.records.readers.text.exports import (
+    acqknowledge_layout,
+    apple_layout,
+    bids_layout,
+    opensignals_layout,
+)
 from ecgnet.records.readers.text.labchart import is_labchart, read_labchart
 from ecgnet.records.readers.text.layout import table_layout
-from ecgnet.records.readers.text.opensignals import opensignals_layout
-from ecgnet.records.readers.text.rows import read_rows
-from ecgnet.records.readers.text.table import from_rows
+from ecgnet.records.readers.text.rows import from_rows, read_rows
 from ecgnet.records.readers.text.transposed import rows_as_columns
 
 

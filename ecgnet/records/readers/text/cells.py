@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from ecgnet.records.readers.text.times import is_time
+from ecgnet.records.readers.dates import is_time
 
 WHITESPACE = " "  # as a delimiter: any run of spaces
 SINGLE = "\x1f"  # as a delimiter: none, the line is one cell

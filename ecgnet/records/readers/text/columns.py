@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgnet.records.readers.channels import Channel, millivolts_in
+from ecgnet.records.readers.dates import is_time
 from ecgnet.records.readers.text.cells import is_value, number, thousands_mark
-from ecgnet.records.readers.text.times import is_time
 
 SECONDS_IN = {
     unit: seconds

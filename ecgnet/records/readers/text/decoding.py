@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -39,6 +40,11 @@ def open_lines(request: Request) -> Iterator[IO[str]]:
     else:
         request.lines.seek(0)
         yield request.lines
+
+
+def text_spool() -> IO[str]:
+    """Room for text, in memory while it is short and then in a temporary file without a name."""
+    return io.TextIOWrapper(tempfile.SpooledTemporaryFile(2**21), "utf-8", "replace", newline="\n")
 
 
 def _encoding(start: bytes) -> str:

@@ -9,14 +9,13 @@ from collections.abc import Iterator
 from itertools import chain, groupby, islice
 
 from ecgnet.records.limits import check_duration
+from ecgnet.records.readers.dates import is_time
 from ecgnet.records.readers.pieces import Piece, block_starts, from_pieces
 from ecgnet.records.readers.signals import Request, Signals, rate_from_interval
 from ecgnet.records.readers.text.cells import is_value, number, split
 from ecgnet.records.readers.text.columns import SECONDS_IN, Clock, Column, Layout
 from ecgnet.records.readers.text.decoding import LONGEST_LINE, open_lines
-from ecgnet.records.readers.text.rows import parse_rows
-from ecgnet.records.readers.text.table import from_rows
-from ecgnet.records.readers.text.times import is_time
+from ecgnet.records.readers.text.rows import from_rows, parse_rows
 
 _ENTRY = re.compile(r'"?([A-Za-z]+)="?([\t,; ]?)')
 _COMMENT = re.compile(r'[\t,; ]"?#(?![A-Z]).*')

@@ -1,17 +1,20 @@
-"""Parsing the rows of a table, a block at a time.
+"""From the rows of a table to its signals, a block at a time.
 
 A block of plain numbers is parsed at once, and any other cell by cell.
 """
 
+import io
 import math
 import re
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 
 import numpy as np
 
-from ecgnet.records.readers.signals import Request
-from ecgnet.records.readers.text.blocks import parse_block
+from ecgnet.records.limits import check_duration, check_rate
+from ecgnet.records.readers.dates import TimeReader
+from ecgnet.records.readers.signals import Request, Signals, with_gaps
 from ecgnet.records.readers.text.cells import (
     WHITESPACE,
     is_comment,
@@ -22,7 +25,7 @@ from ecgnet.records.readers.text.cells import (
 )
 from ecgnet.records.readers.text.columns import Column, Layout
 from ecgnet.records.readers.text.decoding import LONGEST_LINE, open_lines
-from ecgnet.records.readers.text.times import TimeReader
+from ecgnet.records.readers.text.timeline import Spool, Timeline, rate_from_clock
 
 _BLOCK_CHARACTERS = 2**20
 _PANDAS_FROM_LINE = 2_000_000  # it parses twice as fast as NumPy, but is slow to import
@@ -31,6 +34,43 @@ _TOTALS = re.compile(r"\W*(total|sum|summe|gesamt|mean|average)\b", re.I)
 
 # Values (rows, signals), and the clock's stamps counted from about the first.
 Rows = tuple[np.ndarray, np.ndarray | None]
+
+
+def from_rows(
+    request: Request, layout: Layout, chosen: Sequence[int], rows: Iterable[Rows]
+) -> Signals:
+    channels = [layout.channels[index] for index in chosen]
+    if layout.clock is None or layout.clock.counts:
+        check_rate(layout.fs or request.rate(None), request.path)  # before the long parse
+
+    samples, timeline, counter = Spool(len(chosen)), Timeline(), _WrappingCounter()
+    scales = np.array([channel.scale for channel in channels])
+    for values, stamps in rows:
+        samples.append(values * scales)
+        if layout.clock and stamps is not None:
+            timeline.append(counter.unwrapped(stamps) if layout.clock.wraps else stamps)
+    if len(samples) < 2:
+        check_duration(0, request.path)
+    fs, gaps = rate_from_clock(request, layout, timeline)
+    return with_gaps(Signals(channels, fs, len(samples), samples.read), gaps)
+
+
+class _WrappingCounter:
+    """A counter of a few bits. Its period is the power of two that its values span."""
+
+    def __init__(self) -> None:
+        self._last = self._total = 0.0
+        self._period = 2.0
+
+    def unwrapped(self, stamps: np.ndarray) -> np.ndarray:
+        known = np.abs(stamps) < 2**53
+        if not known.any():
+            return stamps
+        values, counts = stamps[known], np.full(len(stamps), np.nan)
+        self._period = max(self._period, 2 ** np.ceil(np.log2(np.ptp(values) + 1)))
+        counts[known] = self._total + np.cumsum(np.diff(values, prepend=self._last) % self._period)
+        self._last, self._total = values[-1], counts[known][-1]
+        return counts
 
 
 def read_rows(request: Request, layout: Layout, signals: list[Column]) -> Iterator[Rows]:
@@ -182,3 +222,58 @@ def _value(cell: str, column: Column) -> float | None:
         except ValueError:
             pass
     return number(cell, column.thousands)
+
+
+def parse_block(
+    block: str, delimiter: str, places: Sequence[int], kinds: Sequence[str], with_pandas: bool
+) -> list[np.ndarray]:
+    """The columns at `places` as the dtypes `kinds`; none if a cell does not fit its kind."""
+    columns = []
+    if with_pandas and delimiter != WHITESPACE and set(kinds) == {"f8"}:
+        columns = _by_pandas(block, delimiter, places)
+    return (
+        columns
+        or _by_numpy(block, delimiter, places, kinds)
+        or _by_numpy(_filled(block, delimiter), delimiter, places, kinds)
+    )
+
+
+def _by_pandas(block: str, delimiter: str, places: Sequence[int]) -> list[np.ndarray]:
+    import pandas as pd
+
+    data = io.BytesIO(block.encode())
+    try:
+        table = pd.read_csv(
+            data, sep=delimiter, header=None, usecols=places, dtype="f8", na_filter=False
+        )
+    except ValueError:
+        return []
+    return [table[place].to_numpy() for place in places]
+
+
+def _by_numpy(
+    block: str, delimiter: str, places: Sequence[int], kinds: Sequence[str]
+) -> list[np.ndarray]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            rows = np.loadtxt(
+                block.split("\n"),
+                dtype=[(str(index), kind) for index, kind in enumerate(kinds)],
+                delimiter=None if delimiter == WHITESPACE else delimiter,
+                usecols=places,
+                comments=None,
+                quotechar='"',
+                ndmin=1,
+            )
+    except (ValueError, OverflowError):
+        return []
+    return [rows[str(index)] for index in range(len(kinds))]
+
+
+def _filled(block: str, mark: str) -> str:
+    """With NaN in the empty cells, unless a row starts with one: it may be an empty row."""
+    if mark == WHITESPACE or block.startswith(mark) or f"\n{mark}" in block:
+        return block
+    for _ in range(2):
+        block = block.replace(mark * 2, f"{mark}nan{mark}")
+    return block.replace(f"{mark}\n", f"{mark}nan\n")

@@ -5,17 +5,27 @@ spaced, and a stamp's lag is how far it is from that even grid. The clock has ju
 the lags just after a row lie clear of all those just before it. Jitter never does that.
 """
 
+import math
+import tempfile
+import threading
+import weakref
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from ecgnet.records.readers.text.spool import Spool
+from ecgnet.records.limits import HIGHEST_FS, LOWEST_FS
+from ecgnet.records.readers.signals import SAME_RATE, Request
+from ecgnet.records.readers.text.columns import Clock, Layout
 
+# The accepted rates span less than a factor of 1,000, so at most one of these units fits.
+_UNITS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
+_LONGEST_GAP_S = 7 * 86_400  # a longer jump is a clock being set
 _WINDOW_ROWS = 256  # looked at on each side of a jump
 _LEAST_WINDOW = 8  # in ticks
 _LEAST_JUMP = 0.6  # in periods
 _BLOCK = 2**18
+_IN_MEMORY_BYTES = 2**24
 
 
 @dataclass(frozen=True)
@@ -134,3 +144,91 @@ def _running(pick: np.ufunc, values: np.ndarray, window: int) -> np.ndarray:
         values = pick(values[:-step], values[step:])
         covered += step
     return values
+
+
+class Spool:
+    """Rows of float64. Long tables go to a temporary file that has no name and outlives nothing."""
+
+    def __init__(self, columns: int) -> None:
+        self._columns, self._rows = columns, 0
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
+        self._lock = threading.Lock()
+        weakref.finalize(self, self._file.close)
+
+    def __len__(self) -> int:
+        return self._rows
+
+    def append(self, rows: np.ndarray) -> None:
+        self._file.seek(self._rows * self._columns * 8)
+        self._file.write(rows.astype(np.float64, copy=False).tobytes())
+        self._rows += len(rows)
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """As (columns, rows)."""
+        with self._lock:
+            self._file.seek(start * self._columns * 8)
+            data = self._file.read((stop - start) * self._columns * 8)
+        return np.frombuffer(data).reshape(-1, self._columns).T
+
+
+def rate_from_clock(
+    request: Request, layout: Layout, timeline: Timeline
+) -> tuple[float, list[tuple[int, int]]]:
+    """The rate in Hz, and for each gap the row after it and the samples that it lacks."""
+    fit = timeline.fit()
+    if layout.clock is None or layout.clock.counts:
+        fs = request.rate(layout.fs)
+        return fs, _gaps(request, fit, fs) if fit else []
+    given = layout.fs or request.fs
+    measured = _measured(request, layout.clock, fit, given) if fit else None
+    if fit is None or measured is None:
+        if given is None:
+            raise request.error(
+                f"its time column gives no rate from {LOWEST_FS} to {HIGHEST_FS:,} Hz; "
+                "give the rate with --fs HZ"
+            )
+        request.warn(f"its time column does not fit {given:g} Hz and is ignored")
+        return request.rate(layout.fs), []
+    agrees = request.fs is not None and math.isclose(request.fs, measured, rel_tol=SAME_RATE)
+    fs = request.rate(None if agrees else measured)
+    return fs, _gaps(request, fit, fs, warn_of_steps_back=True)
+
+
+def _measured(request: Request, clock: Clock, fit: Fit, given: float | None) -> float | None:
+    for unit, seconds in ({"": clock.seconds} if clock.seconds else _UNITS).items():
+        fs = _simplest(1 / (fit.period * seconds), fit.error)
+        if not LOWEST_FS <= fs <= HIGHEST_FS:
+            continue
+        if unit and given:  # a rate that was given outranks a unit that was not
+            return fs if math.isclose(fs, given, rel_tol=SAME_RATE) else None
+        if unit and (unit != "s" or not clock.column.name):
+            request.warn(
+                f"column {clock.column.place + 1} is read as time in {unit}, which gives "
+                f"{fs:g} Hz; if that is wrong, give the rate with --fs HZ"
+            )
+        return fs
+    return None
+
+
+def _simplest(fs: float, error: float) -> float:
+    """The rate with the fewest decimals that the stamps allow: 360, not 360.0003."""
+    rounded = (round(fs, decimals) for decimals in range(10))
+    return next((rate for rate in rounded if abs(rate - fs) <= error * fs), fs)
+
+
+def _gaps(
+    request: Request, fit: Fit, fs: float, warn_of_steps_back: bool = False
+) -> list[tuple[int, int]]:
+    gaps = [(row, size) for row, size in fit.jumps if 0 < size < _LONGEST_GAP_S * fs]
+    if gaps:
+        request.warn(
+            f"rows are missing in {len(gaps):,} place{'s' * (len(gaps) > 1)}, "
+            f"{sum(size for _, size in gaps) / fs:.3f} s in all; later samples keep their times"
+        )
+    if warn_of_steps_back and len(gaps) < len(fit.jumps):
+        row = min(set(fit.jumps) - set(gaps))[0]
+        request.warn(
+            f"the clock steps back or is set anew, first after {row:,} rows; "
+            "the rows are kept in their order, evenly spaced"
+        )
+    return gaps

@@ -11,9 +11,8 @@ from typing import IO
 from ecgnet.records.limits import LOWEST_FS, MOST_LEADS, SHORTEST_S
 from ecgnet.records.readers.signals import Request
 from ecgnet.records.readers.text.cells import is_comment, number
-from ecgnet.records.readers.text.decoding import LONGEST_LINE, open_lines
-from ecgnet.records.readers.text.spool import text_spool
-from ecgnet.records.readers.text.titles import RATE_TITLE
+from ecgnet.records.readers.text.decoding import LONGEST_LINE, open_lines, text_spool
+from ecgnet.records.readers.text.layout import RATE_TITLE
 
 _FEWEST_SAMPLES = LOWEST_FS * SHORTEST_S
 _MOST_ROWS = 2 * MOST_LEADS  # of samples, and of other text. More make an ordinary, wide table

@@ -1,4 +1,4 @@
-"""Dates and times of day in a column."""
+"""Dates and times of day: in a column, and as the start of a recording."""
 
 import re
 from datetime import date
