@@ -60,7 +60,7 @@ def export(labeller: Labeller, folder: Path, about: dict[str, Any]) -> None:
             ({0: free, 1: free}, {0: free}, {0: free}),
         ),
         "classifier": (
-            model.probabilities,
+            model.evidence,
             (torch.rand(4, 9, 3, features.size),),
             ({0: free, 1: free, 2: free},),
         ),

@@ -123,14 +123,23 @@ class Pipeline:
     def __call__(
         self, source: Source, advance: Callable[[int], None] | None = None, waves: bool = False
     ) -> Beats:
-        return self.examine(source, advance, waves)[0]
+        return self.examine(source, advance, waves, embed=False)[0]
 
     def examine(
-        self, source: Source, advance: Callable[[int], None] | None = None, waves: bool = False
+        self,
+        source: Source,
+        advance: Callable[[int], None] | None = None,
+        waves: bool = False,
+        embed: bool = True,
     ) -> tuple[Beats, Evidence]:
         engine: Any = self.engine
         judge = engine if getattr(engine, "rhythms", False) else None
-        groups = _Groups(engine.read_out if judge else engine.predict)
+
+        def read_out(features: np.ndarray) -> tuple[np.ndarray, ...]:
+            *outputs, embedding = engine.read_out(features)
+            return (*outputs, embedding.astype(np.float16)) if embed else tuple(outputs)
+
+        groups = _Groups(read_out if judge else engine.predict)
         samples, unreadable, graded = [], [], _Graded()
         for found in find_beats(source, self.finder, engine.lead, self.piece_steps, judge):
             samples.append(found.beats[found.is_own] + found.offset)
@@ -154,7 +163,7 @@ class Pipeline:
         readout = Readout(*(columns or (none, none[:, 0], none[:, 0])))
         label = np.array(self.classes)[readout.probability.argmax(1)]
         beats = Beats(sample, label, readout.probability.max(1), fs, gaps)
-        evidence = Evidence(readout.probability)
+        evidence = Evidence(readout.probability, readout.embedding)
         if not graded.quality:
             return beats, evidence
         beats = replace(

@@ -63,6 +63,8 @@ class Scan:
 class Judge(Protocol):
     """A classifier that can say that a detection is no beat."""
 
+    classes: tuple[str, ...]
+
     def describe(self, piece: Piece, beats: np.ndarray) -> np.ndarray: ...
 
     def score(self, blocks: np.ndarray) -> np.ndarray: ...
@@ -100,7 +102,7 @@ def read_frames(frames: Frames, piece: Piece, judge: Judge | None) -> Scan:
             shown, places = np.unique(windows, return_inverse=True)
             features = judge.describe(piece, beats[shown])[places.reshape(windows.shape)]
             features[:, 0, :, -2] = features[:, -1, :, -1] = 0  # no interval beyond a window
-            return judge.score(features)[..., -2]
+            return judge.score(features)[..., len(judge.classes)]
 
         beats = screen(beats, strength, is_noisy, fs, no_beat)
     is_poor = _closed(poor > POOR, POOR_HOLE)

@@ -82,6 +82,10 @@ class ContextNet(Classifier):
 
     def forward(self, features: Tensor) -> Tensor:
         """(batch, beats, leads, features) to each pass's logits, (3, batch, beats, outputs)."""
+        return self._passes(features)[0]
+
+    def _passes(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        """The logits, and the last hidden layer."""
         rr = features[:, :, 0, -2:]
         intervals = beat_timing.log_intervals(rr)
         around = beat_timing.Neighbours(intervals)
@@ -135,7 +139,9 @@ class ContextNet(Classifier):
         surroundings = around.mean(around.far, h)
         context = torch.cat([pooled, surroundings], dim=-1) * self.uses["sequence"]
         h = h + self.rejoin(torch.cat([h, context, relative(second)[1]], dim=-1))
-        return torch.stack([first, second, self.final(self.across_again(h))])
+        normalise, last = self.final
+        h = normalise(self.across_again(h))
+        return torch.stack([first, second, last(h)]), h
 
     def prepare(self, records: Sequence[Examples]) -> Batch:
         """Excerpts of equal length, side by side."""
@@ -171,18 +177,19 @@ class ContextNet(Classifier):
 
     def probabilities(self, blocks: Tensor) -> Tensor:
         """(blocks, beats, outputs). That of fibrillation stands apart; the others add up to 1."""
-        logits, choices = self(blocks)[-1], len(self.is_normal)
+        return self.evidence(blocks)[..., : self.interim.out_features]
+
+    def evidence(self, blocks: Tensor) -> Tensor:
+        """`probabilities`, followed by the last hidden layer."""
+        logits, hidden = self._passes(blocks)
+        logits, choices = logits[-1], len(self.is_normal)
         probability = (logits[..., :choices] / self.temperature).softmax(-1)
-        return (
-            torch.cat([probability, logits[..., -1:].sigmoid()], -1)
-            if self.rhythms
-            else probability
-        )
+        return torch.cat([probability, logits[..., choices:].sigmoid(), hidden], -1)
 
     def score(self, blocks: np.ndarray) -> np.ndarray:
-        """`probabilities`, for the NumPy code that the ONNX path shares."""
+        """`evidence`, for the NumPy code that the ONNX path shares."""
         features = torch.as_tensor(blocks, device=self.temperature.device)
-        return self.probabilities(features).detach().float().cpu().numpy()
+        return self.evidence(features).detach().float().cpu().numpy()
 
     def read_out(self, features: np.ndarray) -> Readout:
         return read_out(features, self.score, self.classes, self.rhythms)

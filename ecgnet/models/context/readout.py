@@ -23,6 +23,7 @@ class Readout(NamedTuple):
     probability: np.ndarray  # (beats, classes)
     no_beat: np.ndarray | None = None  # the probability that it is an artefact
     af: np.ndarray | None = None  # the probability of AF within an episode, and 0 outside
+    embedding: np.ndarray | None = None  # (beats, width): the net's last hidden layer
 
 
 def read_out(features: np.ndarray, score: Score, classes: Sequence[str], rhythms: bool) -> Readout:
@@ -30,9 +31,10 @@ def read_out(features: np.ndarray, score: Score, classes: Sequence[str], rhythms
     overlap = SHORT_OVERLAP if rhythms else OVERLAP
     outputs = in_blocks(len(features), lambda blocks: score(features[blocks]), overlap)
     rr = features[:, 0, -2]
+    probability, rest = np.hsplit(outputs, [len(classes)])
     if not rhythms:
-        return Readout(extend_tachycardias(outputs, rr, classes))
-    probability, no_beat, af = outputs[:, :-2], outputs[:, -2], _fibrillation(outputs[:, -1], rr)
+        return Readout(extend_tachycardias(probability, rr, classes))
+    no_beat, af = rest[:, 0].copy(), _fibrillation(rest[:, 1], rr)
     normal = classes.index("N")
     probability[:, normal] += no_beat  # an artefact that stays does least harm as a normal beat
     if "V" in classes:
@@ -42,7 +44,7 @@ def read_out(features: np.ndarray, score: Score, classes: Sequence[str], rhythms
         early = classes.index("S")
         probability[af > 0, normal] += probability[af > 0, early]
         probability[af > 0, early] = 0
-    return Readout(probability, no_beat, af)
+    return Readout(probability.copy(), no_beat, af, rest[:, 2:])
 
 
 def _drop_doubtful_runs(ventricular: np.ndarray) -> None:
