@@ -8,7 +8,7 @@ import numpy as np
 from ecgnet.dsp import stretches
 from ecgnet.inference.patterns import ECTOPIC, PAUSE_S, RATE_WINDOW_S, Rhythm, Spans
 from ecgnet.inference.wording import RHYTHM_NAMES, class_name, clock, counted, duration, share
-from ecgnet.records.beats import RHYTHMS, Beats
+from ecgnet.records.beats import EPISODE_NAMES, Beats
 from ecgnet.records.labels import EC57
 from ecgnet.records.recording import Source
 
@@ -47,7 +47,7 @@ def summarise(
         },
         "ectopy": {label: _ectopy(rhythm, label) for label in ECTOPIC if label in counts},
         "pauses": _pauses(rhythm),
-        "rhythms": {name: _episodes(beats, name, good) for name in RHYTHMS},
+        "rhythms": {name: _episodes(beats, name, good) for name in EPISODE_NAMES},
         "unreadable": _in_seconds(gaps, source.fs),
         "poor": _in_seconds(poor, source.fs),
         "review": _review(beats),
@@ -75,7 +75,7 @@ def describe(summary: Summary) -> str:
     elif not summary["good_s"]:
         rows = {"heart rate": rows["heart rate"], "ectopy and pauses": "not assessed"}
     if summary["beats"] or has_episodes:
-        rows |= {RHYTHM_NAMES[name]: _describe_episodes(summary, name) for name in RHYTHMS}
+        rows |= {RHYTHM_NAMES[name]: _describe_episodes(summary, name) for name in EPISODE_NAMES}
     if summary["poor"]:
         seconds = sum(each["end_s"] - each["start_s"] for each in summary["poor"])
         beats = counted(summary["poor_beats"], "beat")
@@ -102,7 +102,7 @@ def upgraded(summary: Summary) -> Summary:
         "good_s": summary["readable_s"],
         "good_percent": summary["readable_percent"],
         "poor_beats": 0,
-        "rhythms": dict.fromkeys(RHYTHMS),
+        "rhythms": dict.fromkeys(EPISODE_NAMES),
         "poor": [],
         "review": None,
         "notices": [],

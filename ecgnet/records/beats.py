@@ -8,22 +8,26 @@ import numpy as np
 
 from ecgnet.records.annotations import Annotations
 from ecgnet.records.labels import EC57, wfdb_symbols
+from ecgnet.records.rhythm_marks import NOTE_OF_RHYTHM
+from ecgnet.records.rhythms import RHYTHM_NAMES
 
 if TYPE_CHECKING:
     import pandas
 
-RHYTHMS = ("AF", "VF")
-# The WFDB symbol and note that open an episode, and those that close it.
-_MARKS = {"AF": (("+", "(AFIB"), ("+", "(N")), "VF": (("[", ""), ("]", ""))}
+EPISODE_NAMES = ("AF", "VF")
+# In all other rhythms, the sinus node does not time the beats or cannot be seen to.
+_SINUS_TIMED = ("sinus", "bigeminy", "trigeminy")
 
 
 class Episode(NamedTuple):
-    """A stretch of atrial or ventricular fibrillation, flutter included.
+    """A stretch of one rhythm.
 
     Attributes
     ----------
     rhythm : str
-        "AF" or "VF".
+        In `Beats.episodes`, "AF" or "VF", which include flutter. In `Beats.rhythms` also "sinus",
+        "flutter", "SVT", "ectopic_atrial", "junctional", "wenckebach", "av_block", "bigeminy",
+        "trigeminy", "IVR", "VT", "paced" or "noise".
     start_s, end_s : float
         Seconds from the start of the recording.
     confidence : float
@@ -108,12 +112,13 @@ class Beats:
 
     @property
     def nn(self) -> np.ndarray:
-        """Whether `rr_s` joins two normal beats, with no AF and no poor signal at or between them.
+        """Whether `rr_s` joins two normal beats of the sinus node, in good signal.
 
-        Where rhythms are not assessed (`episodes` is None), AF cannot be left out.
+        Only those other rhythms can be left out that the model assesses.
         """
         is_normal = np.isin(self.label, list(EC57.symbols["N"]))
-        is_spoilt = self.touches(self.poor) | self.touches(self.episode_stretches("AF"))
+        others = self.rhythm_stretches(*set(RHYTHM_NAMES).difference(_SINUS_TIMED))
+        is_spoilt = self.touches(np.vstack([self.poor, self.episode_stretches("AF"), others]))
         return is_normal & np.roll(is_normal, 1) & ~is_spoilt & ~np.isnan(self.rr_s)
 
     def to_frame(self) -> "pandas.DataFrame":
@@ -129,12 +134,12 @@ class Beats:
         return pandas.DataFrame(self.columns())
 
     def as_annotations(self) -> Annotations:
-        """The beats as WFDB annotations, with the marks that open and close each episode."""
-        symbols = wfdb_symbols(self.label)
-        if not self.episodes:
+        """The beats as WFDB annotations, with MIT-BIH's marks for their rhythms."""
+        symbols, marks = wfdb_symbols(self.label), self._rhythm_marks()
+        if not marks:
             return Annotations(self.sample, symbols, self.fs)
-        times = self.episode_stretches(*RHYTHMS).ravel()
-        symbol, note = np.array([_MARKS[e.rhythm] for e in self.episodes]).reshape(-1, 2).T
+        seconds, symbol, note = map(np.array, zip(*marks, strict=True))
+        times = np.rint(seconds * self.fs).astype(np.int64)
         places = np.searchsorted(self.sample, times)
         return Annotations(
             np.insert(self.sample, places, times),
@@ -171,6 +176,18 @@ class Beats:
         begun = np.searchsorted(starts, self.sample, side="right")
         ended = np.searchsorted(stops, self.sample, side="right")
         return begun > np.concatenate([ended[:1], ended[:-1]])
+
+    def _rhythm_marks(self) -> list[tuple[float, str, str]]:
+        """Seconds, symbol and note. VF is also in brackets, which EC57's tools look for."""
+        marks = []
+        for name, start_s, end_s, _ in self.rhythms or self.episodes or ():
+            if self.rhythms or name == "AF":
+                marks.append((start_s, "+", NOTE_OF_RHYTHM[name]))
+            if name == "VF":
+                marks += [(start_s, "[", ""), (end_s, "]", "")]
+            elif not self.rhythms:
+                marks.append((end_s, "+", NOTE_OF_RHYTHM["sinus"]))
+        return marks
 
     def _in_samples(self, episodes: Iterable[Episode] | None, names: Container[str]) -> np.ndarray:
         seconds = [(e.start_s, e.end_s) for e in episodes or () if e.rhythm in names]

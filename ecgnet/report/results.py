@@ -34,7 +34,7 @@ def write_results(
     def output(suffix: str) -> Path:
         return outputs.folder / f"{source.name}{suffix}"
 
-    comment = "" if beats.episodes is None else ASSESSED
+    comment = ASSESSED if beats.episodes is not None and beats.rhythms is None else ""
     with WRITING:
         write_beats(output(".beats.csv"), beats)
         write_episodes(output(".episodes.csv"), beats)

@@ -1,4 +1,4 @@
-"""EC57 figures as plain text. No column is ever cut or wrapped, whatever the terminal's width."""
+"""Scores as plain text. No column is ever cut or wrapped, whatever the terminal's width."""
 
 from collections.abc import Mapping, Sequence
 from itertools import product
@@ -8,6 +8,12 @@ from ecgnet.scoring.ec57 import CLASSES, KINDS, MEASURES
 from ecgnet.scoring.episodes import MEASURES as EPISODE_MEASURES
 
 Result = Mapping[str, Any]
+_EPISODE_TITLES = {
+    "af": "AF episodes, flutter included",
+    "af_ec57": "AF episodes by EC57, for which flutter is not AF",
+    "vf": "VF episodes, flutter included",
+}
+_EPISODE_COLUMNS = ["Reference", "Test", "Episode Se", "Episode +P", "Time Se", "Time +P"]
 
 
 def score_tables(result: Result, names: Sequence[str]) -> str:
@@ -54,15 +60,17 @@ def _episodes(result: Result, annotator: Result, name: str) -> list[str]:
     if not annotator.get("rhythms_assessed"):
         return [f"{name}: AF and VF are not assessed; these files mark no rhythms."]
     parts = []
-    for kind in ("af", "vf"):
-        title, gross = f"{kind.upper()} episodes, flutter included", annotator["gross"][kind]
+    for kind, title in _EPISODE_TITLES.items():
+        gross = annotator["gross"].get(kind)
+        if kind == "af_ec57" and not (gross and any(map(gross.get, ("reference", "test")))):
+            continue  # the line on AF with flutter says it all
         if not gross:
             parts.append(f"{name}: {kind.upper()} is not scored; the references do not mark it.")
             continue
         if not gross["reference"] + gross["test"]:
             parts.append(f"{name}: no {title}, on either side.")
             continue
-        rows = [["Record", "Reference", "Test", "Episode Se", "Episode +P", "Time Se", "Time +P"]]
+        rows = [["Record", *_EPISODE_COLUMNS]]
         for record, each in annotator["records"].items():
             if each[kind] and each[kind]["reference"] + each[kind]["test"]:
                 rows.append(_episode_row(record + "*" * (record in result["left_out"]), each[kind]))
@@ -72,7 +80,18 @@ def _episodes(result: Result, annotator: Result, name: str) -> list[str]:
             _episode_row("Average", annotator["average"][kind]),
         ]
         parts += [f"{name}: {title}, from {result['start_s']:g} s on.", _aligned(rows)]
-    return parts
+    return parts + _rhythms(result, annotator, name)
+
+
+def _rhythms(result: Result, annotator: Result, name: str) -> list[str]:
+    if not (rhythms := annotator["gross"].get("rhythms")):
+        return [f"{name}: other rhythms are not scored; one side does not name them."]
+    rows = [["Rhythm", *_EPISODE_COLUMNS, "Reference, s", "Test, s"]]
+    for rhythm, each in rhythms.items():
+        if each["reference"] + each["test"]:
+            seconds = (f"{each[key]:,.0f}" for key in ("reference_s", "test_s"))
+            rows.append([*_episode_row(rhythm, each), *seconds])
+    return [f"{name}: each rhythm, gross, from {result['start_s']:g} s on.", _aligned(rows)]
 
 
 def _episode_row(title: str, figures: Result) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from ecgnet.dsp import stretches
 from ecgnet.errors import EcgnetError
 from ecgnet.inference.sources import Leads, Signal, as_source
-from ecgnet.records.beats import RHYTHMS, Beats
+from ecgnet.records.beats import EPISODE_NAMES, Beats
 from ecgnet.records.recording import Recording, Source
 
 if TYPE_CHECKING:
@@ -144,7 +144,7 @@ def _draw_labels(ax: "Axes", beats: Beats, start: int, stop: int) -> None:
 
 
 def _shade(axes: list["Axes"], beats: Beats, start: int, stop: int) -> None:
-    kinds = {name: beats.episode_stretches(name) for name in RHYTHMS}
+    kinds = {name: beats.episode_stretches(name) for name in EPISODE_NAMES}
     kinds |= {"poor signal": beats.poor, "unreadable": beats.unreadable}
     keys = {}
     for name, samples in kinds.items():

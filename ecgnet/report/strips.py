@@ -7,7 +7,7 @@ import numpy as np
 
 from ecgnet.inference.patterns import Rhythm
 from ecgnet.inference.wording import clock
-from ecgnet.records.beats import RHYTHMS
+from ecgnet.records.beats import EPISODE_NAMES
 from ecgnet.records.recording import Source
 from ecgnet.report.svg import WIDTH, Axis, Ticks, line
 
@@ -52,7 +52,7 @@ class Paper:
     def __init__(self, source: Source, rhythm: Rhythm) -> None:
         self.source, self.rhythm = source, rhythm
         self.seconds = len(source) / source.fs
-        self.episodes = {name: rhythm.beats.episode_stretches(name) for name in RHYTHMS}
+        self.episodes = {name: rhythm.beats.episode_stretches(name) for name in EPISODE_NAMES}
         names = [lead.lower() for lead in source.leads]
         by_use = sorted(range(len(names)), key=lambda lead: names[lead] not in RHYTHM_LEADS)
         self.leads = sorted(by_use[:LEADS_PER_PANEL])

@@ -1,4 +1,4 @@
-"""EC57's comparison of rhythm episodes. Flutter counts as fibrillation, in AF and in VF."""
+"""Comparing episodes of a rhythm by their overlap, as EC57 does for AF and VF."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,9 +7,10 @@ import numpy as np
 
 from ecgnet.dsp import stretches
 from ecgnet.records.annotations import Annotations
-from ecgnet.records.beats import RHYTHMS
+from ecgnet.records.rhythm_marks import RHYTHM_OF_NOTE
+from ecgnet.records.rhythms import RHYTHM_NAMES
 
-# The comment that opens our annotation files, so that one without rhythm marks means "none found".
+# Opens the file of a model that knows only these two, so that no mark means "none found".
 ASSESSED = "rhythms assessed: AF VF"
 # Each measure, and the counts that it is the ratio of.
 MEASURES = {
@@ -19,11 +20,15 @@ MEASURES = {
     "duration_ppv": ("overlap_s", "test_s"),
 }
 _COUNTS = ("reference", "found", "test", "true", "reference_s", "test_s", "overlap_s")
-_NOTES = {"AF": ("(AFIB", "(AFL"), "VF": ("(VF", "(VFIB", "(VFL")}
+# "af" counts flutter in. For EC57, as WFDB's epicmp applies it, flutter is not AF.
+EPISODE_KINDS = ("af", "af_ec57", "vf")
+# MIT-BIH's marks do not tell these rhythms from the ones that they are scored as.
+_SCORED_AS = {"ectopic_atrial": "sinus", "wenckebach": "av_block"}
+SCORED_RHYTHMS = tuple(name for name in RHYTHM_NAMES if name not in {*_SCORED_AS, "noise"})
 
 
-def marked_episodes(annotations: Annotations, length: int) -> dict[str, np.ndarray] | None:
-    """The "AF" and "VF" stretches of a record of `length` samples; None if it marks no rhythms.
+def marked_rhythms(annotations: Annotations, length: int) -> dict[str, np.ndarray] | None:
+    """The stretches of each rhythm in a record of `length` samples; None if it marks no rhythms.
 
     Each is (episodes, 2): the first sample and one past the last. A rhythm runs from its + to
     the next. Where a record has [ and ], they bound VF instead.
@@ -38,45 +43,59 @@ def marked_episodes(annotations: Annotations, length: int) -> dict[str, np.ndarr
         times = np.append(sample[is_mark], length).clip(max=length)
         return stretches.merge(np.column_stack([times[:-1], times[1:]])[opens])
 
-    names = np.char.strip(notes[is_change], " \0")
-    found = {name: until_next(is_change, np.isin(names, each)) for name, each in _NOTES.items()}
+    names = np.array([RHYTHM_OF_NOTE.get(note.strip(" \0"), "") for note in notes[is_change]], str)
+    found = {name: until_next(is_change, names == name) for name in RHYTHM_NAMES}
     if is_bracket.any():
         found["VF"] = until_next(is_bracket, symbol[is_bracket] == "[")
     return found
 
 
+def marked_episodes(annotations: Annotations, length: int) -> dict[str, np.ndarray] | None:
+    """As `marked_rhythms`, but only "AF", with flutter counted in, and "VF"."""
+    marked = marked_rhythms(annotations, length)
+    return marked and {"AF": _union(marked, "AF", "flutter"), "VF": marked["VF"]}
+
+
 def assesses_rhythms(annotations: Annotations) -> bool:
     """Whether the annotator that wrote these looks for episodes."""
-    says_so = annotations.note is not None and ASSESSED in annotations.note[:2]
-    return says_so or bool(np.isin(annotations.symbol, ["+", "["]).any())
+    return _knows_only_af_and_vf(annotations) or bool(np.isin(annotations.symbol, ["+", "["]).any())
 
 
 def compare_episodes(
     reference: Annotations, test: Annotations, start_s: float, length: int | None = None
 ) -> dict[str, dict[str, float] | None]:
-    """The counts of "af" and "vf" from `start_s` on; None where the reference cannot tell.
+    """The counts of each of `EPISODE_KINDS` from `start_s` on; None if the reference cannot tell.
 
     The record has `length` samples, or else ends with the last mark of either file.
     """
-    ends = [(each.sample[-1] + 1) / each.fs for each in (reference, test) if len(each)]
-    end_s = length / reference.fs if length else max(ends, default=0)
+    counts: dict[str, dict[str, float] | None] = dict.fromkeys(EPISODE_KINDS)
+    truth, found = _both_sides(reference, test, start_s, length)
+    if truth:
+        counts["vf"] = _count(truth["VF"], _union(found, "VF"), reference.fs)
+    if "+" in reference.symbol:  # brackets alone say nothing about AF
+        for kind, names in (("af", ("AF", "flutter")), ("af_ec57", ("AF",))):
+            counts[kind] = _count(_union(truth, *names), _union(found, *names), reference.fs)
+    return counts
 
-    def in_seconds(annotations: Annotations) -> dict[str, np.ndarray]:
-        marked = marked_episodes(annotations, round(end_s * annotations.fs)) or {}
-        return {
-            name: stretches.merge((samples / annotations.fs).clip(min=start_s))
-            for name, samples in marked.items()
-        }
 
-    truth, found = in_seconds(reference), in_seconds(test)
-    if "+" not in reference.symbol:  # brackets alone say nothing about AF
-        truth.pop("AF", None)
-    return {
-        name.lower(): _count(truth[name], found.get(name, stretches.NONE))
-        if name in truth
-        else None
-        for name in RHYTHMS
-    }
+def compare_rhythms(
+    reference: Annotations, test: Annotations, start_s: float, length: int | None = None
+) -> dict[str, dict[str, float]] | None:
+    """The counts of each of `SCORED_RHYTHMS`; None unless both sides name every rhythm.
+
+    Time is left out in which the reference has noise, or a rhythm that we have no name for.
+    """
+    if not all("+" in each.symbol for each in (reference, test)) or _knows_only_af_and_vf(test):
+        return None
+    truth, found = _both_sides(reference, test, start_s, length)
+    named = _union(truth, *set(truth) - {"noise"})
+    counts = {}
+    for name in SCORED_RHYTHMS:
+        names = [each for each in RHYTHM_NAMES if _SCORED_AS.get(each, each) == name]
+        called = _union(found, *names)
+        called = stretches.without(called, stretches.without(called, named))
+        counts[name] = _count(_union(truth, *names), called, reference.fs)
+    return counts
 
 
 def episode_figures(counts: Mapping[str, float] | None) -> dict[str, Any] | None:
@@ -101,10 +120,38 @@ def pool_episodes(records: list[dict[str, Any] | None]) -> tuple[Any, Any]:
     return episode_figures({key: sum(each[key] for each in scored) for key in _COUNTS}), average
 
 
-def _count(reference: np.ndarray, test: np.ndarray) -> dict[str, float]:
+def _knows_only_af_and_vf(annotations: Annotations) -> bool:
+    return annotations.note is not None and ASSESSED in annotations.note[:2]
+
+
+def _both_sides(
+    reference: Annotations, test: Annotations, start_s: float, length: int | None
+) -> list[dict[str, np.ndarray]]:
+    """The rhythms of each from `start_s` on, in the reference's samples."""
+    ends = [(each.sample[-1] + 1) / each.fs for each in (reference, test) if len(each)]
+    end_s = length / reference.fs if length else max(ends, default=0)
+    sides = []
+    for each in (reference, test):
+        marked = marked_rhythms(each, round(end_s * each.fs)) or {}
+        seconds = {name: (samples / each.fs).clip(min=start_s) for name, samples in marked.items()}
+        sides.append(
+            {
+                name: stretches.merge(np.rint(ends_s * reference.fs).astype(np.int64))
+                for name, ends_s in seconds.items()
+            }
+        )
+    return sides
+
+
+def _union(rhythms: Mapping[str, np.ndarray], *names: str) -> np.ndarray:
+    return stretches.merge(np.vstack([rhythms.get(name, stretches.NONE) for name in names]))
+
+
+def _count(reference: np.ndarray, test: np.ndarray, fs: float) -> dict[str, float]:
     found, true = _overlaps(reference, test), _overlaps(test, reference)
-    episodes = len(reference), int((found > 1e-6).sum()), len(test), int((true > 1e-6).sum())
-    seconds = (round(float(each.sum()), 3) for each in (np.diff(reference), np.diff(test), found))
+    episodes = len(reference), int((found > 0.5).sum()), len(test), int((true > 0.5).sum())
+    samples = np.diff(reference), np.diff(test), found
+    seconds = (round(float(each.sum() / fs), 3) for each in samples)
     return dict(zip(_COUNTS, (*episodes, *seconds), strict=True))
 
 

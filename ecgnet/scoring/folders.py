@@ -13,13 +13,16 @@ from ecgnet.records.databases import PACED
 from ecgnet.scoring.bootstrap import DRAWS, Bootstrap, bootstrap
 from ecgnet.scoring.ec57 import START_S, Comparison, compare, summarise
 from ecgnet.scoring.episodes import (
+    EPISODE_KINDS,
+    SCORED_RHYTHMS,
     assesses_rhythms,
     compare_episodes,
+    compare_rhythms,
     episode_figures,
     pool_episodes,
 )
 
-FORMAT = 2
+FORMAT = 3
 
 
 def score(
@@ -37,7 +40,7 @@ def score(
     draws: int = DRAWS,
     seed: int = 0,
 ) -> dict[str, Any]:
-    """Compare WFDB annotation files with references, beats and episodes, by ANSI/AAMI EC57.
+    """Compare WFDB annotation files with references: beats by ANSI/AAMI EC57, and rhythms.
 
     Parameters
     ----------
@@ -62,9 +65,10 @@ def score(
     -------
     dict
         What `ecgnet score --json` prints. "records", "gross" and "average" each hold counts and
-        percentages for the beats ("qrs", "veb", "sveb") and the episodes ("af", "vf"; None where
-        either side marks no rhythms). "intervals" are those of the beats' figures. A second
-        annotator's figures are in "against", and the differences in "paired".
+        percentages for the beats ("qrs", "veb", "sveb") and the episodes: "af" with flutter
+        counted in, "af_ec57" without, "vf", and each rhythm under "rhythms". These are None
+        where either side does not mark them. "intervals" are those of the beats' figures. A
+        second annotator's figures are in "against", and the differences in "paired".
 
     Examples
     --------
@@ -102,14 +106,8 @@ def score(
         summary, draw = with_intervals(pooled, draws, seed)
         results.append(summary | {"records": summarise(comparisons)["records"]})
         resampled.append(draw)
-        is_assessed = any(map(assesses_rhythms, tests.values()))
-        counts = {
-            name: compare_episodes(
-                references[name], tests[name], start_s, header_length(truth.folder / name)
-            )
-            for name in names
-        }
-        _add_episodes(results[-1], counts, is_assessed, list(pooled))
+        _add_episodes(results[-1], truth, references, tests, start_s)
+        _pool_episodes(results[-1], list(pooled))
     result = {"format": FORMAT, "start_s": start_s, **results[0], "left_out": left_out}
     if len(results) > 1:
         ours, theirs = resampled
@@ -128,15 +126,30 @@ def with_intervals(
 
 
 def _add_episodes(
-    result: dict[str, Any], counts: dict[str, Any], is_assessed: bool, pooled: list[str]
+    result: dict[str, Any],
+    truth: "_Files",
+    references: dict[str, Annotations],
+    tests: dict[str, Annotations],
+    start_s: float,
 ) -> None:
-    records = result["records"]
-    result["rhythms_assessed"] = is_assessed
-    for kind in ("af", "vf"):
-        for name, each in counts.items():
-            records[name][kind] = episode_figures(each[kind]) if is_assessed else None
-        figures = [records[name][kind] for name in pooled]
-        result["gross"][kind], result["average"][kind] = pool_episodes(figures)
+    result["rhythms_assessed"] = is_assessed = any(map(assesses_rhythms, tests.values()))
+    for name, record in result["records"].items():
+        sides = references[name], tests[name], start_s, header_length(truth.folder / name)
+        for kind, counts in compare_episodes(*sides).items():
+            record[kind] = episode_figures(counts) if is_assessed else None
+        rhythms = compare_rhythms(*sides)
+        record["rhythms"] = {k: episode_figures(v) for k, v in rhythms.items()} if rhythms else None
+
+
+def _pool_episodes(result: dict[str, Any], pooled: list[str]) -> None:
+    records = [result["records"][name] for name in pooled]
+    gross, average = result["gross"], result["average"]
+    for kind in EPISODE_KINDS:
+        gross[kind], average[kind] = pool_episodes([record[kind] for record in records])
+    named = [record["rhythms"] for record in records if record["rhythms"]]
+    pools = {name: pool_episodes([each[name] for each in named]) for name in SCORED_RHYTHMS}
+    for index, totals in enumerate((gross, average)):
+        totals["rhythms"] = {name: both[index] for name, both in pools.items()} if named else None
 
 
 @dataclass(frozen=True)

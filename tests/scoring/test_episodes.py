@@ -5,7 +5,14 @@ import ecgnet
 from ecgnet.cli import main
 from ecgnet.inference.writers import write_annotations
 from ecgnet.records.annotations import Annotations, header_length, read_annotations
-from ecgnet.scoring.episodes import ASSESSED, compare_episodes, episode_figures, marked_episodes
+from ecgnet.scoring.episodes import (
+    ASSESSED,
+    EPISODE_KINDS,
+    compare_episodes,
+    compare_rhythms,
+    episode_figures,
+    marked_episodes,
+)
 
 
 def marks(text, fs=100):
@@ -31,7 +38,7 @@ def test_marks_become_stretches(text, af, vf):
 
 def test_a_record_without_rhythm_marks_tells_nothing():
     assert marked_episodes(marks("1:N 2:V"), 1000) is None
-    assert compare_episodes(marks("1:N"), marks("0:(AFIB 1:N"), 0) == {"af": None, "vf": None}
+    assert compare_episodes(marks("1:N"), marks("0:(AFIB 1:N"), 0) == dict.fromkeys(EPISODE_KINDS)
     assert compare_episodes(marks("1:[ 2:]"), marks("0:(AFIB 1:N"), 0)["af"] is None
 
 
@@ -67,3 +74,39 @@ def test_references_without_beats_score_episodes_alone(database, tmp_path, capsy
     printed = capsys.readouterr().out
     assert "VF episodes, flutter included" in printed
     assert "QRS" not in printed
+
+
+def test_for_ec57_flutter_is_not_af():
+    reference, test = marks("0:(AFIB 20:(AFL 50:(N"), marks("0:(N 10:(AFIB 40:(AFL 50:(N")
+    counts = compare_episodes(reference, test, 0, length=10_000)
+    seconds = ("reference_s", "test_s", "overlap_s")
+    assert [counts["af"][key] for key in seconds] == [50, 40, 40]
+    assert [counts["af_ec57"][key] for key in seconds] == [20, 30, 10]
+
+
+def test_each_rhythm_is_scored_where_the_reference_names_one():
+    reference = marks("0:(SBR 10:(BII 30:(NOISE 40:(ASYS 50:(N 60:(VT 70:(N")
+    test = marks("0:(EAR 15:(BII 25:(VT 55:(N 60:(NOISE 70:(N", fs=250)
+    counts = compare_rhythms(reference, test, 0, length=10_000)
+    seconds = {
+        name: [each[key] for key in ("reference_s", "test_s", "overlap_s")]
+        for name, each in counts.items()
+        if each["reference"] + each["test"]
+    }
+    assert seconds == {"sinus": [50, 50, 45], "av_block": [20, 10, 10], "VT": [10, 10, 0]}
+
+
+@pytest.mark.parametrize("comment", ["", ASSESSED])
+def test_a_model_that_knows_only_af_and_vf_misses_no_other_rhythm(tmp_path, capsys, comment):
+    write_annotations(tmp_path / "a.atr", marks("0:(AFIB 1:N 2:(VT 3:V 4:V"))
+    write_annotations(tmp_path / "a.ecgnet", marks("0:(AFIB 1:N 2:(N 3:V 4:V"), comment)
+    result = ecgnet.score(tmp_path, tmp_path, start_s=0)
+    assert (result["format"], result["gross"]["af_ec57"]["duration_se"]) == (3, 100)
+    for rhythms in (result["records"]["a"], result["gross"], result["average"]):
+        assert (rhythms["rhythms"] and rhythms["rhythms"]["VT"]["episode_se"]) == (
+            None if comment else 0
+        )
+    assert main(["score", str(tmp_path), str(tmp_path), "--start", "0"]) == 0
+    printed = capsys.readouterr().out
+    assert "AF episodes by EC57" in printed
+    assert ("\nVT " in printed) != bool(comment)
