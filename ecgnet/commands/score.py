@@ -61,7 +61,7 @@ def _plot(result: dict[str, Any], names: list[str], args: Namespace) -> None:
     from ecgnet.report.score_plots import bootstrap_plot
     from ecgnet.report.score_tables import shown_kinds
     from ecgnet.scoring.bootstrap import bootstrap
-    from ecgnet.scoring.ec57 import Comparison
+    from ecgnet.scoring.ec57 import BeatComparison
 
     if not result["intervals"]:
         raise EcgnetError(f"{args.plot}: no bootstrap to draw; it needs two records, and --draws")
@@ -69,6 +69,6 @@ def _plot(result: dict[str, Any], names: list[str], args: Namespace) -> None:
     pooled = [name for name in result["records"] if name not in result["left_out"]]
     annotators = {}
     for name, summary in zip(names, summaries, strict=False):
-        comparisons = {each: Comparison.from_dict(summary["records"][each]) for each in pooled}
+        comparisons = {each: BeatComparison.from_dict(summary["records"][each]) for each in pooled}
         annotators[name] = bootstrap(comparisons, args.draws, args.seed)
     save_plot(bootstrap_plot(annotators, shown_kinds(*summaries)), args.plot)

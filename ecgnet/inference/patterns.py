@@ -45,7 +45,9 @@ class Ectopy:
     trigeminy: Spans
 
 
-class Rhythm:
+class BeatSeries:
+    """The times of beats and the intervals between them, with those that can be trusted."""
+
     def __init__(self, beats: Beats) -> None:
         self.beats = beats
         self.time = beats.sample / beats.fs
@@ -107,3 +109,6 @@ def _chains(members: np.ndarray, linked: np.ndarray) -> Spans:
     if not len(members):
         return Spans(members, members)
     return Spans(members[np.r_[True, ~linked]], members[np.r_[~linked, True]])
+
+
+Rhythm = BeatSeries  # as released

@@ -15,7 +15,7 @@ from ecgnet.records.databases import DS2, database_folder
 from ecgnet.records.labelled import LabelledRecord
 from ecgnet.records.labels import wfdb_symbols
 from ecgnet.records.recording import Recording
-from ecgnet.scoring.ec57 import Comparison, compare
+from ecgnet.scoring.ec57 import BeatComparison, compare
 from ecgnet.scoring.folders import with_intervals
 
 FORMAT = 1
@@ -88,7 +88,9 @@ def stress(
         raise EcgnetError("an SNR is no number from -200 to 200 dB; check --snr")
     conditions: list[tuple[Recording | None, float]] = [(None, math.inf)]
     conditions += [(noise, snr) for noise in noises for snr in snrs_db]
-    tallies: list[dict[str, dict[str, Comparison]]] = [{n: {} for n in systems} for _ in conditions]
+    tallies: list[dict[str, dict[str, BeatComparison]]] = [
+        {n: {} for n in systems} for _ in conditions
+    ]
     for record in records:
         if not noisy_periods(len(record.recording), record.recording.fs):
             raise EcgnetError(
@@ -111,7 +113,7 @@ def stress(
     }
 
 
-def _summaries(tally: dict[str, dict[str, Comparison]]) -> dict[str, Any]:
+def _summaries(tally: dict[str, dict[str, BeatComparison]]) -> dict[str, Any]:
     scored = {name: with_intervals(comparisons) for name, comparisons in tally.items()}
     (_, (_, first)), *later = scored.items()
     return {

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ecgnet.dsp import stretches
-from ecgnet.inference.patterns import ECTOPIC, PAUSE_S, RATE_WINDOW_S, Rhythm, Spans
-from ecgnet.inference.wording import RHYTHM_NAMES, class_name, clock, counted, duration, share
+from ecgnet.inference.patterns import ECTOPIC, PAUSE_S, RATE_WINDOW_S, BeatSeries, Spans
+from ecgnet.inference.wording import RHYTHM_TITLES, class_name, clock, counted, duration, share
 from ecgnet.records.beats import EPISODE_NAMES, Beats
 from ecgnet.records.labels import EC57
 from ecgnet.records.recording import Source
@@ -24,7 +24,7 @@ def summarise(
     others are not, so that a count of 0 always means "looked for and not found". `notices`
     are doubts about the whole result, which must stay with it.
     """
-    rhythm = Rhythm(beats)
+    series = BeatSeries(beats)
     gaps, poor = beats.unreadable.reshape(-1, 2), beats.poor.reshape(-1, 2)
     readable = len(source) - int(np.diff(gaps).sum())
     good = len(source) - int(np.diff(stretches.merge(np.concatenate([gaps, poor]))).sum())
@@ -39,14 +39,14 @@ def summarise(
         "good_s": round(good / float(source.fs), 3),
         "good_percent": _percent(good, len(source)),
         "beats": len(beats),
-        "poor_beats": int(rhythm.in_poor.sum()),
-        "heart_rate": _heart_rate(rhythm),
+        "poor_beats": int(series.in_poor.sum()),
+        "heart_rate": _heart_rate(series),
         "classes": {
             label: {"count": count, "burden_percent": _percent(count, len(beats))}
             for label, count in counts.items()
         },
-        "ectopy": {label: _ectopy(rhythm, label) for label in ECTOPIC if label in counts},
-        "pauses": _pauses(rhythm),
+        "ectopy": {label: _ectopy(series, label) for label in ECTOPIC if label in counts},
+        "pauses": _pauses(series),
         "rhythms": {name: _episodes(beats, name, good) for name in EPISODE_NAMES},
         "unreadable": _in_seconds(gaps, source.fs),
         "poor": _in_seconds(poor, source.fs),
@@ -75,7 +75,7 @@ def describe(summary: Summary) -> str:
     elif not summary["good_s"]:
         rows = {"heart rate": rows["heart rate"], "ectopy and pauses": "not assessed"}
     if summary["beats"] or has_episodes:
-        rows |= {RHYTHM_NAMES[name]: _describe_episodes(summary, name) for name in EPISODE_NAMES}
+        rows |= {RHYTHM_TITLES[name]: _describe_episodes(summary, name) for name in EPISODE_NAMES}
     if summary["poor"]:
         seconds = sum(each["end_s"] - each["start_s"] for each in summary["poor"])
         beats = counted(summary["poor_beats"], "beat")
@@ -191,58 +191,58 @@ def _percent(part: int, whole: int) -> float | None:
     return round(100 * part / whole, 5) if whole else None
 
 
-def _heart_rate(rhythm: Rhythm) -> Summary:
-    mean, windows = rhythm.mean_rate(), rhythm.rate_windows()
-    rates = rhythm.rate(windows)
+def _heart_rate(series: BeatSeries) -> Summary:
+    mean, windows = series.mean_rate(), series.rate_windows()
+    rates = series.rate(windows)
     # The few windows between poor stretches may all lie to one side of the mean: no extremes.
-    is_patchy = len(rhythm.beats.poor) and len(windows)
+    is_patchy = len(series.beats.poor) and len(windows)
     if mean and is_patchy and not rates.min() - 0.5 < mean < rates.max() + 0.5:
         windows = windows[np.zeros(len(windows), dtype=bool)]
     return {
         "mean_bpm": None if mean is None else round(mean, 2),
         "window_s": RATE_WINDOW_S,
-        "lowest": _top(rhythm, windows, -rates),
-        "highest": _top(rhythm, windows, rates),
+        "lowest": _top(series, windows, -rates),
+        "highest": _top(series, windows, rates),
     }
 
 
-def _ectopy(rhythm: Rhythm, label: str) -> Summary:
-    ectopy = rhythm.ectopy(label)
+def _ectopy(series: BeatSeries, label: str) -> Summary:
+    ectopy = series.ectopy(label)
     runs = ectopy.runs
     return {
         "singles": len(ectopy.singles),
         "couplets": len(ectopy.couplets),
         "runs": {
-            **_tally(rhythm, runs, runs.beats),
+            **_tally(series, runs, runs.beats),
             "beats": int(runs.beats.sum()),
-            "fastest": _top(rhythm, runs, rhythm.rate(runs)),
+            "fastest": _top(series, runs, series.rate(runs)),
         },
-        "bigeminy": _tally(rhythm, ectopy.bigeminy, ectopy.bigeminy.beats),
-        "trigeminy": _tally(rhythm, ectopy.trigeminy, ectopy.trigeminy.beats),
+        "bigeminy": _tally(series, ectopy.bigeminy, ectopy.bigeminy.beats),
+        "trigeminy": _tally(series, ectopy.trigeminy, ectopy.trigeminy.beats),
     }
 
 
-def _pauses(rhythm: Rhythm) -> Summary:
-    pauses = rhythm.pauses()
-    return {"threshold_s": PAUSE_S, **_tally(rhythm, pauses, rhythm.seconds(pauses))}
+def _pauses(series: BeatSeries) -> Summary:
+    pauses = series.pauses()
+    return {"threshold_s": PAUSE_S, **_tally(series, pauses, series.seconds(pauses))}
 
 
-def _tally(rhythm: Rhythm, episodes: Spans, length: np.ndarray) -> Summary:
+def _tally(series: BeatSeries, episodes: Spans, length: np.ndarray) -> Summary:
     return {
         "count": len(episodes),
-        "total_s": round(float(rhythm.seconds(episodes).sum()), 3),
-        "longest": _top(rhythm, episodes, length),
+        "total_s": round(float(series.seconds(episodes).sum()), 3),
+        "longest": _top(series, episodes, length),
     }
 
 
-def _top(rhythm: Rhythm, episodes: Spans, score: np.ndarray) -> Summary | None:
+def _top(series: BeatSeries, episodes: Spans, score: np.ndarray) -> Summary | None:
     """The episode with the highest score; the earliest, if several share it."""
     if not len(episodes):
         return None
     top = episodes[score.argmax(axis=0, keepdims=True)]
     return {
-        "start_s": round(rhythm.time[top.first].item(), 3),
-        "duration_s": round(rhythm.seconds(top).item(), 3),
+        "start_s": round(series.time[top.first].item(), 3),
+        "duration_s": round(series.seconds(top).item(), 3),
         "beats": top.beats.item(),
-        "bpm": round(rhythm.rate(top).item(), 2),
+        "bpm": round(series.rate(top).item(), 2),
     }

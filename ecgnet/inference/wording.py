@@ -9,7 +9,7 @@ CLASS_NAMES = {
     "L": "left bundle branch block",
     "R": "right bundle branch block",
 }
-RHYTHM_NAMES = {"AF": "atrial fibrillation", "VF": "ventricular fibrillation"}
+RHYTHM_TITLES = {"AF": "atrial fibrillation", "VF": "ventricular fibrillation"}
 
 
 def class_name(label: str) -> str:

@@ -7,9 +7,9 @@ from itertools import zip_longest
 import numpy as np
 
 from ecgnet.dsp import stretches
-from ecgnet.inference.patterns import ECTOPIC, Rhythm, Spans
+from ecgnet.inference.patterns import ECTOPIC, BeatSeries, Spans
 from ecgnet.inference.summary import Summary
-from ecgnet.inference.wording import RHYTHM_NAMES, class_name, duration
+from ecgnet.inference.wording import RHYTHM_TITLES, class_name, duration
 from ecgnet.report.strips import ROW_S
 
 RATE, EXAMPLES, DOUBTS = "Heart rate", "Examples", "Least certain"  # lanes without episodes
@@ -48,7 +48,7 @@ class Lane:
     rated: bool = False  # whether an episode is told by its beats and rate, or by its length
 
 
-def lanes_of(rhythm: Rhythm) -> list[Lane]:
+def lanes_of(rhythm: BeatSeries) -> list[Lane]:
     """The kinds of episode that occur."""
     pauses = rhythm.pauses()
     ranked = _rank(3, longest=rhythm.seconds(pauses))
@@ -69,7 +69,7 @@ def lanes_of(rhythm: Rhythm) -> list[Lane]:
     return [lane for lane in lanes if len(lane.episodes)]
 
 
-def notable_events(rhythm: Rhythm, lanes: list[Lane], summary: Summary) -> list[Event]:
+def notable_events(rhythm: BeatSeries, lanes: list[Lane], summary: Summary) -> list[Event]:
     """What every reader should see, in the order of the page."""
     onsets = [event for event in onset_events(rhythm) if event.featured]
     events = [*onsets, _typical(rhythm, summary), *_rate_extremes(summary)]
@@ -92,7 +92,7 @@ def notable_events(rhythm: Rhythm, lanes: list[Lane], summary: Summary) -> list[
     return [*events, *_doubts(rhythm, below=1)]
 
 
-def every_event(rhythm: Rhythm, lanes: list[Lane]) -> list[Event]:
+def every_event(rhythm: BeatSeries, lanes: list[Lane]) -> list[Event]:
     """For a recording that is drawn whole, and so needs no examples."""
     episodes = [_episode(rhythm, lane, index) for lane in lanes for index in lane.ranking.tolist()]
     onsets = [replace(event, featured=True) for event in onset_events(rhythm)]
@@ -100,7 +100,7 @@ def every_event(rhythm: Rhythm, lanes: list[Lane]) -> list[Event]:
     return sorted(events, key=lambda event: event.start_s)
 
 
-def onset_events(rhythm: Rhythm) -> list[Event]:
+def onset_events(rhythm: BeatSeries) -> list[Event]:
     """VF episodes, then AF episodes, each in time order. The first and the longest are featured.
 
     Of very many, those are kept whose onset can be seen, and then the longest.
@@ -117,7 +117,7 @@ def onset_events(rhythm: Rhythm) -> list[Event]:
         ranking = dict.fromkeys([*featured, *sorted(longest, key=lambda at: not is_seen[at])])
         for index in sorted(list(ranking)[:MOST_ONSETS]):
             _, start, end, confidence = own[index]
-            title = RHYTHM_NAMES[name].capitalize() + (" onset" if is_seen[index] else "")
+            title = RHYTHM_TITLES[name].capitalize() + (" onset" if is_seen[index] else "")
             detail = f"{duration(end - start)}, confidence {_percent(confidence)}"
             if len(own) > 1 and index == longest[0]:
                 detail += f"; the longest of {len(own):,}"
@@ -128,7 +128,7 @@ def onset_events(rhythm: Rhythm) -> list[Event]:
     return events
 
 
-def further_events(rhythm: Rhythm, lanes: list[Lane], seconds: float, most: int) -> list[Event]:
+def further_events(rhythm: BeatSeries, lanes: list[Lane], seconds: float, most: int) -> list[Event]:
     """More episodes, from each lane in turn: the most notable wherever it has room for a dot."""
     turns = zip_longest(*(_fill(rhythm, lane, seconds / DOTS_ACROSS) for lane in lanes))
     chosen = [event for turn in turns for event in turn if event][: max(most, 0)]
@@ -136,7 +136,7 @@ def further_events(rhythm: Rhythm, lanes: list[Lane], seconds: float, most: int)
     return sorted(chosen, key=lambda event: (order.index(event.lane), event.start_s))
 
 
-def beat_event(rhythm: Rhythm, beat: int, lane: str, title: str) -> Event:
+def beat_event(rhythm: BeatSeries, beat: int, lane: str, title: str) -> Event:
     label, time = str(rhythm.beats.label[beat]), float(rhythm.time[beat])
     detail = f"labelled {label}, confidence {_percent(rhythm.beats.confidence[beat])}"
     return Event(lane, title, detail, time, time, label)
@@ -157,7 +157,7 @@ def _rank(featured: int, **scores: np.ndarray) -> tuple[np.ndarray, dict[int, st
     }
 
 
-def _fill(rhythm: Rhythm, lane: Lane, spacing: float) -> Iterator[Event]:
+def _fill(rhythm: BeatSeries, lane: Lane, spacing: float) -> Iterator[Event]:
     starts = rhythm.time[lane.episodes.first]
     spacing = spacing if len(starts) > FEW_EPISODES else 0
     free = lane.ranking
@@ -168,7 +168,7 @@ def _fill(rhythm: Rhythm, lane: Lane, spacing: float) -> Iterator[Event]:
         free = free[np.abs(starts[free] - starts[free[0]]) > spacing]
 
 
-def _episode(rhythm: Rhythm, lane: Lane, index: int) -> Event:
+def _episode(rhythm: BeatSeries, lane: Lane, index: int) -> Event:
     episode = lane.episodes[np.array([index])]
     beats, seconds = episode.beats.item(), rhythm.seconds(episode).item()
     start = rhythm.time[episode.first].item()
@@ -181,7 +181,7 @@ def _episode(rhythm: Rhythm, lane: Lane, index: int) -> Event:
     return Event(lane.name, lane.title, detail, start, start + seconds, lane.label, lane.rows)
 
 
-def _typical(rhythm: Rhythm, summary: Summary) -> Event:
+def _typical(rhythm: BeatSeries, summary: Summary) -> Event:
     """Ten seconds with the fewest doubts and odd beats, and a rate near the mean."""
     windows = rhythm.rate_windows()
     if not len(windows):
@@ -210,7 +210,7 @@ def _rate_extremes(summary: Summary) -> Iterator[Event]:
             yield Event(RATE, title, detail, start, start + seconds, steady=True)
 
 
-def _doubts(rhythm: Rhythm, below: float) -> Iterator[Event]:
+def _doubts(rhythm: BeatSeries, below: float) -> Iterator[Event]:
     """The beats with the lowest confidence, no two of them on one strip."""
     left = np.flatnonzero((rhythm.beats.confidence < below) & ~rhythm.in_poor)
     for _ in range(DOUBTFUL_BEATS):

@@ -7,7 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ecgnet import __version__
 from ecgnet.inference import wording
-from ecgnet.inference.patterns import Rhythm
+from ecgnet.inference.patterns import BeatSeries
 from ecgnet.inference.summary import Summary, describe_review, upgraded
 from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Source
@@ -18,7 +18,7 @@ from ecgnet.report.poincare import draw_poincare
 from ecgnet.report.strips import ROW_S, Panel, Paper
 from ecgnet.report.svg import WIDTH
 from ecgnet.report.tiles import draw_tiles
-from ecgnet.report.timeline import Timeline
+from ecgnet.report.timeline import TimelineChart
 
 WHOLE_S = 63  # a recording up to this long is drawn from end to end
 MOST_TRACES = 240  # rows of one lead, of about 10 kB each; further events fill what is left
@@ -34,7 +34,7 @@ class Strip:
 
 def render(source: Source, beats: Beats, summary: Summary) -> str:
     """The page for `beats` and their `summary`. Reads only what it draws of a long `source`."""
-    rhythm, summary = Rhythm(beats), upgraded(summary)
+    rhythm, summary = BeatSeries(beats), upgraded(summary)
     paper = Paper(source, rhythm)
     lanes = choice.lanes_of(rhythm)
     families = find_families(paper, summary)
@@ -64,7 +64,9 @@ def render(source: Source, beats: Beats, summary: Summary) -> str:
         summary=summary,
         millivolts=source.millivolts,
         shown_leads=[source.leads[lead] for lead in paper.leads],
-        timeline=Timeline(rhythm, summary, lanes, linked) if len(beats) or beats.episodes else None,
+        timeline=TimelineChart(rhythm, summary, lanes, linked)
+        if len(beats) or beats.episodes
+        else None,
         poincare=draw_poincare(rhythm, summary),
         shapes=draw_tiles(families),
         shape_links=[links[event] for event in examples],
@@ -73,7 +75,7 @@ def render(source: Source, beats: Beats, summary: Summary) -> str:
     )
 
 
-def _example(rhythm: Rhythm, family: Family) -> Event:
+def _example(rhythm: BeatSeries, family: Family) -> Event:
     title = "Beat that fits no family" if family.mixed else "Typical beat of its family"
     return replace(choice.beat_event(rhythm, family.example, "", title), featured=False)
 
@@ -109,7 +111,7 @@ def _row_of(paper: Paper, time_s: float) -> int:
 
 def _tone(label: str) -> str:
     """The CSS class that colours a class of beat or a rhythm. What has no class looks like N."""
-    known = ("", *wording.CLASS_NAMES, *wording.RHYTHM_NAMES)
+    known = ("", *wording.CLASS_NAMES, *wording.RHYTHM_TITLES)
     return f"tone-{label or 'N'}" if label in known else "tone-other"
 
 
@@ -139,6 +141,6 @@ def _templates() -> Environment:
         version=__version__,
         WIDTH=WIDTH,
         DOUBTS=choice.DOUBTS,
-        RHYTHM_NAMES=wording.RHYTHM_NAMES,
+        RHYTHM_TITLES=wording.RHYTHM_TITLES,
     )
     return templates

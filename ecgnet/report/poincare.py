@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgnet.inference.patterns import Rhythm
+from ecgnet.inference.patterns import BeatSeries
 from ecgnet.inference.summary import Summary
 from ecgnet.report.svg import Axis, dots
 
@@ -23,7 +23,7 @@ class Poincare:
     beyond: int  # beats that lie outside the axes
 
 
-def draw_poincare(rhythm: Rhythm, summary: Summary) -> Poincare | None:
+def draw_poincare(rhythm: BeatSeries, summary: Summary) -> Poincare | None:
     trusted = np.where(rhythm.trusted, rhythm.rr, np.nan)
     before, after = trusted[:-1], trusted[1:]
     longer = np.maximum(before, after)

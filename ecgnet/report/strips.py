@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ecgnet.inference.patterns import Rhythm
+from ecgnet.inference.patterns import BeatSeries
 from ecgnet.inference.wording import clock
 from ecgnet.records.beats import EPISODE_NAMES
 from ecgnet.records.recording import Source
@@ -49,7 +49,7 @@ class Panel:
 
 
 class Paper:
-    def __init__(self, source: Source, rhythm: Rhythm) -> None:
+    def __init__(self, source: Source, rhythm: BeatSeries) -> None:
         self.source, self.rhythm = source, rhythm
         self.seconds = len(source) / source.fs
         self.episodes = {name: rhythm.beats.episode_stretches(name) for name in EPISODE_NAMES}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgnet.dsp import stretches
-from ecgnet.inference.patterns import Rhythm
+from ecgnet.inference.patterns import BeatSeries
 from ecgnet.inference.summary import Summary
 from ecgnet.inference.wording import clock, counted, duration
 from ecgnet.report.events import DOTS_ACROSS, DOUBTS, EXAMPLES, RATE, Event, Lane
@@ -50,8 +50,10 @@ class Track:
     dots: list[tuple[float, Linked]]
 
 
-class Timeline:
-    def __init__(self, rhythm: Rhythm, summary: Summary, lanes: list[Lane], events: list[Linked]):
+class TimelineChart:
+    def __init__(
+        self, rhythm: BeatSeries, summary: Summary, lanes: list[Lane], events: list[Linked]
+    ):
         self.rhythm, self.summary = rhythm, summary
         self.seconds = summary["duration_s"]
         self.time = Axis(0, self.seconds, LEFT, RIGHT)
@@ -197,3 +199,6 @@ class Timeline:
         pushed_left = np.minimum.accumulate(slack[::-1])[::-1]
         x = ((pushed_left + pushed_right) / 2).clip(LEFT, RIGHT - room[-1]) + room
         return list(zip(x.round(2).tolist(), events, strict=True))
+
+
+Timeline = TimelineChart  # as released

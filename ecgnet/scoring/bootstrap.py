@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ecgnet.errors import EcgnetError
-from ecgnet.scoring.ec57 import KINDS, MEASURES, Comparison, percentages
+from ecgnet.scoring.ec57 import KINDS, MEASURES, BeatComparison, percentages
 
 DRAWS = 10_000
 STATISTICS = ("gross", "average")
@@ -58,7 +58,7 @@ class Bootstrap:
 
 
 def bootstrap(
-    comparisons: Mapping[str, Comparison], draws: int = DRAWS, seed: int = 0
+    comparisons: Mapping[str, BeatComparison], draws: int = DRAWS, seed: int = 0
 ) -> Bootstrap:
     """The draws depend only on the records' names and the seed, so annotators can be paired."""
     names = tuple(sorted(comparisons))

@@ -48,13 +48,13 @@ class Counts:
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class BeatComparison:
     """Beats by reference class (rows) and test class (columns), in the order of CLASSES."""
 
     matrix: np.ndarray = field(default_factory=lambda: np.zeros((len(CLASSES),) * 2, dtype=int))
 
-    def __add__(self, other: "Comparison") -> "Comparison":
-        return Comparison(self.matrix + other.matrix)
+    def __add__(self, other: "BeatComparison") -> "BeatComparison":
+        return BeatComparison(self.matrix + other.matrix)
 
     def counts(self, kind: str) -> Counts:
         """`kind` is "qrs", "veb" or "sveb"."""
@@ -77,12 +77,12 @@ class Comparison:
         return {kind: asdict(self.counts(kind)) for kind in KINDS} | {"matrix": matrix}
 
     @classmethod
-    def from_dict(cls, stored: Mapping[str, Any]) -> "Comparison":
+    def from_dict(cls, stored: Mapping[str, Any]) -> "BeatComparison":
         rows = [stored["matrix"][row] for row in CLASSES]
         return cls(np.array([[row.get(column, 0) for column in CLASSES.lower()] for row in rows]))
 
 
-def compare(reference: Annotations, test: Annotations, start_s: float = START_S) -> Comparison:
+def compare(reference: Annotations, test: Annotations, start_s: float = START_S) -> BeatComparison:
     """Score one record from `start_s` on. `test` may be at another rate than `reference`."""
     fs, episodes = reference.fs, _flutter_episodes(reference)
     reference, test = reference.beats(), test.beats()
@@ -92,7 +92,7 @@ def compare(reference: Annotations, test: Annotations, start_s: float = START_S)
     rows = np.append(EC57.encode(reference.symbol[counted]), _NO_BEAT)[i]
     columns = np.append(EC57.encode(test.symbol), _NO_BEAT)[j]
     excused = (i == _NO_BEAT) & np.append(_within(test_sample, episodes), False)[j]
-    comparison = Comparison()
+    comparison = BeatComparison()
     np.add.at(comparison.matrix, (rows[~excused], columns[~excused]), 1)
     return comparison
 
@@ -106,7 +106,7 @@ def match_beats(
     return i[paired], j[paired]
 
 
-def summarise(comparisons: Mapping[str, Comparison]) -> dict[str, Any]:
+def summarise(comparisons: Mapping[str, BeatComparison]) -> dict[str, Any]:
     """Figures of each record; gross ones, from the pooled counts; and means over the records.
 
     A mean leaves out the records where its figure is undefined.
@@ -119,7 +119,7 @@ def summarise(comparisons: Mapping[str, Comparison]) -> dict[str, Any]:
 
     return {
         "records": records,
-        "gross": sum(comparisons.values(), Comparison()).as_dict(),
+        "gross": sum(comparisons.values(), BeatComparison()).as_dict(),
         "average": {
             kind: {key: mean(kind, key) for key in ("tp", "fn", "fp", *MEASURES)} for kind in KINDS
         },
@@ -176,3 +176,6 @@ def _within(samples: np.ndarray, episodes: list[tuple[int, float]]) -> np.ndarra
 
 def _samples(seconds: float, fs: float) -> int:
     return math.floor(seconds * fs + 0.5)
+
+
+Comparison = BeatComparison  # as released

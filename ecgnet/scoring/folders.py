@@ -11,7 +11,7 @@ from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.records.annotations import Annotations, header_length, read_annotations
 from ecgnet.records.databases import PACED
 from ecgnet.scoring.bootstrap import DRAWS, Bootstrap, bootstrap
-from ecgnet.scoring.ec57 import START_S, Comparison, compare, summarise
+from ecgnet.scoring.ec57 import START_S, BeatComparison, compare, summarise
 from ecgnet.scoring.episodes import (
     EPISODE_KINDS,
     SCORED_RHYTHMS,
@@ -116,7 +116,7 @@ def score(
 
 
 def with_intervals(
-    comparisons: dict[str, Comparison], draws: int = DRAWS, seed: int = 0
+    comparisons: dict[str, BeatComparison], draws: int = DRAWS, seed: int = 0
 ) -> tuple[dict[str, Any], Bootstrap | None]:
     """The summary and its bootstrap. One record alone, or no draws, gives no intervals."""
     if draws < 0 or seed < 0:
@@ -195,9 +195,11 @@ def _common_records(truth: _Files, annotators: list[_Files]) -> list[str]:
     return sorted(common, key=lambda name: (len(name) * name.isdigit(), name))
 
 
-def _compare(path: Path, reference: Annotations, test: Annotations, start_s: float) -> Comparison:
+def _compare(
+    path: Path, reference: Annotations, test: Annotations, start_s: float
+) -> BeatComparison:
     if _marks_only_rhythms(reference):
-        return Comparison()
+        return BeatComparison()
     comparison = compare(reference, test, start_s)
     qrs = comparison.counts("qrs")
     if qrs.f1 is not None and qrs.f1 < 60 and len(test) and len(reference):

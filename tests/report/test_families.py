@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ecgnet.inference.patterns import Rhythm
+from ecgnet.inference.patterns import BeatSeries
 from ecgnet.inference.summary import summarise
 from ecgnet.records.beats import Beats
 from ecgnet.records.labelled import read_labelled
@@ -13,7 +13,7 @@ from ecgnet.report.strips import Paper
 
 
 def families_of(source, beats):
-    return find_families(Paper(source, Rhythm(beats)), summarise(beats, source))
+    return find_families(Paper(source, BeatSeries(beats)), summarise(beats, source))
 
 
 def three_shapes(counts, fs=200):

@@ -3,13 +3,13 @@ import pytest
 
 from ecgnet.errors import EcgnetError
 from ecgnet.scoring.bootstrap import bootstrap
-from ecgnet.scoring.ec57 import CLASSES, Comparison, summarise
+from ecgnet.scoring.ec57 import CLASSES, BeatComparison, summarise
 
 
 def records(*hits_and_misses):
     comparisons = {}
     for k, (hits, misses) in enumerate(hits_and_misses):
-        comparisons[str(k)] = Comparison()
+        comparisons[str(k)] = BeatComparison()
         comparisons[str(k)].matrix[CLASSES.index("V"), [CLASSES.index("V"), 0]] = hits, misses
     return comparisons
 
