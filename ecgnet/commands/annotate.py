@@ -16,8 +16,9 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.epilog = (
-        "For NAME.ext it writes NAME.beats.csv, NAME.episodes.csv, NAME.ecgnet (WFDB "
-        "annotations) and NAME.summary.json. For research; not a medical device."
+        "For NAME.ext it writes NAME.beats.csv, NAME.rhythms.csv, NAME.episodes.csv, "
+        "NAME.hrv.csv, NAME.ecgnet (WFDB annotations) and NAME.summary.json; with --waves also "
+        "NAME.waves.csv, and with --report NAME.html. For research; not a medical device."
     )
     add = parser.add_argument
     add(
@@ -25,7 +26,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="INPUT",
-        help="recordings (WFDB, EDF, ISHNE, DICOM, XML, text, Excel, .mat, ...) or folders",
+        help="recordings or folders: WFDB, EDF, ISHNE, DICOM, SCP-ECG, MFER, XML (HL7, GE MUSE, "
+        "Philips, Mortara), Kardia JSON, BIOPAC, WAV, text, Excel, Parquet, MATLAB, NumPy",
     )
     add("--out", required=True, type=Path, metavar="DIR", help="where the results go")
     add("--model", type=Path, metavar="RUN_DIR", help="a training run (default: the shipped model)")
@@ -35,7 +37,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--leads",
         nargs="+",
         metavar="NAME_OR_INDEX",
-        help="the channels to use; indices count from 0 (default: every ECG lead)",
+        help="the channels to use; indices count from 0, and A-B is the difference of two "
+        "(default: every ECG lead)",
     )
     add("--report", action="store_true", help="also write NAME.html, a page to look at")
     add("--waves", action="store_true", help="also write NAME.waves.csv: each P, QRS and T wave")

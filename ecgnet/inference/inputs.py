@@ -3,6 +3,7 @@
 import os
 import re
 import unicodedata
+import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -10,14 +11,20 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from ecgnet.errors import EcgnetError
+from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.records.readers import SUFFIXES, main_file, recording_name
 from ecgnet.records.readers.kinds import TEXT, Kind, plain_name, recognise
 from ecgnet.records.readers.wfdb_header import read_header
 
-OUTPUT_SUFFIXES = (".beats.csv", ".ecgnet", ".summary.json", ".html", ".episodes.csv")
 # How the tables among the results begin, in every version of their format.
-_RESULTS = {".beats.csv": b"sample,time_s,label,confidence", ".episodes.csv": b"rhythm,start_s,"}
+_RESULTS = {
+    ".beats.csv": b"sample,time_s,label,confidence",
+    ".episodes.csv": b"rhythm,start_s,",
+    ".rhythms.csv": b"rhythm,start_s,",
+    ".waves.csv": b"wave,onset_s,",
+    ".hrv.csv": b"start_s,",
+}
+OUTPUT_SUFFIXES = (*_RESULTS, ".ecgnet", ".summary.json", ".html")
 _COMPANION = re.compile(
     r"(readme|licen[cs]e|records|annotators|(sha\d*|md5)sums?)\b.*txt|dicomdir"
     r"|~\$.*"  # Excel's lock on an open workbook
@@ -25,7 +32,7 @@ _COMPANION = re.compile(
     re.I,
 )
 # Files so named are often no recordings, so their content decides.
-_UNSURE_SUFFIXES = (".ecg", ".rec", ".xml", ".scp", ".mwf", ".gdf", "")
+_UNSURE_SUFFIXES = (".ecg", ".rec", ".xml", ".json", ".gdf", ".arc", "")
 
 
 @dataclass(frozen=True)
@@ -54,14 +61,27 @@ def _in_folder(folder: Path, problems: list[Exception]) -> list[Path]:
     for parent, folders, names in os.walk(folder, onerror=problems.append):
         folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
         files += [Path(parent, name) for name in sorted(names) if not name.startswith(".")]
-    files = [path for path in files if not _is_companion(path) and _is_recording(path)]
-    parts = {part for path in files for part in _parts(path) if part != path}
-    if recordings := [path for path in files if path not in parts]:
-        return recordings
-    raise EcgnetError(
-        f"{folder}: holds no recordings; looked for {', '.join(SUFFIXES)} and for ECGs in .ecg, "
-        ".rec and .xml files. Name a file to have it read whatever it is called"
-    )
+    taken = [path for path in files if not _is_companion(path) and _is_recording(path)]
+    parts = {part for path in taken for part in _parts(path) if part != path}
+    used = parts.union(taken)
+    passed_over = _by_suffix([path for path in files if path not in used])
+    advice = "name a file to have it read whatever it is called"
+    if not (recordings := [path for path in taken if path not in parts]):
+        held = f"passed over {passed_over}; {advice}" if passed_over else "it is empty"
+        raise EcgnetError(f"{folder}: holds no recordings; {held}")
+    if passed_over:
+        notice = f"{folder}: passed over {passed_over}; {advice}"
+        warnings.warn(notice, EcgnetWarning, stacklevel=3)
+    return recordings
+
+
+def _by_suffix(files: list[Path], most: int = 12) -> str:
+    """Such as "3 files (2 .pdf, 1 .log)"."""
+    suffixes = (plain_name(path).suffix.lower() for path in files)
+    counts = Counter(s if re.fullmatch(r"\.\w{1,7}", s) else "other" for s in suffixes)
+    listed = ", ".join(f"{number:,} {suffix}" for suffix, number in counts.most_common(most))
+    more = ", ..." * (len(counts) > most)
+    return f"{len(files):,} file{'s' * (len(files) > 1)} ({listed}{more})" if files else ""
 
 
 def _is_recording(path: Path) -> bool:

@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 from ecgnet.errors import EcgnetError
 from ecgnet.records.limits import check_limits
 from ecgnet.records.readers import open_recording
-from ecgnet.records.readers.channels import Channel, choose_leads
+from ecgnet.records.readers.channels import Channel, Derivation, derivations, needed
+from ecgnet.records.readers.signals import Signals, derived
 from ecgnet.records.recording import Recording, Source
 
 if TYPE_CHECKING:
@@ -36,13 +37,15 @@ def read(path: str | os.PathLike[str], fs: float | None = None, leads: Leads = N
     fs : float, optional
         The sampling rate in Hz of a file that states none.
     leads : list of str or int, optional
-        Channels by name, or by index from 0. By default, those whose names say that they are ECG.
+        Channels by name, or by index from 0; "ECG1-ECG2" is the difference of two. By default,
+        those whose names say that they are ECG.
 
     Returns
     -------
     Recording
         With `signal` as (samples, leads) float32, in mV if the file states its unit. An offset
         of over 16,384, as raw counts can have, is taken off so that float32 keeps their detail.
+        `start` is when it began, if the file says.
 
     Examples
     --------
@@ -108,25 +111,30 @@ def _has_named_columns(signal: Any) -> bool:
 
 def _from_frame(frame: Any, fs: float, wanted: list[str]) -> Recording:
     """Columns are sorted and chosen by the rules for a text file."""
-    from ecgnet.records.readers.text.columns import sort_columns
+    from ecgnet.records.readers.text.columns import sort_columns, start_of_rows
 
     titles = [str(title) for title in frame.columns]
     top = frame.head(_ROWS_LOOKED_AT)
     rows = np.where(top.isna(), "", top.to_numpy(object).astype(str)).tolist()
     columns, _ = sort_columns(titles, [""] * len(titles), rows)
     channels = [Channel(index, column.name, column.unit) for index, column in enumerate(columns)]
-    chosen = [channels[index] for index in choose_leads(Path("signal"), channels, wanted)]
+    leads = derivations(Path("signal"), channels, wanted)
+    chosen = [channels[index] for index in needed(leads)]
     table = frame.iloc[:, [columns[channel.index].place for channel in chosen]]
     values = _matrix(
         table.astype(object).where(table.notna(), np.nan) if _is_boxed(table) else table
     )
-    return Recording(
+    recording = Recording(
         "signal",
         values * [channel.scale for channel in chosen],
         fs,
         tuple(channel.label for channel in chosen),
         all(channel.is_voltage for channel in chosen),
+        start_of_rows(
+            [*titles, ""], [[*row, str(at)] for row, at in zip(rows, top.index, strict=True)]
+        ),
     )
+    return _derived(recording, leads)
 
 
 def _is_boxed(table: Any) -> bool:
@@ -143,7 +151,18 @@ def _chosen(recording: Recording, wanted: list[str]) -> Recording:
     if not wanted:
         return recording
     channels = [Channel(index, name) for index, name in enumerate(recording.leads)]
-    return recording.with_leads(choose_leads(Path(recording.name), channels, wanted))
+    leads = derivations(Path(recording.name), channels, wanted)
+    return _derived(recording.with_leads(needed(leads)), leads)
+
+
+def _derived(recording: Recording, leads: list[Derivation]) -> Recording:
+    if all(minus is None for _, minus in leads):
+        return recording
+    values = recording.signal.T.astype(np.float64)  # unsigned counts would wrap
+    channels = [Channel(index, name) for index, name in enumerate(recording.leads)]
+    made = derived(Signals(channels, recording.fs, len(recording), lambda *_: values), leads)
+    names = tuple(channel.label for channel in made.channels)
+    return replace(recording, signal=made.read(0, len(recording)).T, leads=names)
 
 
 def _matrix(signal: Any) -> np.ndarray:

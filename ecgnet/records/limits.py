@@ -10,6 +10,7 @@ LONGEST_DAYS = 60
 # Compressed data may unpack to so many bytes, plus so many times its size. An ECG packs to a tenth.
 UNPACKED_FREELY_BYTES, MOST_PACKING = 100 * 10**6, 200
 MOST_LOADED_BYTES = 2 * 10**9  # of the kinds of file that are read whole
+MOST_DECODED_BYTES = 5 * 10**6  # of Philips XML and SCP-ECG, which hold seconds of ECG
 MOST_SHEET_CELLS = 20_000_000
 MOST_XML_TAGS = 2_000_000
 

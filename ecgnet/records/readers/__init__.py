@@ -4,13 +4,13 @@ import importlib
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime, time
 from pathlib import Path
 
 import numpy as np
 
 from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.records.limits import check_limits, check_rate
+from ecgnet.records.readers.dates import Start
 from ecgnet.records.readers.kinds import (
     KINDS,
     TEXT,
@@ -19,7 +19,7 @@ from ecgnet.records.readers.kinds import (
     reader_of,
     recognise,
 )
-from ecgnet.records.readers.signals import Request, Signals
+from ecgnet.records.readers.signals import Request, Signals, derived
 from ecgnet.records.readers.wfdb_header import read_header
 
 __all__ = ["SUFFIXES", "FileSource", "main_file", "open_recording", "recording_name"]
@@ -52,7 +52,7 @@ class FileSource:
         return all(channel.is_voltage for channel in self.signals.channels)
 
     @property
-    def start(self) -> datetime | time | None:
+    def start(self) -> Start:
         return self.signals.start
 
     def __len__(self) -> int:
@@ -85,7 +85,8 @@ def open_recording(
             check_rate(fs, path)
         module, _, function = reader_of(path).reader.partition(".")
         read = getattr(importlib.import_module(f"{__name__}.{module}"), function or "read")
-        signals = read(Request(path, fs, [str(lead) for lead in leads or ()]))
+        request = Request(path, fs, [str(lead) for lead in leads or ()])
+        signals = derived(read(request), request.chosen)
         name = recording_name(path)
         check_limits(FileSource(name, signals, np.zeros(len(signals.channels))), path)
         return FileSource(name, signals, _large_offsets(signals))

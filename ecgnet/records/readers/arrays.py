@@ -1,4 +1,4 @@
-"""Files of plain arrays: NumPy's, WAV and Parquet. Pickles are never loaded."""
+"""Files of plain arrays: NumPy's and WAV. Pickles are never loaded."""
 
 import math
 import zipfile
@@ -6,17 +6,22 @@ from typing import IO
 
 import numpy as np
 
-from ecgnet.records.limits import MOST_LEADS, check_duration, check_lead_count
+from ecgnet.records.limits import HIGHEST_FS, MOST_LEADS, check_duration, check_lead_count
+from ecgnet.records.readers.beat_lists import check_is_signal
 from ecgnet.records.readers.channels import Channel
 from ecgnet.records.readers.packed import Allowance
 from ecgnet.records.readers.signals import Request, Signals
 from ecgnet.records.readers.variables import Variables, flattened, from_variables
+
+_AVERAGED_FS = 1000
 
 
 def read_npy(request: Request) -> Signals:
     leads, length = _mapped(request).shape
     if not leads or not length:
         check_duration(0, request.path)
+    if leads == 1:
+        check_is_signal(request, Channel(0), _mapped(request)[0, :2000])
     fs = request.rate(None)
     if not request.leads:
         check_lead_count(leads, request.path)
@@ -81,3 +86,29 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
         file
     )
     return shape, kind
+
+
+def read_wav(request: Request) -> Signals:
+    """Samples stay on their scale of −1 to 1, as the format has no unit."""
+    import soundfile
+
+    with request.parsing("WAV"), request.path.open("rb") as file:
+        about = soundfile.info(file)
+    channels = [Channel(index) for index in range(about.channels)]
+    chosen = request.choose(channels)
+    # A sound card records at 44,100 Hz and more, so its samples are averaged down.
+    step = 1 if about.samplerate <= HIGHEST_FS else about.samplerate // _AVERAGED_FS
+    fs = request.rate(about.samplerate) / step
+
+    def read_samples(start: int, stop: int) -> np.ndarray:
+        signal = np.full((len(chosen), stop - start), np.nan)
+        with request.parsing("WAV"), request.path.open("rb") as file:
+            blocks = soundfile.blocks(
+                file, 1024 * step, start=start * step, stop=stop * step, always_2d=True
+            )
+            for index, block in enumerate(blocks):
+                means = block.T[chosen].reshape(len(chosen), -1, step).mean(2)
+                signal[:, 1024 * index :][:, : means.shape[1]] = means
+        return signal
+
+    return Signals([channels[index] for index in chosen], fs, about.frames // step, read_samples)

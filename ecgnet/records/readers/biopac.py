@@ -1,4 +1,4 @@
-"""BIOPAC's AcqKnowledge files, through bioread. Their markers and journal are not used."""
+"""BIOPAC's AcqKnowledge files, through bioread. No text of a marker or the journal is used."""
 
 import io
 import math
@@ -8,6 +8,7 @@ from typing import Any
 import bioread
 
 from ecgnet.records.readers.channels import Channel
+from ecgnet.records.readers.dates import plausible
 from ecgnet.records.readers.packed import Allowance, check_loadable
 from ecgnet.records.readers.pieces import from_pieces, stored
 from ecgnet.records.readers.signals import Request, Signals
@@ -29,7 +30,13 @@ def read(request: Request) -> Signals:
     chosen = request.choose(channels)
     with request.parsing(_KIND, logger="bioread"), _BoundedFile(request.path) as file:
         _check_sizes(request, reader, file, chosen)
-        loaded = bioread.read(file, chosen).channels
+        content = bioread.read(file, chosen)
+        loaded = content.channels
+        # From version 4 on, the marker that opens the first segment is dated.
+        opening = (
+            m for m in content.event_markers or () if m.type_code == "apnd" and not m.sample_index
+        )
+        start = plausible(next((marker.date_created_utc for marker in opening), None))
         pieces = []
         for index in chosen:
             channel, own = channels[index], loaded[index]
@@ -37,7 +44,7 @@ def read(request: Request) -> Signals:
             if not (channel.fs and 0 < channel.fs < math.inf):
                 raise request.invalid(_KIND, "it states no sampling rate")
             pieces.append([stored(own.raw_data, channel.fs, gain, offset)])
-    return from_pieces(request, [channels[index] for index in chosen], pieces)
+    return from_pieces(request, [channels[index] for index in chosen], pieces, start)
 
 
 def _check_sizes(request: Request, reader: Any, file: "_BoundedFile", chosen: list[int]) -> None:

@@ -35,6 +35,15 @@ _OTHER = re.compile(
     r"edr|mmhg)"
     r"(\d+c?)?\b"  # BIOPAC's amplifiers are named like RSP100C
 )
+_NUMBERED_LIMB = re.compile(r"d ?[123]")
+_BEAT_LIST = re.compile(
+    r"((r ?ri?|nni?|ibi|hrv?|bpm|(heart|pulse) ?rate|herzfrequenz|(inter ?)?beat(?= interval)"
+    r"|interval\w*)s? ?)+( ?(in|m?s|m?sec|bpm))*"
+)
+NOT_AN_ECG = "a list of RR intervals or heart rates, not an ECG; export the ECG's samples"
+
+# A channel's index, and that of another which is subtracted from it.
+Derivation = tuple[int, int | None]
 
 
 def millivolts_in(unit: str) -> float | None:
@@ -75,6 +84,12 @@ class Channel:
         return too_slow or bool(_OTHER.search(_words(f"{self.name} {self.unit}")))
 
     @property
+    def is_beat_list(self) -> bool:
+        return bool(
+            _BEAT_LIST.fullmatch(_words(self.name)) or (self.name and self.unit in ("ms", "bpm"))
+        )
+
+    @property
     def is_ecg(self) -> bool:
         words = _words(self.name)
         return (
@@ -83,21 +98,41 @@ class Channel:
 
 
 def choose_leads(path: Path, channels: Sequence[Channel], wanted: Sequence[str]) -> list[int]:
-    """The indices of the `wanted` channels, or else of those whose names say that they are ECG."""
+    """The indices of the channels that the `wanted` leads need; by default, those named as ECG."""
+    return needed(derivations(path, channels, wanted))
+
+
+def derivations(path: Path, channels: Sequence[Channel], wanted: Sequence[str]) -> list[Derivation]:
     if not channels:
         raise EcgnetError(f"{path}: holds no signal; check that it is the ECG file")
     if wanted:
         names = [part for name in wanted for part in _listed(name, channels)]
-        chosen = list(dict.fromkeys(_find(path, channels, name) for name in names))
+        leads = list(dict.fromkeys(_derivation(path, channels, name) for name in names))
     else:
-        chosen = [channel.index for channel in channels if channel.is_ecg]
-    if not chosen:
-        return _without_ecg_names(path, channels)
-    check_lead_count(len(chosen), path)
-    return chosen
+        leads = [(index, None) for index in _named_ecg(channels) or _unnamed(path, channels)]
+    check_lead_count(len(leads), path)
+    return leads
 
 
-def _without_ecg_names(path: Path, channels: Sequence[Channel]) -> list[int]:
+def needed(leads: Sequence[Derivation]) -> list[int]:
+    return list(dict.fromkeys(index for lead in leads for index in lead if index is not None))
+
+
+def _named_ecg(channels: Sequence[Channel]) -> list[int]:
+    """D1 to D3 are limb leads in Italy and Brazil, but also electrodes of an EEG cap."""
+    ecgs = [channel for channel in channels if channel.is_ecg]
+    sure = [c for c in ecgs if c.is_lead or not _NUMBERED_LIMB.fullmatch(_words(c.name))]
+    others = (c for c in channels if not c.is_ecg)
+    is_cap = any(not c.is_other or "eeg" in _words(c.name) for c in others)
+    is_twelve_lead = any(re.fullmatch(r"av[rlf]|v[1-6]", _words(c.name)) for c in sure)
+    return [channel.index for channel in (sure if is_cap and not is_twelve_lead else ecgs)]
+
+
+def _unnamed(path: Path, channels: Sequence[Channel]) -> list[int]:
+    lists = [channel.is_beat_list for channel in channels]
+    others = (channel for channel in channels if not channel.is_beat_list)
+    if any(lists) and all(channel.is_other for channel in others):
+        raise EcgnetError(f"{path}: holds {NOT_AN_ECG}")
     if len(channels) == 1 and not _OTHER.search(_words(f"{channels[0].name} {channels[0].unit}")):
         return [0]
     if any(channel.name or channel.is_other for channel in channels):
@@ -120,18 +155,33 @@ def _listed(name: str, channels: Sequence[Channel]) -> list[str]:
     return [name] if any(channel.label == name for channel in channels) else name.split(",")
 
 
-def _find(path: Path, channels: Sequence[Channel], name: str) -> int:
+def _derivation(path: Path, channels: Sequence[Channel], name: str) -> Derivation:
+    """A channel, or the difference of two. Their own names may hold a hyphen too."""
+    matches = _find(channels, name)
+    if len(matches) == 1:
+        return matches[0], None
+    sides = [(name[: at.start()], name[at.end() :]) for at in re.finditer(r" *[-−] *", name)]
+    pairs = [(a, b) for x, y in sides for a in _find(channels, x) for b in _find(channels, y)]
+    if matches or len(pairs) != 1:
+        problem = "several channels are named" if matches or pairs else "there is no channel"
+        raise EcgnetError(
+            f"{path}: {problem} '{name}'; give --leads a name or an index from {_menu(channels)}"
+        )
+    plus, minus = pairs[0]
+    if plus == minus or channels[plus].is_voltage != channels[minus].is_voltage:
+        raise EcgnetError(f"{path}: '{name}' is no lead; subtract two electrodes of one unit")
+    if name == f"{plus}-{minus}" and minus > plus + 1:
+        notice = f"{path}: '{name}' is channel {plus} minus channel {minus}; for a range, list them"
+        warnings.warn(notice, EcgnetWarning, stacklevel=2)
+    return plus, minus
+
+
+def _find(channels: Sequence[Channel], name: str) -> list[int]:
     matches = [c.index for c in channels if c.label == name] or [
         c.index for c in channels if _words(name) in (_words(c.label), _words(f"{c.name} {c.unit}"))
     ]
-    if len(matches) == 1:
-        return matches[0]
-    if re.fullmatch(r"\d{1,9}", name) and int(name) < len(channels):
-        return int(name)
-    problem = "several channels are named" if matches else "there is no channel"
-    raise EcgnetError(
-        f"{path}: {problem} '{name}'; give --leads a name or an index from {_menu(channels)}"
-    )
+    is_index = re.fullmatch(r"\d{1,9}", name) and int(name) < len(channels)
+    return [int(name)] if is_index and len(matches) != 1 else matches
 
 
 def _menu(channels: Sequence[Channel], most: int = 40) -> str:

@@ -1,4 +1,4 @@
-"""DICOM waveforms. Only the waveform sequence is looked at, and none of the patient's elements.
+"""DICOM waveforms. None of the patient's elements is looked at.
 
 pydicom parses the file. Its waveform_array is not used: it knows neither big-endian samples nor
 the padding value, and it turns a whole Holter recording into float64.
@@ -16,6 +16,7 @@ from pydicom.uid import DeflatedExplicitVRLittleEndian
 
 from ecgnet.records.limits import SHORTEST_S
 from ecgnet.records.readers.channels import Channel, standard_lead
+from ecgnet.records.readers.dates import start_in_digits
 from ecgnet.records.readers.packed import Allowance, check_loadable
 from ecgnet.records.readers.pieces import Piece, from_groups, stored
 from ecgnet.records.readers.signals import Request, Signals
@@ -49,7 +50,9 @@ def read(request: Request) -> Signals:
         long = [(item, group) for item, group in ecgs if group[0][1].seconds >= SHORTEST_S]
         strips = [group for item, group in long if not _is_derived(item)] or [g for _, g in long]
         others = [group for _, group in groups if not any(c.is_ecg for c, _ in group)]
-    return from_groups(request, (strips or [group for _, group in ecgs]) + others)
+        made = f"{dataset.get('ContentDate') or '0' * 8}{dataset.get('ContentTime')}"
+        start = start_in_digits(str(dataset.get("AcquisitionDateTime"))) or start_in_digits(made)
+    return from_groups(request, (strips or [group for _, group in ecgs]) + others, start)
 
 
 def _check_deflated(request: Request) -> None:

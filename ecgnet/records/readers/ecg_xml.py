@@ -12,11 +12,11 @@ from datetime import datetime
 from xml.etree.ElementTree import Element, ParseError
 
 import numpy as np
-from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
 from ecgnet.records.limits import MOST_XML_TAGS
 from ecgnet.records.readers.channels import Channel, millivolts_in, standard_lead
+from ecgnet.records.readers.dates import start_from, start_in_digits
 from ecgnet.records.readers.packed import Allowance
 from ecgnet.records.readers.pieces import Piece, from_groups, stored
 from ecgnet.records.readers.signals import Request, Signals, rate_from_interval
@@ -25,6 +25,7 @@ from ecgnet.records.readers.text.decoding import open_text
 
 _AECG = "HL7 aECG"
 _NO_SAMPLE = -(2**15)
+_BEGUN = "effectiveTime/low"
 _CALIBRATION = ("scale", "origin")
 _MUSE = "GE MUSE"
 
@@ -45,7 +46,12 @@ def read_aecg(request: Request) -> Signals:
         ]
     if not any(groups):
         raise request.error("holds no rhythm waveform; export it with the rhythm strip's samples")
-    return from_groups(request, groups)
+    signals = from_groups(request, groups)
+    stamps = (
+        _attribute(rhythms[0], "component/sequenceSet//head", "value"),
+        *(_attribute(e, _BEGUN, "value") for e in (rhythms[0], root)),
+    )
+    return replace(signals, start=next(filter(None, map(start_in_digits, stamps)), None))
 
 
 def _aecg_leads(
@@ -80,7 +86,7 @@ def _start_s(series: Element, clock: Element) -> float:
     """The head of the time sequence is a date, or counts from the start of its series."""
     if moment := _moment(_attribute(clock, ".//head", "value")):
         return moment
-    begun = _moment(_attribute(series, "effectiveTime/low", "value"))
+    begun = _moment(_attribute(series, _BEGUN, "value"))
     is_relative = "ABSOLUTE" not in _attribute(clock, "code", "code").upper()
     return begun + (_seconds(clock, ".//head") if is_relative else 0)
 
@@ -106,7 +112,8 @@ def _attribute(parent: Element, path: str, name: str) -> str:
 
 
 def read_muse(request: Request) -> Signals:
-    waveforms = list(_parse(request, _MUSE).iter("Waveform"))
+    root = _parse(request, _MUSE)
+    waveforms = list(root.iter("Waveform"))
     rhythms = [w for w in waveforms if _text(w, "WaveformType").lower() == "rhythm"]
     untyped = [w for w in waveforms if not _text(w, "WaveformType")]
     with request.parsing(_MUSE):
@@ -116,7 +123,10 @@ def read_muse(request: Request) -> Signals:
         ]
     if not any(groups):
         raise request.error("holds no rhythm waveform; export it with the rhythm strip's samples")
-    return from_groups(request, groups)
+    day, clock = (
+        re.findall(r"\d+", _text(root, f".//Acquisition{tag}")) for tag in ("Date", "Time")
+    )
+    return from_groups(request, groups, start_from(day[2:] + day[:2], clock))  # month first
 
 
 def _muse_lead(request: Request, waveform: Element, lead: Element) -> tuple[Channel, Piece]:
@@ -137,8 +147,8 @@ def _text(parent: Element, tag: str) -> str:
     return (parent.findtext(tag) or "").strip()
 
 
-def _parse(request: Request, kind: str) -> Element:
-    """The document, with no namespaces in its tags."""
+def xml_text(request: Request) -> str:
+    """The document, if it is within the limits and declares no entities."""
     allowance, blocks, tags = Allowance(request.path), [], 0
     # We decode it ourselves: expat knows few encodings, and files often declare the wrong one.
     with open_text(request.path) as file:
@@ -149,13 +159,17 @@ def _parse(request: Request, kind: str) -> Element:
             blocks.append(re.sub(r"[\0-\x08\x0b\x0c\x0e-\x1f]", "", block))
     # Exports copy control characters and bare ampersands from what was typed at the machine.
     text = re.sub(r"&(?!#?\w+;)", "&amp;", "".join(blocks).lstrip())
-    blocks.clear()
-    try:
-        root = fromstring(text)
-    except DefusedXmlException as error:
+    if "<!ENTITY" in text:
         raise request.error(
             "declares XML entities, which are never resolved; export it without them"
-        ) from error
+        )
+    return text
+
+
+def _parse(request: Request, kind: str) -> Element:
+    """The document, with no namespaces in its tags."""
+    try:
+        root = fromstring(xml_text(request))
     except ParseError as error:
         problem = f"its XML is damaged or cut short at line {error.position[0]}"
         raise request.invalid(kind, problem) from error

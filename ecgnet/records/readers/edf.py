@@ -14,6 +14,7 @@ import numpy as np
 
 from ecgnet.records.limits import check_duration, check_rate
 from ecgnet.records.readers.channels import Channel
+from ecgnet.records.readers.dates import Start, start_after, start_from
 from ecgnet.records.readers.signals import (
     Coding,
     Part,
@@ -52,6 +53,7 @@ class _File:
     record_s: float
     claimed: int  # records, by the header; -1 if the recorder never filled it in
     discontinuous: bool
+    start: Start
 
     @property
     def header_bytes(self) -> int:
@@ -125,7 +127,10 @@ def _read(request: Request, file: _File) -> Signals:
         Part(start, (end - record) * per_record, shifted(stored, record * per_record))
         for (record, start), end in zip(stretches, ends, strict=True)
     ]
-    return Signals(channels, fs, parts[-1].start + parts[-1].length, joined(parts, len(chosen)))
+    start, length = file.start, parts[-1].start + parts[-1].length
+    if clocks := file.places(annotations=True)[:1]:
+        start = start_after(start, _onsets(file, clocks, 0, 1)[0]) or start
+    return Signals(channels, fs, length, joined(parts, len(chosen)), start)
 
 
 def _parse_header(path: Path) -> _File:
@@ -155,7 +160,18 @@ def _parse_header(path: Path) -> _File:
         record_s=_number(_text(head[244:252]), "record duration"),
         claimed=int(_number(_text(head[236:244]) or "-1", "number of records")),
         discontinuous=head[195:197] == b"+D",
+        start=_start(head),
     )
+
+
+def _start(head: bytes) -> Start:
+    """EDF+ repeats the date with its century, or hides it by an X. Two digits mean 1985 to 2084."""
+    day, clock = (re.findall(r"\d+", _text(head[at : at + 8])) for at in (168, 176))
+    if stated := re.match(rb"Startdate (?:X\b|\S+-(\d{4}))", head[88:168]):
+        day[2:] = [int(stated[1] or 0)]
+    elif len(day) == 3:
+        day[2] = 1985 + (int(day[2]) - 85) % 100
+    return start_from(day[::-1], clock)
 
 
 def _text(field: bytes) -> str:

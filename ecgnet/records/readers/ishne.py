@@ -9,6 +9,7 @@ import struct
 import numpy as np
 
 from ecgnet.records.readers.channels import Channel
+from ecgnet.records.readers.dates import start_from
 from ecgnet.records.readers.signals import Coding, Request, Signals, from_frames
 
 _HEADER_BYTES = 522
@@ -52,4 +53,6 @@ def read(request: Request) -> Signals:
 
     codings = [Coding(1, 0, steps[index] or 1, _LEAD_FAULT) for index in chosen]
     length = (size - offset) // (2 * count)
-    return Signals([channels[i] for i in chosen], fs, length, from_frames(read_frames, codings, 1))
+    day, clock = (struct.unpack_from("<3h", header, at) for at in (138, 150))
+    samples, start = from_frames(read_frames, codings, 1), start_from(day[::-1], clock)
+    return Signals([channels[i] for i in chosen], fs, length, samples, start)

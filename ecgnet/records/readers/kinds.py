@@ -62,12 +62,17 @@ _MATLAB = (
     rb"|([\0-\x34]\0\0\0.{8}[\0\1]\0{3}[\2-\x40]\0{3}|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}[\2-\x40])"
     rb"[A-Za-z]\w*\0"
 )
+# Section 0 comes first, and its first pointer is to itself. Old files lack the name.
+_SCP = rb".{16}SCPECG|.{8}\0\0.{12}\0\0.{4}\x07\0\0\0"
+_KARDIA = rb'[\s\xbb\xbf\xef]*\{(?=.*?"raw"\s*:\s*\{).*?"(leadI|amplitudeResolution)"'
 _EXCEL = rb"\xd0\xcf\x11\xe0|PK\x03\x04.*?(xl/(work|_rels|theme|styles)|opendocument\.spreadsheet)"
 
 WFDB = Kind("wfdb_record", (".hea",), _pattern(_WFDB))
 TEXT = Kind("text", (".csv", ".tsv", ".txt"), _is_table, may_be_gzipped=True)
 KINDS = (
     Kind("edf", (".edf", ".bdf"), _pattern(_EDF)),
+    Kind("arrays.read_wav", (".wav",), _pattern(rb"(RIF[FX]|RF64)....WAVE")),
+    Kind("parquet", (".parquet", ".pq"), _pattern(rb"PAR1\x15")),
     Kind("ishne", (), _pattern(rb"ISHNE1\.0")),
     Kind("arrays.read_npy", (".npy",), _pattern(rb"\x93NUMPY")),
     Kind("arrays.read_npz", (".npz",), _pattern(rb"PK\x03\x04.{26}[^\0]{1,200}?\.npy")),
@@ -77,6 +82,11 @@ KINDS = (
     Kind("biopac", (".acq",), _pattern(_BIOPAC)),
     Kind("ecg_xml.read_aecg", (), _xml(b"AnnotatedECG"), may_be_gzipped=True),
     Kind("ecg_xml.read_muse", (), _xml(b"RestingECG"), may_be_gzipped=True),
+    Kind("datakit.read_philips", (), _xml(b"restingecgdata")),
+    Kind("datakit.read_mortara", (), _xml(rb"ECG(?=\s[^<]*ACQUISITION_TIME)")),
+    Kind("datakit.read_scp", (".scp",), _pattern(_SCP)),
+    Kind("datakit.read_mfer", (".mwf", ".mfer"), _pattern(rb"@ MFR ")),
+    Kind("datakit.read_kardia", (), _pattern(_KARDIA)),
     WFDB,
     TEXT,
 )
@@ -97,19 +107,17 @@ WFDB_ANNOTATIONS = Unread(
     "name the .hea of a record that has signals, or give annotations to 'ecgnet score'",
 )
 _FORMATS = (
-    Unread("SCP-ECG", _BIOSIG, rb".{16}SCPECG", (".scp",), is_recording=True),
-    Unread("MFER", _BIOSIG, rb"@ MFR ", (".mwf",), is_recording=True),
     Unread("GDF", _BIOSIG, rb"GDF \d\.\d", is_recording=True),
     Unread("a BrainVision header", _BIOSIG, rb".{0,3}Brain ?Vision Data Exchange"),
     Unread("a file of ISHNE annotations", "name the recording's .ecg file", rb"ANN  1\.0"),
     Unread("LabChart's own format", "export it as text or MATLAB", rb"CFWB", (".adicht",)),
+    Unread("EDAN's Holter archive", _EXPORT, rb".{4}##NEUTRAL HOLTER", is_recording=True),
     Unread("XDF", "load it with pyxdf and " + _ARRAYS, rb"XDF:"),
     Unread("a PDF, a picture of an ECG at best", _SAMPLES, rb"\s*%PDF-"),
     Unread("an image", _SAMPLES, rb"\x89PNG|\xff\xd8\xff[\xdb-\xee]|GIF8[79]a|II\*\0\x08|MM\0\*"),
-    Unread("a WAV sound file", _ARRAYS, rb"RIFF....WAVE"),
     Unread("Octave's own format", "save it with save -v7", rb"Octave-1-|# Created by Octave"),
     Unread("a Python pickle (loading one may run code)", _ARRAYS, rb"\x80[\2-\5][\x95(\]}c]"),
-    Unread("Parquet or Arrow", _ARRAYS, rb"PAR1\x15|ARROW1"),
+    Unread("Arrow or Feather", "save it as Parquet or CSV", rb"ARROW1"),
     Unread("HDF5", _ARRAYS, rb"\x89HDF\r\n", container_of=(".mat",)),
     Unread(
         "a zip archive",
@@ -125,13 +133,15 @@ _FORMATS = (
     Unread("JSON", "name the recording that it describes, or " + _ARRAYS, rb'[\s\[]*\{\s*"'),
 )
 _XML_FORMATS = (
-    Unread("Philips Sierra ECG XML", _EXPORT, rb".*?<restingecgdata", is_recording=True),
     Unread("GE CardioSoft XML", _EXPORT, rb".*?<CardiologyXML", is_recording=True),
     Unread("GE Sapphire XML", _EXPORT, rb".*?<sapphire", is_recording=True),
-    Unread("Mortara XML", _EXPORT, rb".*?<ECG\s[^<]*ACQUISITION_TIME", is_recording=True),
     Unread("Apple Health's index", "name the folder electrocardiograms", rb".*?HealthData"),
     Unread("a web page", "download or export the recording itself", rb"(?i).*?<html"),
-    Unread("XML of another kind than HL7 aECG or GE MUSE", _EXPORT, rb".*?(<\?xml|</\w)"),
+    Unread(
+        "XML of another kind than HL7 aECG, GE MUSE, Philips or Mortara",
+        _EXPORT,
+        rb".*?(<\?xml|</\w)",
+    ),
 )
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ecgnet.records.readers.channels import Channel
+from ecgnet.records.readers.dates import EXCEL_EPOCH, start_after
 from ecgnet.records.readers.packed import Allowance, check_loadable
 from ecgnet.records.readers.pieces import Piece, block_starts, from_groups, stored
 from ecgnet.records.readers.signals import Request, Signals
@@ -26,6 +27,7 @@ _NUMERIC = (
     "single",
     *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)),
 )
+_EXCEL_DATENUM = 693_960  # MATLAB counts days from the year 0
 _TABLES = ("datastart", "dataend", "samplerate")
 
 
@@ -184,4 +186,5 @@ def from_labchart(request: Request, variables: Variables) -> Signals:
             [(channel, replace(piece, start_s=start_s)) for channel, piece in block]
             for block, start_s in zip(blocks, starts, strict=True)
         ),
+        start_after(EXCEL_EPOCH, round((days[0] - _EXCEL_DATENUM) * 86_400, 3)),
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from ecgnet.records.limits import check_duration, check_rate
 from ecgnet.records.readers.channels import Channel
+from ecgnet.records.readers.dates import Start, start_after
 from ecgnet.records.readers.signals import Part, Request, Signals, joined
 
 _LONGEST_PAUSE_S = 7 * 86_400  # a longer one is a clock being set
@@ -47,7 +48,9 @@ def stored(
     return Piece(read, len(counts), fs)
 
 
-def from_groups(request: Request, groups: Iterable[Sequence[tuple[Channel, Piece]]]) -> Signals:
+def from_groups(
+    request: Request, groups: Iterable[Sequence[tuple[Channel, Piece]]], start: Start = None
+) -> Signals:
     """Groups of leads that were recorded together. A lead may recur in a later group."""
     leads: dict[tuple[str, int], list[tuple[Channel, Piece]]] = {}
     for group in groups:
@@ -60,13 +63,19 @@ def from_groups(request: Request, groups: Iterable[Sequence[tuple[Channel, Piece
     channels = [replace(lead[0][0], index=i, fs=lead[0][1].fs) for i, lead in enumerate(found)]
     chosen = request.choose(channels)
     pieces = [_without_overlaps(request, [piece for _, piece in found[i]]) for i in chosen]
-    return from_pieces(request, [channels[index] for index in chosen], pieces)
+    return from_pieces(request, [channels[index] for index in chosen], pieces, start)
 
 
 def from_pieces(
-    request: Request, channels: Sequence[Channel], leads: Sequence[Sequence[Piece]]
+    request: Request,
+    channels: Sequence[Channel],
+    leads: Sequence[Sequence[Piece]],
+    start: Start = None,
 ) -> Signals:
-    """Each lead's pieces, in time order, at the highest of their rates and with NaN between."""
+    """Each lead's pieces, in time order, at the highest of their rates and with NaN between.
+
+    Their times count from `start`.
+    """
     every = [piece for pieces in leads for piece in pieces]
     if not any(piece.length for piece in every):
         check_duration(0, request.path)
@@ -77,7 +86,13 @@ def from_pieces(
     parts = [[_part(piece, fs, origin) for piece in pieces if piece.length] for pieces in leads]
     reads = [joined(own, 1) for own in parts]
     length = max(part.start + part.length for own in parts for part in own)
-    return Signals(channels, fs, length, lambda a, b: np.vstack([read(a, b) for read in reads]))
+    return Signals(
+        channels,
+        fs,
+        length,
+        lambda a, b: np.vstack([read(a, b) for read in reads]),
+        start_after(start, origin),
+    )
 
 
 def block_starts(

@@ -5,15 +5,15 @@ import warnings
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from datetime import datetime, time
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
 from ecgnet.errors import EcgnetError, EcgnetWarning
-from ecgnet.records.readers.channels import Channel, choose_leads
+from ecgnet.records.readers.channels import Channel, Derivation, derivations, needed
+from ecgnet.records.readers.dates import Start
 
 # (start, stop), within the length, to floats (leads, samples); NaN where a sample is missing.
 Read = Callable[[int, int], np.ndarray]
@@ -29,7 +29,7 @@ class Signals:
     fs: float
     length: int
     read: Read  # in mV for channels that have a unit of voltage
-    start: datetime | time | None = None
+    start: Start = None
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,12 @@ class Request:
     fs: float | None
     leads: Sequence[str]
     lines: IO[str] | None = None  # the table as text, if it first had to be made from the file
+    chosen: list[Derivation] = field(default_factory=list)  # by the last `choose` of any copy
 
     def choose(self, channels: Sequence[Channel]) -> list[int]:
-        return choose_leads(self.path, channels, self.leads)
+        """The channels to read. `derived` then makes the leads of them."""
+        self.chosen[:] = derivations(self.path, channels, self.leads)
+        return needed(self.chosen)
 
     def rate(self, stated: float | None) -> float:
         """The rate that the file states; failing that, the user's."""
@@ -92,6 +95,28 @@ class Part:
     start: int
     length: int
     read: Read  # counts from the part's own start
+
+
+def derived(signals: Signals, leads: Sequence[Derivation]) -> Signals:
+    """The `leads`, from signals that hold the channels which they need."""
+    if all(minus is None for _, minus in leads):
+        return signals
+    row = {index: place for place, index in enumerate(needed(leads))}
+    channels = []
+    for plus, minus in leads:
+        channel = signals.channels[row[plus]]
+        if minus is not None:
+            channel = replace(channel, name=f"{channel.label}-{signals.channels[row[minus]].label}")
+        channels.append(channel)
+
+    def read(start: int, stop: int) -> np.ndarray:
+        stored = signals.read(start, stop)
+        with np.errstate(all="ignore"):
+            return np.array(
+                [stored[row[a]] - (0 if b is None else stored[row[b]]) for a, b in leads]
+            )
+
+    return replace(signals, channels=channels, read=read)
 
 
 def rate_from_interval(seconds: float) -> float:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ecgnet.records.limits import HIGHEST_FS, LOWEST_FS, SHORTEST_S
+from ecgnet.records.readers.beat_lists import check_is_signal
 from ecgnet.records.readers.channels import Channel, millivolts_in
 from ecgnet.records.readers.signals import Request, Signals, rate_from_interval, with_gaps
 from ecgnet.records.readers.text.columns import (
@@ -125,6 +126,8 @@ def from_variables(request: Request, variables: Variables, advice: str = "") -> 
     if clocks and not rates:
         fs, gaps = _timed(request, *max(clocks, key=lambda pair: pair[1].seconds is not None))
     else:
+        if not rates:
+            check_is_signal(request, channels[indices[0]], chosen[0].read(0, 2000))
         fs, gaps = request.rate(rates.pop() if len(rates) == 1 else None), []
     scales = np.array([[channels[index].scale] for index in indices])
 
@@ -184,7 +187,11 @@ def _channels(signals: Sequence[_Series], anonymous: bool) -> list[Channel]:
         name, unit = name_and_unit(series.title)
         unit = unit if millivolts_in(unit) else series.unit or unit
         named = Channel(index, name, unit)
-        if alone and anonymous and not (series.label or named.is_ecg or named.is_other):
+        if (
+            alone
+            and anonymous
+            and not (series.label or named.is_ecg or named.is_other or named.is_beat_list)
+        ):
             name = ""
         elif series.width > 1 and not series.label:
             name = f"{name} {series.place}"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ecgnet.errors import EcgnetError
+from ecgnet.records.readers.dates import Start, start_from
 
 DEFAULT_GAIN = 200  # ADC units per mV, where the header gives none or 0
 GAP = "~"  # stands for a segment or a signal file that was not recorded
@@ -14,8 +15,9 @@ _LONGEST_BYTES = 2**24
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
 _RECORD = re.compile(
     rf"(?:.*?[/\\])??[^\s/]+(?:/(?P<segments>\d+))?\s+(?P<signals>\d+)"
-    rf"(?:\s+(?P<fs>{_NUMBER})(?:/\S*)?(?:\s+(?P<frames>\d+)(?:\s.*)?)?)?"
+    rf"(?:\s+(?P<fs>{_NUMBER})(?:/\S*)?(?:\s+(?P<frames>\d+)(?P<start>\s.*)?)?)?"
 )
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _SEGMENT = re.compile(r"(\S+)\s+(\d{1,15})")
 _SPACED_FILE = re.compile(r"(.*?[/\\][^\s/\\]+\.[A-Za-z]\w*)\s+(\d.*)")
 _STORAGE = re.compile(r"(\d+)(?:x(\d{1,6}))?(?::(\d{1,9}))?(?:\+(\d{1,15}))?")
@@ -43,6 +45,7 @@ class Header:
     frames: int | None
     signals: list[SignalLine]
     segments: list[tuple[str, int]]  # name and frames; a record has these or signals
+    start: Start = None
 
     def segment_path(self, name: str) -> Path:
         return self.file_path(f"{name}.hea")
@@ -84,10 +87,23 @@ def _parse(path: Path, lines: list[str]) -> Header:
     fs = float(record["fs"] or 0) or None
     frames = int(record["frames"] or 0) or None
     body = lines[1 : count + 1]
+    start = _start(record["start"] or "")
     if not is_segmented:
-        return Header(path, fs, frames, [_signal_line(line) for line in body], [])
+        return Header(path, fs, frames, [_signal_line(line) for line in body], [], start)
     segments = [_match(_SEGMENT, line) for line in body]
-    return Header(path, fs, frames, [], [(segment[1], int(segment[2])) for segment in segments])
+    return Header(
+        path, fs, frames, [], [(segment[1], int(segment[2])) for segment in segments], start
+    )
+
+
+def _start(text: str) -> Start:
+    """The format's order is 13:5:0 25/12/2008, but writers vary."""
+    clock = re.search(r"(\d+):(\d+):(\d+\.?\d*)", text)
+    day = re.search(r"(\d+)[-/.](\d+|[A-Za-z]{3})[-/.](\d+)", text)
+    fields = list(day.groups()) if day else [""]
+    if day and day[2].isalpha():
+        fields[1] = str(_MONTHS.find(day[2].lower()) // 4 + 1)
+    return start_from(fields[:: 1 if len(fields[0]) == 4 else -1], clock.groups() if clock else ())
 
 
 def _signal_line(line: str) -> SignalLine:

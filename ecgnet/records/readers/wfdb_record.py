@@ -56,7 +56,9 @@ def read(request: Request) -> Signals:
             f"cut short: the signal files lack {lost * per_frame / fs:g} s of what the header "
             "promises; reading what is there"
         )
-    return Signals([channels[i] for i in chosen], fs, length, joined(parts, len(chosen)))
+    return Signals(
+        [channels[i] for i in chosen], fs, length, joined(parts, len(chosen)), header.start
+    )
 
 
 def _segments(request: Request, header: Header) -> list[tuple[Header | None, int | None]]:

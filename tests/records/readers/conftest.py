@@ -1,8 +1,11 @@
 """Small files of each clinical and lab format, written from the formats' descriptions."""
 
 import base64
+import binascii
 import io
+import json
 import struct
+import wave
 from types import SimpleNamespace
 
 import numpy as np
@@ -122,6 +125,100 @@ def muse(base=250, exponent=0, step="5", kinds=("Median", "Rhythm")):
     ).encode("latin-1")
 
 
+def philips(counts=COUNTS, calibrated=True):
+    """Uncompressed. Each lead ends on half a second that holds a pulse of 1 mV."""
+    tail = np.repeat([0, 200, 0], [50, 50, 25] if calibrated else 0).astype("<i2")
+    data = base64.b64encode(b"".join(lead.tobytes() + tail.tobytes() for lead in counts.T)).decode()
+    return (
+        '<?xml version="1.0"?><restingecgdata><documentinfo><documenttype>PhilipsECG</documenttype>'
+        "<documentversion>1.04</documentversion></documentinfo>"
+        '<dataacquisition date="2026-01-05" time="09:30:15"><signalcharacteristics>'
+        "<samplingrate>250</samplingrate><resolution>5</resolution>"
+        "<numberchannelsallocated>2</numberchannelsallocated></signalcharacteristics>"
+        f"</dataacquisition><patient><lastname>{PATIENT}</lastname></patient><waveforms>"
+        '<parsedwaveforms dataencoding="Base64" numberofleads="2" leadlabels="I II" '
+        f'bitspersample="16" durationperchannel="{4 * (len(counts) + len(tail))}">{data}'
+        "</parsedwaveforms></waveforms></restingecgdata>"
+    ).encode()
+
+
+def mortara():
+    leads = "".join(
+        f'<CHANNEL NAME="{name}" SAMPLE_FREQ="250" UNITS_PER_MV="200" BITS="16" FORMAT="SIGNED" '
+        f'ENCODING="BASE64" DATA="{base64.b64encode(values.tobytes()).decode()}"/>'
+        for name, values in zip(("I", "II"), COUNTS.T, strict=True)
+    )
+    patient = f'<SUBJECT LAST_NAME="{PATIENT}" DOB="{PATIENT}"/>'
+    return f'<ECG ACQUISITION_TIME="20260105093015">{patient}{leads}</ECG>'.encode()
+
+
+def scp(last_sample=750):
+    """Uncompressed, with sections 0, 1 (the patient), 3 (the leads) and 6 (the samples)."""
+
+    def sealed(data):
+        return struct.pack("<H", binascii.crc_hqx(data, 0xFFFF)) + data
+
+    def section(number, body):
+        body += bytes(len(body) % 2)
+        return sealed(struct.pack("<HIBB6s", number, 16 + len(body), 20, 20, b"SCPECG") + body)
+
+    tags = {0: PATIENT.encode(), 25: struct.pack("<H2B", 2026, 1, 5), 26: b"\x09\x1e\x0f", 255: b""}
+    bodies = {
+        0: bytes(40),
+        1: b"".join(struct.pack("<BH", tag, len(value)) + value for tag, value in tags.items()),
+        3: b"\2\x14" + b"".join(struct.pack("<IIB", 1, last_sample, code) for code in (1, 2)),
+        6: struct.pack("<HHBBHH", 5000, 4000, 0, 0, 1500, 1500) + COUNTS.T.tobytes(),
+    }
+    pointers, at = b"", 7
+    for number, body in bodies.items():
+        pointers += struct.pack("<HII", number, len(section(number, body)), at)
+        at += len(section(number, body))
+    content = b"".join(section(*pair) for pair in (bodies | {0: pointers}).items())
+    return sealed(struct.pack("<I", 6 + len(content)) + content)
+
+
+def mfer(interval_us=4000):
+    def entry(tag, value):
+        return bytes([tag, len(value)]) + value
+
+    leads = (b"\x3f" + entry(index, entry(0x09, bytes([index + 1]))) for index in (0, 1))
+    return b"".join(
+        [
+            entry(0x40, b"MFR " + PATIENT.encode().ljust(28)),
+            entry(0x85, struct.pack(">H5B", 2026, 1, 5, 9, 30, 15)),
+            entry(0x0B, struct.pack(">BbH", 1, -6, interval_us)),
+            entry(0x0C, struct.pack(">BbH", 0, -6, 5)),
+            entry(0x04, b"\1") + entry(0x05, b"\2"),
+            *leads,
+            b"\x1e\x82" + struct.pack(">H", COUNTS.nbytes) + COUNTS.astype(">i2").tobytes(),
+        ]
+    )
+
+
+def kardia():
+    samples = dict(zip(("leadI", "leadII"), COUNTS.T.tolist(), strict=True))
+    raw = {"frequency": 250, "amplitudeResolution": 5000, "samples": samples}
+    about = {"note": PATIENT, "recordedAt": "2026-01-05T09:30:15", "data": {"raw": raw}}
+    return json.dumps(about).encode()
+
+
+def wav(counts=COUNTS[:, :1], fs=250):
+    with wave.open(file := io.BytesIO(), "wb") as sound:
+        sound.setparams((counts.shape[1], 2, fs, 0, "NONE", ""))
+        sound.writeframes(counts.tobytes())
+    return file.getvalue()
+
+
+def parquet(columns=None, **metadata):
+    from arro3.core import Array, Table
+    from arro3.io import write_parquet
+
+    columns = columns or {"ecg": COUNTS[:, 0].copy()}
+    table = Table.from_pydict({k: Array(v) for k, v in columns.items()}, metadata=metadata)
+    write_parquet(table, file := io.BytesIO(), compression="zstd(1)")
+    return file.getvalue()
+
+
 def biopac(claimed=750):
     """AcqKnowledge 3.8.1, uncompressed: breathing at 500 Hz, and an ECG at half that rate."""
     graph = bytearray(1944)
@@ -226,6 +323,7 @@ def opensignals(sensors=("EDABITREV", "ECGBIT"), lost=()):
 def write():
     """write.ishne() and the like give a file's bytes. Most hold write.counts and a name."""
     writers = (ishne, dicom, dicom_group, aecg, aecg_set, muse, biopac, matlab, npz, workbook)
+    writers += (philips, mortara, scp, mfer, kardia, wav, parquet)
     texts = (labchart, acqknowledge, opensignals)
     return SimpleNamespace(
         counts=COUNTS, patient=PATIENT, **{writer.__name__: writer for writer in writers + texts}

@@ -1,8 +1,11 @@
 import gzip
+from datetime import datetime
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+
+from ecgnet import EcgnetWarning
 
 pytestmark = pytest.mark.filterwarnings("error::ecgnet.EcgnetWarning")
 
@@ -158,3 +161,29 @@ def test_xml_resolves_no_entity_and_reads_no_dtd(write, opened, refusal, tmp_pat
     for entity in ('"II"', f'SYSTEM "{dtd.as_uri()}"'):
         declared = data.replace(b'.dtd">', f'.dtd" [<!ENTITY lead {entity}>]>'.encode())
         assert "entities" in refusal(declared)
+
+
+@pytest.mark.parametrize("kind", ["philips", "mortara", "scp", "mfer", "kardia"])
+def test_the_librarys_formats_give_their_leads_in_millivolts(write, opened, kind):
+    source, signal = opened(getattr(write, kind)())
+    assert (source.leads, source.fs, source.millivolts) == (("I", "II"), 250, True)
+    assert source.start == datetime(2026, 1, 5, 9, 30, 15)
+    assert_allclose(signal, write.counts / 200, rtol=1e-6)
+
+
+def test_philips_without_a_calibration_pulse_loses_nothing(write, opened):
+    assert len(opened(write.philips(calibrated=False))[1]) == 750
+
+
+def test_mfer_keeps_a_rate_that_is_no_whole_number(write, opened):
+    assert opened(write.mfer(interval_us=3000))[0].fs == pytest.approx(1000 / 3)
+
+
+def test_the_librarys_formats_keep_our_limits(write, opened, refusal):
+    entity = b'?><!DOCTYPE a [<!ENTITY e "x">]>'
+    assert "entities" in refusal(write.philips().replace(b"?>", entity))
+    assert "5 MB" in refusal(write.scp() + bytes(5 * 10**6))
+    assert "not a valid SCP-ECG" in refusal(write.scp(last_sample=2**31))
+    assert "at least 2 s" in refusal(write.philips(write.counts[:400]))
+    with pytest.warns(EcgnetWarning, match="checksum"):
+        opened(write.scp().replace(write.patient.encode(), b"Someone"))

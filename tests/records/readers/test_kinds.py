@@ -45,7 +45,7 @@ def test_content_comes_before_suffix(write, opened, name):
 @pytest.mark.parametrize(
     ("data", "name", "words"),
     [
-        (bytes(16) + b"SCPECG" + bytes(99), "a.ecg", "SCP-ECG.*EDF"),
+        (bytes(16) + b"SCPECG" + bytes(99), "a.ecg", "not a valid SCP-ECG file"),
         (bytes(range(256)), "a.scp", "SCP-ECG"),
         (b"%PDF-1.4\n" + CSV, "a.csv", "PDF.*samples"),
         (b"\x89PNG\r\n", "a", "image"),
@@ -116,6 +116,8 @@ def test_a_folder_is_searched_for_recordings_alone(write, tmp_path):
         "c.xml": write.muse(),
         "d.rec": edf(),
         "e.scp": bytes(16) + b"SCPECG",
+        "k.json": write.kardia(),
+        "l.wav": write.wav(),
         "IM0001": write.dicom(),
     }
     others = {
@@ -131,10 +133,15 @@ def test_a_folder_is_searched_for_recordings_alone(write, tmp_path):
         "old.beats.csv": b"sample,time_s,label,confidence\n",
         "new.beats.csv": b"sample,time_s,label,confidence,quality\n",
         "new.episodes.csv": b"rhythm,start_s,end_s,confidence\n",
+        "new.rhythms.csv": b"rhythm,start_s,end_s,confidence\n",
+        "new.waves.csv": b"wave,onset_s,peak_s,end_s,beat\n",
+        "new.hrv.csv": b"start_s,end_s,sdnn_ms\n",
+        "new.summary.json": b'{"format": 2}',
     }
     for name, data in (wanted | others).items():
         (tmp_path / name).write_bytes(data)
-    paths, problems = find_recordings([tmp_path])
+    with pytest.warns(ecgnet.EcgnetWarning, match=r"passed over 16 files \(6 .csv, 2 .tsv, 1 "):
+        paths, problems = find_recordings([tmp_path])
     assert ({path.name for path in paths}, problems) == (set(wanted), [])
     assert [each.name for each in name_outputs(paths, tmp_path)][1:3] == ["a_csv", "a_csv_gz"]
 
@@ -172,6 +179,7 @@ def test_a_library_is_imported_only_for_its_kind_of_file(write, tmp_path):
     (tmp_path / "a").write_bytes(write.ishne())
     (tmp_path / "b").write_bytes(gzip.compress(write.labchart()))
     libraries = {"pydicom", "bioread", "scipy", "h5py", "python_calamine", "defusedxml", "pandas"}
+    libraries |= {"ecgdatakit", "arro3", "soundfile"}
     script = (
         "import sys; from ecgnet.records.readers import open_recording as o; o('a'); o('b');"
         f"sys.exit(' '.join({libraries} & set(sys.modules)) or None)"

@@ -195,3 +195,32 @@ def test_a_far_cell_does_not_exhaust_memory(write, refusal):
     rows = [*table(), *[[]] * 2000, {"XFD": 1}]
     assert "too many cells" in refusal(write.workbook({"a": rows}))
     assert "not a valid Excel file" in refusal(write.workbook({"a": table()})[:-300], "a.xlsx")
+
+
+def test_wav(write, opened):
+    source, signal = opened(write.wav(write.counts), leads=[1])
+    assert (source.fs, source.millivolts) == (250, False)
+    assert_allclose(signal * 2**15, write.counts[:, 1])
+    source, signal = opened(write.wav(write.counts[:, :1].repeat(44 * 3, axis=0), 44_100))
+    assert source.fs == 44_100 / 44
+    assert_allclose(signal * 2**15, write.counts[:, 0].repeat(3))
+
+
+def test_parquet_is_read_as_a_table(write, opened, refusal):
+    from arro3.core import Array, DataType
+
+    values = write.counts[:, 0] / 200
+    ecg = Array([None if n == 5 else value for n, value in enumerate(values)], DataType.float64())
+    values[5] = np.nan
+    who, ticks = Array([write.patient] * 750, DataType.string()), Array(np.arange(750) * 4)
+    stamps = Array(1767605415000 + np.arange(750) * 4).cast(DataType.timestamp("ms"))
+    for data, start in [
+        (write.parquet({"ecg_mV": ecg, "__index_level_0__": stamps}), "2026-01-05 09:30:15"),
+        (write.parquet({"who": who, "t": ticks.cast(DataType.duration("ms")), "ecg": ecg}), "None"),
+        (write.parquet({"0": ecg}, PANDAS_ATTRS='{"fs": 250}'), "None"),
+    ]:
+        source, signal = opened(data)
+        assert (source.fs, str(source.start)) == (250, start)
+        assert_allclose(signal, values, rtol=1e-6)
+    assert "--fs" in refusal(write.parquet())
+    assert "no columns of numbers" in refusal(write.parquet({"who": who}))

@@ -2,14 +2,17 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
 from ecgnet import EcgnetError, EcgnetWarning
+from ecgnet.inference.sources import as_source
 from ecgnet.records.limits import check_limits
 from ecgnet.records.readers import open_recording
 from ecgnet.records.readers.channels import Channel, choose_leads
 from ecgnet.records.recording import Recording
+from ecgnet.records.simulator import simulate
 
 pytestmark = pytest.mark.filterwarnings("error::ecgnet.EcgnetWarning")
 COUNTS = np.random.default_rng(0).integers(-500, 500, (1000, 2))
@@ -134,3 +137,89 @@ def test_readers_import_no_heavy_library():
     heavy = "{'torch', 'scipy', 'pandas', 'wfdb'}"
     code = f"import sys, {modules}, ecgnet.commands.batch; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize(
+    ("names", "chosen"),
+    [
+        ("D1 D2 D3", [0, 1, 2]),
+        ("D1 D2 D3 Resp", [0, 1, 2]),
+        ("D1 D2 aVR C1", [0, 1, 2]),
+        ("D1 D2 D3 D4 ECG", [4]),
+        ("D1 D2 D3 D4 EXG1", None),
+        ("A1 D1 D2", None),
+        ("D1 D2 EEG_Fz", None),
+    ],
+)
+def test_scalp_electrodes_are_no_limb_leads(names, chosen):
+    if chosen:
+        assert choose(names.split()) == chosen
+    else:
+        with pytest.raises(EcgnetError, match=f"--leads from .*{names.split()[-1]}"):
+            choose(names.split())
+
+
+@pytest.mark.parametrize(
+    ("leads", "names", "weights"),
+    [
+        (["ECG1-ECG2"], ("ECG1-ECG2",), [[1, -1, 0]]),
+        (["ecg2 - ecg1", "ECG1"], ("ECG2-ECG1", "ECG1"), [[-1, 1, 0], [1, 0, 0]]),
+        (["LA-RA"], ("LA-RA",), [[0, 0, 1]]),
+        (["LA-RA-ECG1,0-1"], ("LA-RA-ECG1", "ECG1-ECG2"), [[-1, 0, 1], [1, -1, 0]]),
+    ],
+)
+def test_a_lead_may_be_a_difference(tmp_path, leads, names, weights):
+    counts = (np.column_stack([COUNTS, COUNTS[::-1, 0]]) + 500).astype(np.uint16)
+    frame = pd.DataFrame(counts, columns=["ECG1", "ECG2", "LA-RA"])
+    frame.to_csv(tmp_path / "a.csv", index=False)
+    for given in (tmp_path / "a.csv", frame, Recording("a", counts, 250, tuple(frame))):
+        source = as_source(given, 250, leads)
+        assert source.leads == names
+        assert_array_equal(source.read(0, 1000), counts @ np.transpose(weights))
+
+
+def test_a_doubtful_difference_is_not_taken_silently():
+    with pytest.warns(EcgnetWarning, match="channel 0 minus channel 2"):
+        choose(["a", "b", "c"], ["0-2"])
+    for wanted, message in [("a-a", "no lead"), ("a-d", "no channel"), ("a-b-c", "several")]:
+        with pytest.raises(EcgnetError, match=message):
+            choose(["a", "c", "a-b", "b-c"], [wanted])
+
+
+RR = 850 + 40 * np.sin(np.arange(300) * 1.5) + np.random.default_rng(0).normal(0, 25, 300)
+
+
+@pytest.mark.parametrize(
+    ("header", "columns"),
+    [
+        ("", [RR.round()]),
+        ("", [RR[:40] / 1000]),
+        ("", [(60_000 / RR).round()]),
+        ("", [RR.cumsum() / 1000, RR]),
+        ("RR interval (ms)", [RR]),
+        ("time [s];value", [np.arange(300) * 2, 60_000 / RR]),
+        ("timestamp [ms];RR-interval [ms]", [RR.cumsum(), RR]),
+        ("time;HR [bpm];HRV [ms]", [np.arange(300), 60_000 / RR, RR / 20]),
+    ],
+)
+def test_a_list_of_intervals_or_rates_is_named_as_such(tmp_path, header, columns):
+    np.savetxt(tmp_path / "a.txt", np.transpose(columns), "%g", ";", header=header, comments="")
+    with pytest.raises(EcgnetError, match="list of RR intervals or heart rates"):
+        open_recording(tmp_path / "a.txt")
+
+
+def test_intervals_in_an_array_even_with_a_rate(tmp_path):
+    with pytest.raises(EcgnetError, match="RR intervals"):
+        opened(tmp_path, RR, fs=None)
+    with pytest.warns(EcgnetWarning, match="RR intervals"):
+        opened(tmp_path, RR, fs=100)
+
+
+@pytest.mark.parametrize("hum", [0, 0.5])
+@pytest.mark.parametrize("fs", [128, 360, 1000])
+def test_raw_counts_are_no_intervals(tmp_path, fs, hum):
+    ecg = simulate(0, 20, fs).recording.signal[:, 0]
+    counts = np.rint(200 * (ecg + hum * np.sin(100 * np.pi / fs * np.arange(len(ecg)))) + 1024)
+    with pytest.raises(EcgnetError, match="does not state its sampling rate"):
+        opened(tmp_path, counts, fs=None)
+    assert opened(tmp_path, counts, fs).fs == fs

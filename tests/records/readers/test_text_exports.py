@@ -161,3 +161,24 @@ def test_gzip_around_any_text(write, opened, refusal, ecg):
         same(opened(data[:-200], fs=250)[1][:500], ecg[:500])
     assert "damaged gzip" in refusal(data[:-8] + bytes(8), fs=250)
     assert "gunzip" in refusal(gzip.compress(write.ishne()))
+
+
+@pytest.mark.parametrize("mark", [",", ";", "\t"])
+@pytest.mark.parametrize(
+    "long_rows", [(), (0,), (5,), range(0, 750, 200), range(2, 750), range(300, 750)], ids=str
+)
+def test_rows_may_leave_out_their_empty_last_cells(write, opened, mark, long_rows):
+    values = write.counts[:, 0] / 200
+    rows = (
+        f"{1767605400 * 10**9 + n * 4 * 10**6},{value}" + ",68,882" * (n in long_rows)
+        for n, value in enumerate(values)
+    )
+    source, signal = opened("\n".join(["time,ecg,hr,rr,marker", *rows]).replace(",", mark).encode())
+    assert (source.fs, source.leads) == (250, ("ecg",))
+    assert_allclose(signal, values, rtol=1e-6)
+
+
+def test_rows_of_one_cell_under_a_header_of_two(write, opened):
+    values = write.counts[:, 0] / 200
+    rows = (f"{value}" + ",1" * (n % 300 == 7) for n, value in enumerate(values))
+    assert_allclose(opened("\n".join(["ecg,marker", *rows]).encode(), fs=250)[1], values, rtol=1e-6)

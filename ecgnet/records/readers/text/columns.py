@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ecgnet.records.limits import HIGHEST_FS, LOWEST_FS
 from ecgnet.records.readers.channels import Channel, millivolts_in
-from ecgnet.records.readers.dates import is_time
+from ecgnet.records.readers.dates import UNIX_EPOCH, Start, is_time, start_after, start_in_text
 from ecgnet.records.readers.text.cells import is_value, number, thousands_mark
 
 SECONDS_IN = {
@@ -54,6 +55,7 @@ class Layout:
     signals: list[Column]
     clock: Clock | None = None
     fs: float | None = None  # if a title row states it
+    start: Start = None
 
     @property
     def channels(self) -> list[Channel]:
@@ -111,6 +113,7 @@ def as_clock(column: Column, values: np.ndarray, alone: bool) -> Clock | None:
     if Channel(0, name).is_ecg and not (is_named and rises):  # but "ecg_time" is a clock
         return None
     if _TIME_NAME.search(name) or (seconds and rises):
+        seconds = seconds or _unix_unit(values)
         return Clock(column, seconds, counts=by_ones and seconds in (None, 1.0))
     if alone:
         return None
@@ -120,6 +123,27 @@ def as_clock(column: Column, values: np.ndarray, alone: bool) -> Clock | None:
     if column.place == 0 and rises and (steps > 0).mean() > 0.1:
         return Clock(column, None)
     return None
+
+
+def start_of_rows(titles: Sequence[str], rows: Sequence[Sequence[str]]) -> Start:
+    """From a column of dates or times of day, or else from one of Unix time."""
+    first = list(zip(titles, rows[0], strict=False)) if rows else []
+    day = "".join(cell for title, cell in first if title.casefold() in ("date", "datum"))
+    moving = [cell for _, cell in first if cell not in rows[-1]]  # unlike a date of birth
+    starts = [start_in_text(f"{day} {cell}") or start_in_text(cell) for cell in moving]
+    for place, (title, _) in enumerate(first):
+        if _TIME_NAME.search(name_and_unit(title)[0].casefold()):
+            stamps = np.array([number(row[place]) for row in rows if place < len(row)], dtype=float)
+            if unit := _unix_unit(stamps):
+                starts.append(start_after(UNIX_EPOCH, stamps[0] * unit))
+    return next(filter(None, starts), None)
+
+
+def _unix_unit(stamps: np.ndarray) -> float | None:
+    """The unit in which the stamps both lie in this century and advance as samples do."""
+    step = (stamps[-1] - stamps[0]) / len(stamps)
+    units = (unit for unit in (1, 1e-3, 1e-6, 1e-9) if 1e9 < stamps[0] * unit < 4e9)
+    return next((unit for unit in units if 0.5 / HIGHEST_FS < step * unit < 2 / LOWEST_FS), None)
 
 
 def _rank(clock: Clock) -> tuple[bool, bool, bool, float]:

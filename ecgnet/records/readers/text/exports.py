@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from ecgnet.records.readers.channels import Channel, millivolts_in
+from ecgnet.records.readers.dates import start_from, start_in_text
 from ecgnet.records.readers.kinds import plain_name
 from ecgnet.records.readers.signals import Request
 from ecgnet.records.readers.text.cells import SINGLE, is_value, split
 from ecgnet.records.readers.text.columns import Clock, Column, Layout
-from ecgnet.records.readers.text.layout import first_samples, stated_rate, title_rate
+from ecgnet.records.readers.text.layout import first_samples, stated_rate, title_rate, title_start
 
 _ENTRY = re.compile(r'("[^"]*"|[^,;\t]+)[,;\t][\s"]*(.*?)[\s",;]*')
 _RATE = re.compile(r"(\d{2,5}(?:[.,]\d+)?)\s*[^\d.,:/]+")
@@ -43,7 +44,8 @@ def apple_layout(head: list[str]) -> Layout | None:
     if len(values) < 3 or not millivolts_in(values[-1]) or (not rates and len(values) < 6):
         return None
     fs = stated_rate(rates[-1]) if rates else None
-    return Layout(first, SINGLE, 1, [Column(0, "Lead I", values[-1])], fs=fs)
+    start = next(filter(None, map(start_in_text, values)), None)  # a birth date has no time
+    return Layout(first, SINGLE, 1, [Column(0, "Lead I", values[-1])], fs=fs, start=start)
 
 
 def opensignals_layout(request: Request, head: list[str]) -> Layout | None:
@@ -63,6 +65,7 @@ def opensignals_layout(request: Request, head: list[str]) -> Layout | None:
             sensors += _sensors(device, offset)
             offset += len(device["column"])
         fs = float(devices[0]["sampling rate"])
+        day, clock_time = (str(devices[0].get(key)) for key in ("date", "time"))
     if len(titles) > len(cells):
         raise request.invalid("OpenSignals", "it has fewer columns than its header names")
     names = [name for _, name, _ in sensors]
@@ -70,10 +73,10 @@ def opensignals_layout(request: Request, head: list[str]) -> Layout | None:
         Column(place, name if names.count(name) == 1 else f"{name} {titles[place]}", unit)
         for place, name, unit in sensors
     ]
-    clock = None
+    start, clock = start_from(day.split("-"), clock_time.split(":")), None
     if "nSeq" in titles:
         clock = Clock(Column(titles.index("nSeq")), None, counts=True, wraps=True)
-    return Layout(first, delimiter, len(cells), signals, clock, fs)
+    return Layout(first, delimiter, len(cells), signals, clock, fs, start)
 
 
 def _is_description(line: str) -> bool:
@@ -124,7 +127,7 @@ def acqknowledge_layout(request: Request, head: list[str]) -> Layout | None:
     signals = [Column(offset + i, described[2 * i], described[2 * i + 1]) for i in range(count)]
     fs = next(filter(None, map(title_rate, top[:at])), None)
     width = max(len(cells), offset + count)
-    return Layout(first, delimiter, width, signals, fs=fs)
+    return Layout(first, delimiter, width, signals, fs=fs, start=title_start(head[:first]))
 
 
 def bids_layout(request: Request, head: list[str]) -> Layout | None:

@@ -6,10 +6,11 @@ Comments, which trail a row after a #, are dropped unread.
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, groupby, islice
 
 from ecgnet.records.limits import check_duration
-from ecgnet.records.readers.dates import is_time
+from ecgnet.records.readers.dates import EXCEL_EPOCH, TimeReader, is_time, start_after
 from ecgnet.records.readers.pieces import Piece, block_starts, from_pieces
 from ecgnet.records.readers.signals import Request, Signals, rate_from_interval
 from ecgnet.records.readers.text.cells import is_value, number, split
@@ -44,18 +45,18 @@ def read_labchart(request: Request) -> Signals:
         columns = [layout.signals[index] for index in chosen]
         rows = parse_rows(request, layout, columns, _chunks(chain(top, lines)))
         blocks.append(from_rows(request, layout, chosen, rows))
-        days = number("".join(header.get("ExcelDateTime", [])[:1]))
-        clock_s.append(math.nan if days is None else days * 86_400)
+        clock_s.append(_clock_s(header.get("ExcelDateTime", [])))
     if not blocks:
         check_duration(0, request.path)
+    start = start_after(EXCEL_EPOCH, round(clock_s[0], 3))
     if len(blocks) == 1:
-        return blocks[0]
+        return replace(blocks[0], start=start)
     starts = block_starts(request, clock_s, [block.length / block.fs for block in blocks])
     leads = [
         [_piece(block, lead, start_s) for block, start_s in zip(blocks, starts, strict=True)]
         for lead in range(len(chosen))
     ]
-    return from_pieces(request, blocks[0].channels, leads)
+    return from_pieces(request, blocks[0].channels, leads, start)
 
 
 def _blocks(request: Request) -> Iterator[tuple[Header, str, int, Iterator[str]]]:
@@ -100,6 +101,17 @@ def _layout(request: Request, header: Header, delimiter: str, first: int, top: l
     seconds = (number(value) or 0) * SECONDS_IN.get(unit.strip().casefold() or "s", 0)
     width = max(len(rows[0]), offset + count)
     return Layout(first, delimiter, width, signals, clock, rate_from_interval(seconds) or None)
+
+
+def _clock_s(cells: list[str]) -> float:
+    """A spreadsheet may have rounded the count of days; the time beside it then mends that."""
+    days = number("".join(cells[:1]))
+    if days is None:
+        return math.nan
+    seconds, written = days * 86_400, TimeReader()("".join(cells[1:2]))
+    if written is not None and days == round(days, 4):
+        seconds += (written - seconds + 43_200) % 86_400 - 43_200
+    return seconds
 
 
 def _chunks(lines: Iterator[str]) -> Iterator[str]:

@@ -8,6 +8,7 @@ from collections import Counter
 
 from ecgnet.records.limits import LOWEST_FS, SHORTEST_S, check_duration
 from ecgnet.records.readers.channels import Channel
+from ecgnet.records.readers.dates import Start, start_in_text
 from ecgnet.records.readers.signals import Request, rate_from_interval
 from ecgnet.records.readers.text.cells import (
     SINGLE,
@@ -25,6 +26,7 @@ from ecgnet.records.readers.text.columns import (
     is_unit,
     name_and_unit,
     sort_columns,
+    start_of_rows,
 )
 
 _SPACED_NUMBERS = re.compile(r"\s*-?\d+(,\d+)?( +-?\d+(,\d+)?)+\s*")
@@ -37,6 +39,11 @@ RATE_TITLE = re.compile(
     r"(?P<rate>\d+(?:[.,]\d+)?)\s*(?:(?P<kilo>k)?hz|hertz|sps|(?:samples)?/s(?:ec(?:ond)?)?)?"
     r"|(?P<named>(?:sampl\w*[ _]?(?:interval|period)|interval|dt)\W*?)?"
     rf"(?P<interval>{_AMOUNT})\s*(?P<unit>{_TIME_UNIT})(?(named)(?:/sample)?|/sample))\W*",
+    re.I,
+)
+_START_TITLE = re.compile(
+    r"\W*((start(ed)?|record(ed|ing)|acquisition|date|time|on|at)[\W_]*){1,3}"
+    r"(?P<moment>\d.{6,40}?)[\s\",;]*",
     re.I,
 )
 PERSONAL = re.compile(
@@ -58,14 +65,15 @@ def table_layout(request: Request, head: list[str]) -> Layout:
             f"holds no columns of numbers; at least {SHORTEST_S} s are needed, one sample per row"
         )
 
-    first = _first_row(head, delimiter, shape)
+    first, shape = _with_ragged_rows(head, _first_row(head, delimiter, shape), delimiter, shape)
     titles, units, title_line = find_titles(head[:first], delimiter, shape)
     if title_line < first - 1 and _may_be_damaged_row(head[first - 1], delimiter):
         request.warn(f"line {first} is neither titles nor samples; left out")
     rows = [split(line, delimiter) for line in head[first:] if has_digits(line)]
     signals, clock = sort_columns(titles, units, rows)
     fs = next(filter(None, map(title_rate, head[:first])), None)
-    return Layout(first, delimiter, len(titles), signals, clock, fs)
+    start = start_of_rows(titles, rows) or title_start(head[:first])
+    return Layout(first, delimiter, len(titles), signals, clock, fs, start)
 
 
 def first_samples(request: Request, head: list[str], start: int) -> tuple[int, str, list[str]]:
@@ -95,6 +103,12 @@ def title_rate(line: str) -> float | None:
     return rate if rate >= LOWEST_FS or not match["named"] else None  # else some other interval
 
 
+def title_start(lines: list[str]) -> Start:
+    """From a line such as "Start time: 2026-01-05 09:30:00"."""
+    matches = filter(None, map(_START_TITLE.fullmatch, lines))
+    return next(filter(None, (start_in_text(match["moment"]) for match in matches)), None)
+
+
 def stated_rate(text: str) -> float | None:
     """512,844 is about 513 Hz, but 1,000 is a thousand: no ECG is sampled at 1 Hz."""
     rate = number(text)
@@ -114,6 +128,10 @@ def _delimiter(request: Request, head: list[str], body: list[str]) -> str:
         return SINGLE if _is_decimal_comma(request, head, bare) else ","
     if is_usual(",") and not all(_SPACED_NUMBERS.fullmatch(line) for line in bare[:-1]):
         return ","
+    for mark in "\t;,":  # only the rows with a marker have a second cell
+        titled = any(_names_ecg(line.partition(mark)[0]) for line in head[:3] if mark in line)
+        if titled and any(re.search(rf"\d\.\d+{mark}", line) for line in head):
+            return mark
     whole = sum(is_value(split(line, SINGLE)[0]) and "." in line for line in body)
     spaced = sum(len(line.split()) > 1 for line in bare)
     return WHITESPACE if spaced > len(bare) / 2 >= whole else SINGLE
@@ -165,6 +183,25 @@ def _first_row(head: list[str], delimiter: str, shape: tuple[bool, ...]) -> int:
     if first - top > _SPACING_ROWS * (1 + doubled) + doubled and (top or delimiter != SINGLE):
         return top
     return marked[0] if marked else first
+
+
+def _with_ragged_rows(
+    head: list[str], first: int, delimiter: str, shape: tuple[bool, ...]
+) -> tuple[int, tuple[bool, ...]]:
+    """The first row and the table's whole shape, if rows leave out their empty last cells."""
+    if delimiter in (WHITESPACE, SINGLE):
+        return first, shape
+    above = (i for i in reversed(range(first)) if re.search(r"[^\W\d]{2}|[IV]", head[i]))
+    line = next((i for i in above if not is_value(split(head[i], delimiter)[0])), None)
+    titles = [] if line is None else split(head[line].rstrip(f"{delimiter} "), delimiter)
+    lengths = sorted(len(split(row.rstrip(f"{delimiter} "), delimiter)) for row in head[first:])
+    width = lengths[-3:][0] if lengths else 0  # a longer row or two are damage
+    if line is not None and any(_names_ecg(t) and len(t.split()) < 4 for t in titles):
+        width = max(width, len(titles))
+        if len(titles) >= len(shape) and not _is_units(titles, below_titles=True):
+            starts = (i for i in range(line + 1, first) if is_value(split(head[i], delimiter)[0]))
+            first = next(starts, first)
+    return first, shape + (False,) * (width - len(shape))
 
 
 def _may_be_damaged_row(line: str, delimiter: str) -> bool:
@@ -253,6 +290,8 @@ def _lone_title(title: str) -> str:
     """Above a single column any line fits as its title, so keep only what is surely no name."""
     name, unit = name_and_unit(title)
     channel, words = Channel(0, name, unit), len(re.findall(r"[^\W_]+", name))
+    if Channel(0, name).is_beat_list:
+        return "RR"
     if not ((channel.is_ecg and words <= 2) or (channel.is_other and words == 1)):
         name = "ECG" if channel.is_ecg else ""
     return f"{name} [{unit}]" if is_unit(unit) else name

@@ -9,10 +9,12 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
+from itertools import chain, islice
 
 import numpy as np
 
 from ecgnet.records.limits import check_duration, check_rate
+from ecgnet.records.readers.beat_lists import check_is_signal
 from ecgnet.records.readers.dates import TimeReader
 from ecgnet.records.readers.signals import Request, Signals, with_gaps
 from ecgnet.records.readers.text.cells import (
@@ -40,19 +42,35 @@ def from_rows(
     request: Request, layout: Layout, chosen: Sequence[int], rows: Iterable[Rows]
 ) -> Signals:
     channels = [layout.channels[index] for index in chosen]
-    if layout.clock is None or layout.clock.counts:
+    rows = iter(rows)
+    top = list(islice(rows, 1))
+    is_timed = layout.clock is not None and not layout.clock.counts
+    if top and not layout.fs and (not is_timed or _is_a_row_a_beat(layout, *top[0])):
+        check_is_signal(request, channels[-1], top[0][0][:, -1])
+    if not is_timed:
         check_rate(layout.fs or request.rate(None), request.path)  # before the long parse
 
     samples, timeline, counter = Spool(len(chosen)), Timeline(), _WrappingCounter()
     scales = np.array([channel.scale for channel in channels])
-    for values, stamps in rows:
+    for values, stamps in chain(top, rows):
         samples.append(values * scales)
         if layout.clock and stamps is not None:
             timeline.append(counter.unwrapped(stamps) if layout.clock.wraps else stamps)
     if len(samples) < 2:
         check_duration(0, request.path)
     fs, gaps = rate_from_clock(request, layout, timeline)
-    return with_gaps(Signals(channels, fs, len(samples), samples.read), gaps)
+    return with_gaps(Signals(channels, fs, len(samples), samples.read, layout.start), gaps)
+
+
+def _is_a_row_a_beat(layout: Layout, values: np.ndarray, stamps: np.ndarray | None) -> bool:
+    """Whether the clock advances that slowly, or by just the values beside it."""
+    if stamps is None or len(stamps) < 10:
+        return False
+    with np.errstate(all="ignore"):
+        step = (stamps[-1] - stamps[0]) / (len(stamps) - 1)
+        if layout.clock and layout.clock.seconds:
+            return bool(step * layout.clock.seconds > 0.25)
+        return any(abs(step * unit / values[:, -1].mean() - 1) < 0.05 for unit in (1, 1000))
 
 
 class _WrappingCounter:
@@ -127,8 +145,12 @@ class _Parser:
         delimiter, clock = self.layout.delimiter, self.clock
         if any(column.thousands for column in self.columns):
             return None
-        if delimiter != WHITESPACE and block.count(delimiter) != lines * (self.layout.width - 1):
-            return None
+        places, most = [column.place for column in self.columns], self.layout.width - 1
+        if delimiter != WHITESPACE and block.count(delimiter) != lines * most:
+            # Rows may leave out their last cells, if a number in front shows them to be rows.
+            longest = max(line.count(delimiter) for line in block.split("\n"))
+            if longest > most or 0 not in places:
+                return None
         if _TOTALS.match(block[-1000:].rstrip().rpartition("\n")[2]):
             return None
         if delimiter != ",":
@@ -136,7 +158,6 @@ class _Parser:
         kinds = ["f8"] * len(self.columns)
         if clock and (clock.dated or abs(self._origin(block)) > 2**53):
             kinds[-1] = "S48" if clock.dated else "i8"
-        places = [column.place for column in self.columns]
         columns = parse_block(block, delimiter, places, kinds, self.line > _PANDAS_FROM_LINE)
         if not columns or len(columns[0]) != lines:
             return None
