@@ -4,11 +4,14 @@ None reaches across an unreadable stretch or a VF episode. Poor signal enters th
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ecgnet.dsp import stretches
-from ecgnet.records.beats import Beats
+from ecgnet.inference.intervals import BeatIntervals, PWaves
+from ecgnet.inference.wording import RHYTHM_TITLES
+from ecgnet.records.beats import Beats, Episode
 
 ECTOPIC = ("V", "S")
 PAUSE_S = 2.0
@@ -58,6 +61,14 @@ class BeatSeries:
         # Between beats with the same number, every interval is trusted.
         self.stretch = np.cumsum(np.r_[False, ~self.trusted])[: len(beats)]
 
+    @cached_property
+    def intervals(self) -> BeatIntervals:
+        return BeatIntervals(self.beats)
+
+    @cached_property
+    def p_waves(self) -> PWaves:
+        return PWaves(self.beats)
+
     def seconds(self, episodes: Spans) -> np.ndarray:
         sample = self.beats.sample
         return (sample[episodes.last] - sample[episodes.first]) / self.beats.fs
@@ -75,6 +86,10 @@ class BeatSeries:
         last = np.searchsorted(sample, sample + RATE_WINDOW_S * self.beats.fs)
         windows = Spans(np.arange(len(sample)), last)[last < len(sample)]
         return windows[self.stretch[windows.first] == self.stretch[windows.last]]
+
+    def unbroken(self) -> Spans:
+        """The stretches in which every interval is trusted."""
+        return _chains(np.arange(len(self.time)), self.trusted)
 
     def pauses(self) -> Spans:
         first = np.flatnonzero(self.trusted & (self.rr >= PAUSE_S))
@@ -102,6 +117,24 @@ class BeatSeries:
         )
         chains = _chains(singles, linked)
         return chains[chains.beats > period * (PATTERN_BEATS - 1)]
+
+
+def abnormal_rhythms(beats: Beats) -> dict[str, list[Episode]]:
+    """The episodes of each rhythm that occurs, but sinus and noise, the gravest first.
+
+    "AF" includes flutter only if the model does not tell them apart.
+    """
+    found: dict[str, list[Episode]] = {name: [] for name in RHYTHM_TITLES}
+    for episode in beats.rhythms or beats.episodes or ():
+        if episode.rhythm in found:
+            found[episode.rhythm].append(episode)
+    return {name: own for name, own in found.items() if own}
+
+
+def abnormal_stretches(beats: Beats) -> dict[str, np.ndarray]:
+    """The same in samples."""
+    of = beats.rhythm_stretches if beats.rhythms else beats.episode_stretches
+    return {name: of(name) for name in abnormal_rhythms(beats)}
 
 
 def _chains(members: np.ndarray, linked: np.ndarray) -> Spans:

@@ -9,11 +9,33 @@ CLASS_NAMES = {
     "L": "left bundle branch block",
     "R": "right bundle branch block",
 }
-RHYTHM_TITLES = {"AF": "atrial fibrillation", "VF": "ventricular fibrillation"}
+# The rhythms that are findings, the gravest first: in full, and where there is little room.
+_RHYTHMS = {
+    "VF": ("ventricular fibrillation", "VF"),
+    "VT": ("ventricular tachycardia", "VT"),
+    "av_block": ("AV block", "AV block"),
+    "AF": ("atrial fibrillation", "AF"),
+    "flutter": ("atrial flutter", "Flutter"),
+    "SVT": ("supraventricular tachycardia", "SVT"),
+    "wenckebach": ("Wenckebach block", "Wenckebach"),
+    "IVR": ("idioventricular rhythm", "IVR"),
+    "junctional": ("junctional rhythm", "Junctional"),
+    "bigeminy": ("ventricular bigeminy", "Bigeminy"),
+    "trigeminy": ("ventricular trigeminy", "Trigeminy"),
+    "ectopic_atrial": ("ectopic atrial rhythm", "Ectopic atrial"),
+    "paced": ("paced rhythm", "Paced"),
+}
+RHYTHM_TITLES = {name: title for name, (title, _) in _RHYTHMS.items()}
+RHYTHM_TAGS = {name: tag for name, (_, tag) in _RHYTHMS.items()}
 
 
 def class_name(label: str) -> str:
     return CLASS_NAMES.get(label, label)
+
+
+def capitalised(text: str) -> str:
+    """Unlike str.capitalize, it keeps "AV"."""
+    return text[:1].upper() + text[1:]
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,6 +1,7 @@
 """The files that hold a recording's results. Each appears whole or not at all."""
 
 import json
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,33 +9,49 @@ import numpy as np
 
 from ecgnet.errors import EcgnetError
 from ecgnet.files import replacing, write_text
+from ecgnet.inference.time_of_day import WallClock
 from ecgnet.records.annotations import SYMBOLS, Annotations
-from ecgnet.records.beats import Beats
+from ecgnet.records.beats import Beats, Episode
+from ecgnet.records.rhythms import NOT_CONDUCTED, WAVE
 
-SUMMARY_FORMAT = 2
-EPISODES_HEADER = "rhythm,start_s,end_s,confidence\n"
+Columns = Mapping[str, Any]  # arrays or lists, by name
+
+SUMMARY_FORMAT = 3
 _ROWS_AT_ONCE = 50_000
-_BEAT_FORMATS = {"time_s": ".5f", "confidence": ".4f", "quality": ".3f", "rr_s": ".5f", "nn": "d"}
+# By a column's name, or by the unit that it ends in.
+_FORMATS = {
+    "s": ".5f",
+    "nn": "d",
+    "beat": ".0f",
+    "confidence": ".4f",
+    **dict.fromkeys(("quality", "ms", "ms2", "percent", "lf_hf"), ".3f"),
+}
 
 # An annotation is a 16-bit word: a 6-bit code, and 10 bits for the samples since the last one.
 _COMMENT, _SKIP, _NOTE = 22 << 10, 59 << 10, 63 << 10
 _LONGEST_STEP, _LONGEST_SKIP = 2**10 - 1, 2**31 - 1
 
 
-def write_beats(path: Path, beats: Beats) -> None:
-    columns = beats.columns()
-    row = ",".join(f"{{:{_BEAT_FORMATS.get(name, '')}}}" for name in columns) + "\n"
-    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        file.write(",".join(columns) + "\n")
-        for start in range(0, len(beats), _ROWS_AT_ONCE):
-            block = (each[start : start + _ROWS_AT_ONCE].tolist() for each in columns.values())
-            rows = "".join(map(row.format, *block))
-            file.write(rows.replace(",nan", ","))
+def write_beats(path: Path, beats: Beats, wall_clock: WallClock | None = None) -> None:
+    _write_table(path, beats.columns(), wall_clock, clock="time_s")
 
 
-def write_episodes(path: Path, beats: Beats) -> None:
-    rows = ("{},{:.5f},{:.5f},{:.4f}\n".format(*episode) for episode in beats.episodes or ())
-    write_text(path, EPISODES_HEADER + "".join(rows))
+def write_episodes(
+    path: Path, episodes: Sequence[Episode] | None, wall_clock: WallClock | None = None
+) -> None:
+    columns = {name: [getattr(each, name) for each in episodes or ()] for name in Episode._fields}
+    _write_table(path, columns, wall_clock, start_clock="start_s", end_clock="end_s")
+
+
+def write_waves(path: Path, waves: np.ndarray | None, wall_clock: WallClock | None = None) -> None:
+    waves = np.empty(0, WAVE) if waves is None else waves
+    columns = {name: waves[name] for name in WAVE.names or ()}
+    columns["beat"] = np.where(waves["beat"] == NOT_CONDUCTED, np.nan, waves["beat"])
+    _write_table(path, columns, wall_clock, clock="peak_s")
+
+
+def write_hrv(path: Path, windows: Columns, wall_clock: WallClock | None = None) -> None:
+    _write_table(path, windows, wall_clock, start_clock="start_s", end_clock="end_s")
 
 
 def write_summary(path: Path, summary: dict[str, Any]) -> None:
@@ -53,6 +70,21 @@ def write_annotations(path: Path, annotations: Annotations, comment: str = "") -
     words = np.concatenate([opening, _words(path, annotations), [0]])
     with replacing(path) as draft:
         draft.write_bytes(words.astype("<u2").tobytes())
+
+
+def _write_table(path: Path, columns: Columns, wall_clock: WallClock | None, **times: str) -> None:
+    """NaN is an empty cell. With a clock, `times` names further columns, and whose seconds."""
+    formats = [_FORMATS.get(name) or _FORMATS.get(name.split("_")[-1], "") for name in columns]
+    times = times if wall_clock else {}
+    row = ",".join(f"{{:{each}}}" for each in formats + [""] * len(times)) + "\n"
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        file.write(",".join([*columns, *times]) + "\n")
+        for start in range(0, max(map(len, columns.values())), _ROWS_AT_ONCE):
+            block = {k: np.asarray(v[start : start + _ROWS_AT_ONCE]) for k, v in columns.items()}
+            cells = [column.tolist() for column in block.values()]
+            if wall_clock:
+                cells += [wall_clock.stamps(block[name]) for name in times.values()]
+            file.write("".join(map(row.format, *cells)).replace(",nan", ","))
 
 
 def _words(path: Path, annotations: Annotations) -> np.ndarray:

@@ -84,7 +84,7 @@ class Beats:
     --------
     >>> beats = ecgnet.annotate("100.hea")
     >>> ventricular_s = beats.sample[beats.label == "V"] / beats.fs
-    >>> sdnn_ms = 1000 * beats.rr_s[beats.nn].std()
+    >>> normal_intervals_s = beats.rr_s[beats.nn]
     """
 
     sample: np.ndarray

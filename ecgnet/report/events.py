@@ -9,15 +9,17 @@ import numpy as np
 from ecgnet.dsp import stretches
 from ecgnet.inference.patterns import ECTOPIC, BeatSeries, Spans
 from ecgnet.inference.summary import Summary
-from ecgnet.inference.wording import RHYTHM_TITLES, class_name, duration
+from ecgnet.inference.wording import class_name, duration
+from ecgnet.report.reasons import Reasons
 from ecgnet.report.strips import ROW_S
 
 RATE, EXAMPLES, DOUBTS = "Heart rate", "Examples", "Least certain"  # lanes without episodes
+PAUSES = "Pauses"
 DOUBTFUL_BEATS = 5
 DOUBTFUL = 0.9  # the confidence below which a beat is marked in a recording that is drawn whole
 FEW_EPISODES = 12  # a lane with no more has a dot for each, however close they are
-FEATURED_ONSETS, MOST_ONSETS = 4, 40  # of each rhythm: strips that are shown, and that are drawn
 DOTS_ACROSS = 56  # as many as fit side by side in a lane of the timeline
+_RUN_RHYTHMS = {"V": ("VT", "IVR"), "S": ("SVT", "ectopic_atrial", "junctional")}
 
 
 @dataclass(frozen=True)
@@ -27,11 +29,13 @@ class Event:
     detail: str
     start_s: float
     end_s: float
-    label: str = ""  # the class whose colour it takes
+    label: str = ""  # the class or rhythm whose colour it takes
     rows: int = 1  # 1 or 2: the most that its strip may fill
     featured: bool = True  # if not, its strip shows only when asked for
     all_leads: bool = False
     steady: bool = False  # a state rather than an episode: its middle is shown, and not marked
+    reason: str = ""  # what the strip shows, in words
+    shown: tuple[float, float] | None = None  # the seconds to draw, if not its start and end
 
 
 @dataclass(frozen=True)
@@ -49,14 +53,14 @@ class Lane:
 
 
 def lanes_of(rhythm: BeatSeries) -> list[Lane]:
-    """The kinds of episode that occur."""
+    """The kinds of episode that occur, without those that are told as a rhythm."""
     pauses = rhythm.pauses()
     ranked = _rank(3, longest=rhythm.seconds(pauses))
-    lanes = [Lane("Pauses", "Pause", "", pauses, *ranked, rows=2)]
+    lanes = [Lane(PAUSES, "Pause", "", pauses, *ranked, rows=2)]
     confidence = rhythm.beats.confidence
     for label in ECTOPIC:
         ectopy, kind = rhythm.ectopy(label), class_name(label).capitalize()
-        runs, pairs = ectopy.runs, ectopy.couplets
+        runs, pairs = _unnamed(rhythm, ectopy.runs, *_RUN_RHYTHMS[label]), ectopy.couplets
         ranked = _rank(3, longest=runs.beats, fastest=rhythm.rate(runs))
         lanes.append(Lane(f"{label} runs", f"{kind} run", label, runs, *ranked, rows=2, rated=True))
         ranked = _rank(1, surest=confidence[pairs.first] + confidence[pairs.last])
@@ -64,15 +68,16 @@ def lanes_of(rhythm: BeatSeries) -> list[Lane]:
             Lane(f"{label} couplets", f"{kind} couplet", label, pairs, *ranked, rated=True)
         )
         for name, found in (("bigeminy", ectopy.bigeminy), ("trigeminy", ectopy.trigeminy)):
+            if label == "V":
+                found = _unnamed(rhythm, found, name)
             ranked = _rank(1, longest=found.beats)
             lanes.append(Lane(f"{label} {name}", f"{kind} {name}", label, found, *ranked))
     return [lane for lane in lanes if len(lane.episodes)]
 
 
 def notable_events(rhythm: BeatSeries, lanes: list[Lane], summary: Summary) -> list[Event]:
-    """What every reader should see, in the order of the page."""
-    onsets = [event for event in onset_events(rhythm) if event.featured]
-    events = [*onsets, _typical(rhythm, summary), *_rate_extremes(summary)]
+    """What every reader should see beside the rhythms, in the order of the page."""
+    events = [_typical(rhythm, summary), *_rate_extremes(summary)]
     for lane in lanes:
         events += [_episode(rhythm, lane, index) for index in lane.featured]
     for label, figures in summary["classes"].items():
@@ -95,37 +100,8 @@ def notable_events(rhythm: BeatSeries, lanes: list[Lane], summary: Summary) -> l
 def every_event(rhythm: BeatSeries, lanes: list[Lane]) -> list[Event]:
     """For a recording that is drawn whole, and so needs no examples."""
     episodes = [_episode(rhythm, lane, index) for lane in lanes for index in lane.ranking.tolist()]
-    onsets = [replace(event, featured=True) for event in onset_events(rhythm)]
-    events = [*onsets, *episodes, *_doubts(rhythm, below=DOUBTFUL)]
+    events = [*episodes, *_doubts(rhythm, below=DOUBTFUL)]
     return sorted(events, key=lambda event: event.start_s)
-
-
-def onset_events(rhythm: BeatSeries) -> list[Event]:
-    """VF episodes, then AF episodes, each in time order. The first and the longest are featured.
-
-    Of very many, those are kept whose onset can be seen, and then the longest.
-    """
-    beats, events = rhythm.beats, []
-    hidden = stretches.merge(np.concatenate([beats.unreadable.reshape(-1, 2), beats.poor]))
-    for name in ("VF", "AF"):
-        own = [episode for episode in beats.episodes or () if episode.rhythm == name]
-        starts, stops = beats.episode_stretches(name).T
-        before = starts - round(beats.fs / 2)
-        is_seen = (before > 0) & ~stretches.inside(before, hidden)
-        longest = np.argsort(starts - stops, kind="stable").tolist()
-        featured = list(dict.fromkeys([0, *longest]))[: min(FEATURED_ONSETS, len(own))]
-        ranking = dict.fromkeys([*featured, *sorted(longest, key=lambda at: not is_seen[at])])
-        for index in sorted(list(ranking)[:MOST_ONSETS]):
-            _, start, end, confidence = own[index]
-            title = RHYTHM_TITLES[name].capitalize() + (" onset" if is_seen[index] else "")
-            detail = f"{duration(end - start)}, confidence {_percent(confidence)}"
-            if len(own) > 1 and index == longest[0]:
-                detail += f"; the longest of {len(own):,}"
-            if not is_seen[index] and before[index] > 0:
-                detail += "; follows bad signal"
-            shown = index in featured
-            events.append(Event(name, title, detail, start, end, name, 1 + shown, shown))
-    return events
 
 
 def further_events(rhythm: BeatSeries, lanes: list[Lane], seconds: float, most: int) -> list[Event]:
@@ -138,13 +114,20 @@ def further_events(rhythm: BeatSeries, lanes: list[Lane], seconds: float, most: 
 
 def beat_event(rhythm: BeatSeries, beat: int, lane: str, title: str) -> Event:
     label, time = str(rhythm.beats.label[beat]), float(rhythm.time[beat])
-    detail = f"labelled {label}, confidence {_percent(rhythm.beats.confidence[beat])}"
+    detail = f"labelled {label}, confidence {percent(rhythm.beats.confidence[beat])}"
     return Event(lane, title, detail, time, time, label)
 
 
-def _percent(confidence: float) -> str:
+def percent(confidence: float) -> str:
     """Rounded down, so that 100% is not claimed lightly."""
     return f"{np.floor(100 * confidence + 1e-4):.0f}%"
+
+
+def _unnamed(series: BeatSeries, spans: Spans, *rhythms: str) -> Spans:
+    """Those of which less than half lies in one of these rhythms."""
+    ends = series.beats.sample[np.column_stack([spans.first, spans.last])]
+    named = stretches.merge(series.beats.rhythm_stretches(*rhythms))
+    return spans[(2 * np.diff(stretches.covered_before(ends, named)) < np.diff(ends)).ravel()]
 
 
 def _rank(featured: int, **scores: np.ndarray) -> tuple[np.ndarray, dict[int, str]]:
@@ -157,44 +140,47 @@ def _rank(featured: int, **scores: np.ndarray) -> tuple[np.ndarray, dict[int, st
     }
 
 
-def _fill(rhythm: BeatSeries, lane: Lane, spacing: float) -> Iterator[Event]:
-    starts = rhythm.time[lane.episodes.first]
+def _fill(series: BeatSeries, lane: Lane, spacing: float) -> Iterator[Event]:
+    starts = series.time[lane.episodes.first]
     spacing = spacing if len(starts) > FEW_EPISODES else 0
     free = lane.ranking
     for index in lane.featured:
         free = free[np.abs(starts[free] - starts[index]) > spacing]
     while len(free):
-        yield replace(_episode(rhythm, lane, int(free[0])), featured=False, rows=1)
+        yield replace(_episode(series, lane, int(free[0])), featured=False, rows=1)
         free = free[np.abs(starts[free] - starts[free[0]]) > spacing]
 
 
-def _episode(rhythm: BeatSeries, lane: Lane, index: int) -> Event:
+def _episode(series: BeatSeries, lane: Lane, index: int) -> Event:
     episode = lane.episodes[np.array([index])]
-    beats, seconds = episode.beats.item(), rhythm.seconds(episode).item()
-    start = rhythm.time[episode.first].item()
+    beats, seconds = episode.beats.item(), series.seconds(episode).item()
+    start = series.time[episode.first].item()
     detail = duration(seconds)
     if lane.rated:
-        detail = f"{beats:,} beats at {rhythm.rate(episode).item():.0f} bpm"
+        detail = f"{beats:,} beats at {series.rate(episode).item():.0f} bpm"
         detail += f", {duration(seconds)}" * (beats > 2)
-    if reason := lane.featured.get(index):
-        detail += f"; the {reason} of {len(lane.episodes):,}"
-    return Event(lane.name, lane.title, detail, start, start + seconds, lane.label, lane.rows)
+    if rank := lane.featured.get(index):
+        detail += f"; the {rank} of {len(lane.episodes):,}"
+    event = Event(lane.name, lane.title, detail, start, start + seconds, lane.label, lane.rows)
+    if lane.name == PAUSES and series.beats.waves is not None:
+        return replace(event, reason=Reasons(series).of_pause(event.start_s, event.end_s))
+    return event
 
 
-def _typical(rhythm: BeatSeries, summary: Summary) -> Event:
+def _typical(series: BeatSeries, summary: Summary) -> Event:
     """Ten seconds with the fewest doubts and odd beats, and a rate near the mean."""
-    windows = rhythm.rate_windows()
+    windows = series.rate_windows()
     if not len(windows):
-        start = float(rhythm.time[0]) if summary["beats"] else 0
+        start = float(series.time[0]) if summary["beats"] else 0
         title = "First beats" if summary["beats"] else "Start of the recording"
         return Event(EXAMPLES, title, "", start, start + ROW_S, all_leads=True, steady=True)
     commonest = max(summary["classes"], key=lambda label: summary["classes"][label]["count"])
-    sure = np.where(rhythm.beats.label == commonest, np.nan_to_num(rhythm.beats.confidence), 0)
+    sure = np.where(series.beats.label == commonest, np.nan_to_num(series.beats.confidence), 0)
     doubt = np.r_[0, np.cumsum(1 - sure, dtype=np.float64)]
-    rates = rhythm.rate(windows)
+    rates = series.rate(windows)
     off_mean = np.abs(rates / summary["heart_rate"]["mean_bpm"] - 1)
     best = ((doubt[windows.last + 1] - doubt[windows.first]) / windows.beats + off_mean).argmin()
-    start, end = rhythm.time[[windows.first[best], windows.last[best]]].tolist()
+    start, end = series.time[[windows.first[best], windows.last[best]]].tolist()
     detail = f"{rates[best]:.0f} bpm over {duration(end - start)}"
     return Event(
         EXAMPLES, "Typical rhythm", detail, start, end, commonest, all_leads=True, steady=True
@@ -210,11 +196,11 @@ def _rate_extremes(summary: Summary) -> Iterator[Event]:
             yield Event(RATE, title, detail, start, start + seconds, steady=True)
 
 
-def _doubts(rhythm: BeatSeries, below: float) -> Iterator[Event]:
+def _doubts(series: BeatSeries, below: float) -> Iterator[Event]:
     """The beats with the lowest confidence, no two of them on one strip."""
-    left = np.flatnonzero((rhythm.beats.confidence < below) & ~rhythm.in_poor)
+    left = np.flatnonzero((series.beats.confidence < below) & ~series.in_poor)
     for _ in range(DOUBTFUL_BEATS):
         if len(left):
-            beat = left[rhythm.beats.confidence[left].argmin()]
-            yield beat_event(rhythm, beat, DOUBTS, "Beat to check")
-            left = left[np.abs(rhythm.time[left] - rhythm.time[beat]) > ROW_S / 2]
+            beat = left[series.beats.confidence[left].argmin()]
+            yield beat_event(series, beat, DOUBTS, "Beat to check")
+            left = left[np.abs(series.time[left] - series.time[beat]) > ROW_S / 2]

@@ -11,6 +11,7 @@ FS = 250  # Hz; the sizes below are in samples at this rate
 BEFORE, AFTER = 65, 115  # what is drawn around a beat
 QRS = slice(BEFORE - 25, BEFORE + 30)  # what is compared
 SLACK = 15  # how far a beat may slide to match
+OFFSETS_S = np.arange(-BEFORE - SLACK, AFTER + SLACK) / FS
 ALIKE = 0.9  # the correlation with its family's mean that a member needs
 MOST_FAMILIES = 6  # in a class
 SMALLEST_SHARE = 0.005  # of its class, for a family
@@ -33,13 +34,13 @@ def find_families(paper: Paper, summary: Summary) -> list[Family]:
     """In the order of the classes, and largest first. Beats in poor signal are left out."""
     families = []
     for label in summary["classes"]:
-        beats = np.flatnonzero((paper.rhythm.beats.label == label) & ~paper.rhythm.in_poor)
+        beats = np.flatnonzero((paper.series.beats.label == label) & ~paper.series.in_poor)
         total = len(beats)
         if paper.seconds > READ_WHOLE_S and total > SAMPLE:
             beats = np.sort(np.random.default_rng(0).choice(beats, SAMPLE, replace=False))
         if not total:
             continue
-        windows = _read_windows(paper, paper.rhythm.beats.sample[beats])
+        windows = paper.windows(paper.series.beats.sample[beats], OFFSETS_S)
         family, shift, likeness = _cluster(windows)
         shapes = _cut(windows, shift, slice(0, BEFORE + AFTER))
         shapes -= np.median(shapes, axis=2, keepdims=True)
@@ -52,25 +53,6 @@ def find_families(paper: Paper, summary: Summary) -> list[Family]:
             estimated = len(beats) < total and len(groups) > 1
             families.append(Family(label, int(count), estimated, shapes[members], example, mixed))
     return families
-
-
-def _read_windows(paper: Paper, samples: np.ndarray) -> np.ndarray:
-    """(beats, leads, samples) in mm of paper. Beats that follow closely share one read."""
-    fs = paper.source.fs
-    offsets = np.arange(-BEFORE - SLACK, AFTER + SLACK) * fs / FS
-    apart = (np.diff(samples) > 3 * fs) | (np.diff(samples // (120 * fs)) > 0)
-    left = np.floor(offsets).astype(int)
-    windows = []
-    for group in np.split(samples, np.flatnonzero(apart) + 1):
-        start = int(group[0] + left[0])
-        signal = paper.read(start, int(group[-1] + left[-1]) + 2).T[paper.leads]
-        at = group[:, None] + left - start
-        windows.append(signal[:, at] + (signal[:, at + 1] - signal[:, at]) * (offsets - left))
-    mm = np.concatenate(windows, axis=1).transpose(1, 0, 2) * paper.gain[paper.leads, None]
-    # Missing samples become level, so that the other leads decide.
-    known = np.isfinite(mm)
-    level = np.nansum(mm, axis=2, keepdims=True) / known.sum(axis=2, keepdims=True).clip(min=1)
-    return np.ascontiguousarray(np.where(known, mm - level, 0).clip(-1e4, 1e4), dtype=np.float32)
 
 
 def _cluster(windows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

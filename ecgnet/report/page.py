@@ -1,19 +1,24 @@
 """The report: one HTML file that needs no network and runs no script."""
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
+from itertools import groupby
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ecgnet import __version__
 from ecgnet.inference import wording
+from ecgnet.inference.intervals import INTERVAL_TITLES
 from ecgnet.inference.patterns import BeatSeries
 from ecgnet.inference.summary import Summary, describe_review, upgraded
+from ecgnet.inference.time_of_day import WallClock, moment
 from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Source
 from ecgnet.report import events as choice
 from ecgnet.report.events import Event
 from ecgnet.report.families import Family, find_families
+from ecgnet.report.findings import in_turns, list_findings, rhythm_events
+from ecgnet.report.median_beat import draw_median_beat
 from ecgnet.report.poincare import draw_poincare
 from ecgnet.report.strips import ROW_S, Panel, Paper
 from ecgnet.report.svg import WIDTH
@@ -34,25 +39,27 @@ class Strip:
 
 def render(source: Source, beats: Beats, summary: Summary) -> str:
     """The page for `beats` and their `summary`. Reads only what it draws of a long `source`."""
-    rhythm, summary = BeatSeries(beats), upgraded(summary)
-    paper = Paper(source, rhythm)
-    lanes = choice.lanes_of(rhythm)
+    series, summary = BeatSeries(beats), upgraded(summary)
+    wall_clock = WallClock.of(summary)
+    paper = Paper(source, series, wall_clock)
+    lanes = choice.lanes_of(series)
     families = find_families(paper, summary)
-    examples = [_example(rhythm, family) for family in families]
+    examples = [_example(series, family) for family in families]
 
     whole = paper.seconds <= WHOLE_S and paper.seconds / ROW_S * len(source.leads) <= MOST_TRACES
+    rhythms = rhythm_events(series, whole)
     if whole:
-        events = choice.every_event(rhythm, lanes)
+        events = sorted(rhythms + choice.every_event(series, lanes), key=lambda e: e.start_s)
         strips = _end_to_end(paper, events)
         links = {event: strips[_row_of(paper, event.start_s)].id for event in events + examples}
     else:
-        events = choice.notable_events(rhythm, lanes, summary)
+        events = [event for event in rhythms if event.featured]
+        events += choice.notable_events(series, lanes, summary)
         strips = [_strip(paper, event, number) for number, event in enumerate(events, 1)]
         drawn = sum(len(panel.traces) for strip in strips for panel in strip.panels)
         room = (MOST_TRACES - drawn) // len(paper.leads) - len(examples)
-        further = [event for event in choice.onset_events(rhythm) if not event.featured]
-        further = further[: max(room, 0) * 2 // 3]
-        further += choice.further_events(rhythm, lanes, paper.seconds, room - len(further))
+        further = in_turns([event for event in rhythms if not event.featured], room * 2 // 3)
+        further += choice.further_events(series, lanes, paper.seconds, room - len(further))
         for event in further + examples:
             strips.append(_strip(paper, event, len(strips) + 1))
         events += further
@@ -62,12 +69,16 @@ def render(source: Source, beats: Beats, summary: Summary) -> str:
     page = _templates().get_template("page.html")
     return page.render(
         summary=summary,
+        moment=partial(moment, summary),
+        wall_clock=wall_clock,
+        days=_by_day(summary["hours"], wall_clock) if wall_clock else None,
         millivolts=source.millivolts,
         shown_leads=[source.leads[lead] for lead in paper.leads],
-        timeline=TimelineChart(rhythm, summary, lanes, linked)
-        if len(beats) or beats.episodes
-        else None,
-        poincare=draw_poincare(rhythm, summary),
+        findings=list_findings(summary, lanes, events),
+        links=links,
+        timeline=TimelineChart(series, summary, lanes, linked) if len(beats) or rhythms else None,
+        poincare=draw_poincare(series, summary),
+        median=draw_median_beat(paper, summary),
         shapes=draw_tiles(families),
         shape_links=[links[event] for event in examples],
         strips=strips,
@@ -75,17 +86,24 @@ def render(source: Source, beats: Beats, summary: Summary) -> str:
     )
 
 
-def _example(rhythm: BeatSeries, family: Family) -> Event:
+def _by_day(hours: list[Summary], wall_clock: WallClock) -> dict[str, list[Summary]]:
+    days = groupby(hours, lambda hour: wall_clock.day((hour["start_s"] + hour["end_s"]) / 2))
+    return {day: list(own) for day, own in days}
+
+
+def _example(series: BeatSeries, family: Family) -> Event:
     title = "Beat that fits no family" if family.mixed else "Typical beat of its family"
-    return replace(choice.beat_event(rhythm, family.example, "", title), featured=False)
+    return replace(choice.beat_event(series, family.example, "", title), featured=False)
 
 
 def _strip(paper: Paper, event: Event, number: int) -> Strip:
-    start, end = event.start_s, event.end_s
+    start, end = event.shown or (event.start_s, event.end_s)
     if event.steady:
         start = end = (start + end) / 2
     rows = paper.around(start, end, event.rows)
-    if rows[-1] - rows[0] > ROW_S + 0.1:
+    if event.shown:
+        event = replace(event, detail=f"{event.detail}; a part is shown")
+    elif rows[-1] - rows[0] > ROW_S + 0.1:
         event = replace(event, detail=f"{event.detail}; its start and end are shown")
     panels = [panel for row in rows for panel in paper.row(row, event.all_leads)]
     return Strip(f"strip-{number}", [event], panels, marks=[] if event.steady else [event])
@@ -115,6 +133,10 @@ def _tone(label: str) -> str:
     return f"tone-{label or 'N'}" if label in known else "tone-other"
 
 
+def _number(value: float | None, unit: str = "", digits: int = 0) -> str:
+    return "–" if value is None else f"{value:,.{digits}f}{unit}"
+
+
 @cache
 def _templates() -> Environment:
     templates = Environment(
@@ -127,7 +149,8 @@ def _templates() -> Environment:
     )
     templates.filters.update(
         class_name=wording.class_name,
-        clock=wording.clock,
+        capitalised=wording.capitalised,
+        number=_number,
         counted=wording.counted,
         describe_review=describe_review,
         duration=wording.duration,
@@ -141,6 +164,8 @@ def _templates() -> Environment:
         version=__version__,
         WIDTH=WIDTH,
         DOUBTS=choice.DOUBTS,
+        INTERVAL_TITLES=INTERVAL_TITLES,
+        RHYTHM_TAGS=wording.RHYTHM_TAGS,
         RHYTHM_TITLES=wording.RHYTHM_TITLES,
     )
     return templates

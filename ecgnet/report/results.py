@@ -1,13 +1,24 @@
 """All that is written of a labelled recording."""
 
 import threading
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from ecgnet.errors import EcgnetWarning
 from ecgnet.files import write_text
 from ecgnet.inference.summary import Summary, summarise
-from ecgnet.inference.writers import write_annotations, write_beats, write_episodes, write_summary
+from ecgnet.inference.time_of_day import WallClock
+from ecgnet.inference.variability import hrv
+from ecgnet.inference.writers import (
+    write_annotations,
+    write_beats,
+    write_episodes,
+    write_hrv,
+    write_summary,
+    write_waves,
+)
 from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Source
 from ecgnet.scoring.episodes import ASSESSED
@@ -29,15 +40,27 @@ def write_results(
     source: Source, beats: Beats, classes: Sequence[str], notices: Sequence[str], outputs: Outputs
 ) -> Summary:
     """Write the files that are named after `source`, and return the summary."""
-    summary = summarise(beats, source, classes, notices)
+    wall_clock = WallClock(source.start) if outputs.clock and source.start is not None else None
+    if outputs.clock and not wall_clock:
+        _warn(source, "the file states no start, so --clock adds nothing; times count from 0")
+    if outputs.waves and beats.waves is None:
+        _warn(source, "this model cannot mark waves, so --waves gives an empty table")
+    variability = hrv(beats, len(source) / source.fs)
+    summary = summarise(
+        beats, source, classes, notices, wall_clock=wall_clock, variability=variability
+    )
 
     def output(suffix: str) -> Path:
         return outputs.folder / f"{source.name}{suffix}"
 
     comment = ASSESSED if beats.episodes is not None and beats.rhythms is None else ""
     with WRITING:
-        write_beats(output(".beats.csv"), beats)
-        write_episodes(output(".episodes.csv"), beats)
+        write_beats(output(".beats.csv"), beats, wall_clock)
+        write_episodes(output(".episodes.csv"), beats.episodes, wall_clock)
+        write_episodes(output(".rhythms.csv"), beats.rhythms, wall_clock)
+        write_hrv(output(".hrv.csv"), variability["windows"], wall_clock)
+        if outputs.waves:
+            write_waves(output(".waves.csv"), beats.waves, wall_clock)
         write_annotations(output(".ecgnet"), beats.as_annotations(), comment)
         write_summary(output(".summary.json"), summary)
     if outputs.report:
@@ -47,3 +70,7 @@ def write_results(
         with WRITING:
             write_text(output(".html"), html)
     return summary
+
+
+def _warn(source: Source, notice: str) -> None:
+    warnings.warn(f"{source.name}: {notice}", EcgnetWarning, stacklevel=3)

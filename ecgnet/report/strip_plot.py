@@ -8,22 +8,29 @@ import numpy as np
 
 from ecgnet.dsp import stretches
 from ecgnet.errors import EcgnetError
+from ecgnet.inference.patterns import abnormal_stretches
 from ecgnet.inference.sources import Leads, Signal, as_source
-from ecgnet.records.beats import EPISODE_NAMES, Beats
+from ecgnet.inference.wording import RHYTHM_TAGS
+from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Recording, Source
+from ecgnet.records.rhythms import NOT_CONDUCTED
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # As in the report's style sheet.
 _COLOURS = {
     "N": "#44546a",
-    "V": "#c23b22",
-    "S": "#1769b5",
+    **dict.fromkeys(("V", "VT", "IVR", "bigeminy", "trigeminy"), "#c23b22"),
+    **dict.fromkeys(("S", "SVT", "ectopic_atrial", "junctional"), "#1769b5"),
     "F": "#8a4bab",
-    "Q": "#0b7d70",
-    "AF": "#a8327d",
+    **dict.fromkeys(("Q", "paced", "P"), "#0b7d70"),
+    **dict.fromkeys(("AF", "flutter"), "#a8327d"),
+    **dict.fromkeys(("av_block", "wenckebach", "blocked P"), "#b04f00"),
+    "QRS": "#3b6fd4",
+    "T": "#7a9a01",
     "VF": "#8c1111",
     "poor signal": "#b37e00",
     "unreadable": "#8b8570",
@@ -40,14 +47,14 @@ def plot(
     fs: float | None = None,
     leads: Leads = None,
 ) -> "Figure":
-    """Draw a strip of an ECG, unfiltered, with its labels, episodes and bad stretches.
+    """Draw a strip of an ECG, unfiltered, with its labels, rhythms, waves and bad stretches.
 
     Parameters
     ----------
     recording : Recording, path, array or DataFrame
         As for `annotate`. Of a file, only the strip is read.
     beats : Beats, optional
-        What `annotate` gave for this recording.
+        What `annotate` gave for this recording. With `waves=True`, the waves are coloured in.
     start_s, duration_s : float
         Where the strip starts, and its length, in seconds.
     fs : float, optional
@@ -92,7 +99,10 @@ def plot(
     axes[-1].set_xlabel("Time (s)")
     if beats is not None:
         _draw_labels(axes[0], beats, start, stop)
-        _shade(list(axes), beats, start, stop)
+        keys = _shade(list(axes), beats, start, stop)
+        if beats.waves is not None and end_s - start_s <= _PAPER_S:
+            keys |= _draw_waves(list(axes), beats.waves, np.arange(start, stop) / source.fs, signal)
+        _draw_legend(axes[0], keys)
     return figure
 
 
@@ -143,16 +153,51 @@ def _draw_labels(ax: "Axes", beats: Beats, start: int, stop: int) -> None:
         )
 
 
-def _shade(axes: list["Axes"], beats: Beats, start: int, stop: int) -> None:
-    kinds = {name: beats.episode_stretches(name) for name in EPISODE_NAMES}
-    kinds |= {"poor signal": beats.poor, "unreadable": beats.unreadable}
-    keys = {}
+def _shade(axes: list["Axes"], beats: Beats, start: int, stop: int) -> dict[str, "Artist"]:
+    """Rhythms of one colour can meet, so each stretch also bears its name."""
+    kinds = abnormal_stretches(beats) | {"poor signal": beats.poor, "unreadable": beats.unreadable}
+    keys: dict[str, Artist] = {}
     for name, samples in kinds.items():
+        tag, colour = RHYTHM_TAGS.get(name, name), _COLOURS[name]
         for first, last in stretches.merge(samples.reshape(-1, 2).clip(start, stop)) / beats.fs:
             for ax in axes:
-                keys[name] = ax.axvspan(first, last, color=_COLOURS[name], alpha=0.16, linewidth=0)
+                keys[tag] = ax.axvspan(first, last, color=colour, alpha=0.16, linewidth=0)
+            if name in RHYTHM_TAGS and last - first > (stop - start) / beats.fs / 12:
+                place = axes[-1].get_xaxis_transform()
+                axes[-1].text(first, 0.02, f" {tag}", color=colour, size=9, transform=place)
+    return keys
+
+
+def _draw_waves(
+    axes: list["Axes"], waves: np.ndarray, time: np.ndarray, signal: np.ndarray
+) -> dict[str, "Artist"]:
+    """Each wave is coloured from its onset to its end, and has a mark at its peak."""
+    waves = waves[(waves["peak_s"] >= time[0]) & (waves["peak_s"] <= time[-1])]
+    kinds = np.where(waves["beat"] == NOT_CONDUCTED, "blocked P", waves["wave"])
+    keys: dict[str, Artist] = {}
+    for kind, marker in {"P": "o", "blocked P": "X", "QRS": "", "T": "."}.items():
+        if not len(own := waves[kinds == kind]):
+            continue
+        first, last = np.fmin(own["onset_s"], own["peak_s"]), np.fmax(own["end_s"], own["peak_s"])
+        is_inside = ((time >= first[:, None]) & (time <= last[:, None])).any(axis=0)
+        peaks = np.searchsorted(time, own["peak_s"]).tolist()
+        is_inside[peaks] = True
+        for ax, lead in zip(axes, signal.T, strict=True):
+            (keys[kind],) = ax.plot(
+                time,
+                np.where(is_inside, lead, np.nan),
+                color=_COLOURS[kind],
+                linewidth=1.4,
+                marker=marker,
+                markevery=peaks,
+                markersize=8 if kind == "blocked P" else 4,
+            )
+    return keys
+
+
+def _draw_legend(ax: "Axes", keys: dict[str, "Artist"]) -> None:
     if keys:
-        axes[0].legend(
+        ax.legend(
             keys.values(),
             keys,
             ncols=len(keys),

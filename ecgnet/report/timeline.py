@@ -1,4 +1,4 @@
-"""Heart rate, ectopic beats, signal quality and events on one time axis."""
+"""Heart rate, ectopic beats, variability, signal quality and rhythms on one time axis."""
 
 import math
 from dataclasses import dataclass
@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgnet.dsp import stretches
-from ecgnet.inference.patterns import BeatSeries
+from ecgnet.inference.patterns import BeatSeries, abnormal_stretches
 from ecgnet.inference.summary import Summary
-from ecgnet.inference.wording import clock, counted, duration
+from ecgnet.inference.time_of_day import WallClock, moment
+from ecgnet.inference.variability import WINDOW_S, hrv
+from ecgnet.inference.wording import counted, duration
 from ecgnet.report.events import DOTS_ACROSS, DOUBTS, EXAMPLES, RATE, Event, Lane
 from ecgnet.report.svg import WIDTH, Axis, Ticks, band, dots, line, step_for
 
@@ -54,7 +56,8 @@ class TimelineChart:
     def __init__(
         self, rhythm: BeatSeries, summary: Summary, lanes: list[Lane], events: list[Linked]
     ):
-        self.rhythm, self.summary = rhythm, summary
+        self.series, self.summary = rhythm, summary
+        self.wall_clock = WallClock.of(summary)
         self.seconds = summary["duration_s"]
         self.time = Axis(0, self.seconds, LEFT, RIGHT)
         self.ticks = self._time_ticks()
@@ -66,11 +69,12 @@ class TimelineChart:
         self.bar_charts = [
             self._bar_chart(label) for label in found if self.seconds > BEAT_BY_BEAT_S
         ]
+        self.variability = self._variability_chart()
         self.quality = self._quality_chart()
         self.bottom += 2
         rows = [
-            (name, name, self._spans(*rhythm.beats.episode_stretches(name).T / rhythm.beats.fs))
-            for name in ("VF", "AF")
+            (name, name, self._spans(*samples.T / rhythm.beats.fs))
+            for name, samples in abnormal_stretches(rhythm.beats).items()
         ]
         for lane in lanes:
             ends = rhythm.time[lane.episodes.first], rhythm.time[lane.episodes.last]
@@ -84,13 +88,21 @@ class TimelineChart:
 
     def _time_ticks(self) -> Ticks:
         step = step_for(self.seconds, 14 if self.seconds > 7 * DAY else 12, ROUND_TIMES)
+        if wall := self.wall_clock:
+            ticks = []
+            for at in np.arange(-wall.since_midnight_s % step, self.seconds, step).tolist():
+                text = wall.at(at + 0.001).strftime("%H:%M" if step >= MINUTE else "%H:%M:%S")
+                is_midnight = text == "00:00" and step >= HOUR
+                ticks.append((self.time.at(at), wall.day(at + 1) if is_midnight else text))
+            return ticks
         units = (("d", DAY), ("h", HOUR), ("min", MINUTE), ("s", 1))
         name, unit = next((name, unit) for name, unit in units if step >= unit)
-        return [(self.time.at(at), f"{at / unit:g} {name}") for at in self.time.multiples(step)]
+        times = self.time.multiples(step)
+        return [(self.time.at(at), f"{at / unit:g} {name}" if at else "0") for at in times]
 
     def _columns(self, samples: np.ndarray) -> list[tuple[float, float, float]]:
         """Left, right and the share of that time in these stretches, rounded up to a quarter."""
-        ends = samples.reshape(-1, 2) / self.rhythm.beats.fs
+        ends = samples.reshape(-1, 2) / self.series.beats.fs
         edges = np.linspace(0, self.seconds, COLUMNS + 1)
         shares = np.diff(stretches.covered_before(edges, ends)) / edges[1]
         quarters = np.ceil(4 * shares - 1e-6)
@@ -101,12 +113,12 @@ class TimelineChart:
         ]
 
     def _rate_chart(self, extremes: list[Linked]) -> RateChart | None:
-        rhythm = self.rhythm
-        if not rhythm.joined.any():
+        series = self.series
+        if not series.joined.any():
             return None
         if self.seconds <= BEAT_BY_BEAT_S:
-            period, times = "", rhythm.time[1:]
-            mean = low = high = 60 / rhythm.rr
+            period, times = "", series.time[1:]
+            mean = low = high = 60 / series.rr
         else:
             step = max(step_for(self.seconds, 360, ROUND_TIMES), 10)
             period = duration(step)
@@ -119,7 +131,7 @@ class TimelineChart:
         x, y = self.time(times), axis(mean)
         beats = []
         for label in () if period else self.summary["classes"]:
-            own = (rhythm.beats.label[1:] == label) & rhythm.joined
+            own = (series.beats.label[1:] == label) & series.joined
             beats.append((label, dots(x[own], y[own])))
         marks = []
         for extreme, (event, strip) in zip(("lowest", "highest"), extremes, strict=False):
@@ -131,22 +143,22 @@ class TimelineChart:
 
     def _mean_rates(self, step: float) -> tuple[np.ndarray, ...]:
         """For each step of time: its middle, its mean rate, and its lowest and highest."""
-        rhythm, edges = self.rhythm, self._edges(step)
-        middles = (rhythm.time[1:] - rhythm.rr / 2)[rhythm.joined]
+        series, edges = self.series, self._edges(step)
+        middles = (series.time[1:] - series.rr / 2)[series.joined]
         intervals, _ = np.histogram(middles, edges)
-        seconds, _ = np.histogram(middles, edges, weights=rhythm.rr[rhythm.joined])
+        seconds, _ = np.histogram(middles, edges, weights=series.rr[series.joined])
         mean = 60 * intervals / np.where(intervals, seconds, np.nan)
-        windows = rhythm.rate_windows()
-        at = np.searchsorted(edges, rhythm.time[windows.first] + rhythm.seconds(windows) / 2) - 1
+        windows = series.rate_windows()
+        at = np.searchsorted(edges, series.time[windows.first] + series.seconds(windows) / 2) - 1
         low, high = mean.copy(), mean.copy()
-        np.fmin.at(low, at, rhythm.rate(windows))
-        np.fmax.at(high, at, rhythm.rate(windows))
+        np.fmin.at(low, at, series.rate(windows))
+        np.fmax.at(high, at, series.rate(windows))
         return (edges[:-1] + edges[1:]) / 2, mean, low, high
 
     def _bar_chart(self, label: str) -> BarChart:
         step = step_for(self.seconds, 64, ROUND_TIMES)
         edges = self._edges(step)
-        counts, _ = np.histogram(self.rhythm.time[self.rhythm.beats.label == label], edges)
+        counts, _ = np.histogram(self.series.time[self.series.beats.label == label], edges)
         self.bottom += SPACE + BARS_HEIGHT
         axis = Axis(0, int(counts.max(initial=1)), self.bottom, self.bottom - BARS_HEIGHT)
         bars = [
@@ -154,26 +166,43 @@ class TimelineChart:
                 self.time.at(start),
                 self.time.at(end),
                 min(axis.at(count), self.bottom - 0.3),  # a single beat stays visible
-                f"{counted(count, f'{label} beat')} from {clock(start)} to {clock(end)}",
+                f"{counted(count, f'{label} beat')} from {moment(self.summary, start)}",
             )
             for start, end, count in zip(edges[:-1], edges[1:], counts.tolist(), strict=True)
             if count
         ]
         return BarChart(label, axis, duration(step).removeprefix("1 "), bars)
 
+    def _variability_chart(self) -> tuple[Axis, str, str] | None:
+        """RMSSD in steps of five minutes or their multiples: its axis, path and period."""
+        windows = hrv(self.series.beats, self.seconds)["windows"]
+        known = np.isfinite(windows["rmssd_ms"])
+        if known.sum() < 3:
+            return None
+        step = max(step_for(self.seconds, 360, ROUND_TIMES), WINDOW_S)
+        edges, starts = self._edges(step), windows["start_s"][known]
+        counts, _ = np.histogram(starts, edges)
+        sums, _ = np.histogram(starts, edges, weights=windows["rmssd_ms"][known])
+        means = sums / np.where(counts, counts, np.nan)
+        self.bottom += SPACE + BARS_HEIGHT
+        top = 10 * max(math.ceil(np.nanmax(means) / 10), 1)
+        axis = Axis(0, top, self.bottom, self.bottom - BARS_HEIGHT)
+        path = line(self.time(np.repeat(edges, 2)[1:-1]), axis(np.repeat(means, 2)))
+        return axis, path, duration(step).removeprefix("1 ")
+
     def _quality_chart(self) -> tuple[Axis, str] | None:
         """The area under the beats' quality: of each beat, or their mean in each period."""
-        rhythm, quality = self.rhythm, self.rhythm.beats.quality
+        series, quality = self.series, self.series.beats.quality
         if quality is None or not len(quality):
             return None
         if self.seconds <= BEAT_BY_BEAT_S:
-            breaks = np.flatnonzero(~rhythm.joined) + 1
-            times = np.insert(rhythm.time, breaks, rhythm.time[breaks])
+            breaks = np.flatnonzero(~series.joined) + 1
+            times = np.insert(series.time, breaks, series.time[breaks])
             values = np.insert(quality.astype(float), breaks, np.nan)
         else:
             edges = self._edges(max(step_for(self.seconds, 360, ROUND_TIMES), 5))
-            counts, _ = np.histogram(rhythm.time, edges)
-            sums, _ = np.histogram(rhythm.time, edges, weights=quality.astype(float))
+            counts, _ = np.histogram(series.time, edges)
+            sums, _ = np.histogram(series.time, edges, weights=quality.astype(float))
             times = np.repeat(edges, 2)[1:-1]
             values = np.repeat(sums / np.where(counts, counts, np.nan), 2)
         self.bottom += SPACE + QUALITY_HEIGHT

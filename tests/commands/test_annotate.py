@@ -18,7 +18,7 @@ from ecgnet.commands import batch
 from ecgnet.records.simulator import simulate
 
 SECONDS = 30
-OUTPUTS = (".beats.csv", ".episodes.csv", ".ecgnet", ".summary.json")
+OUTPUTS = (".beats.csv", ".episodes.csv", ".rhythms.csv", ".hrv.csv", ".ecgnet", ".summary.json")
 
 
 def ecg(fs=360, seed=1):
@@ -128,10 +128,10 @@ def test_each_kind_of_file_gives_the_true_beats(tmp_path, out, annotate, write, 
     in_memory = ecgnet.annotate(ecg(fs)[:, : leads.count(",") + 1], fs)
     assert [row["label"] for row in rows] == in_memory.label.tolist()
     marks = wfdb.rdann(str(out / "a"), "ecgnet")
-    assert (marks.fs, marks.sample.tolist()) == (fs, samples(out, "a"))
-    assert marks.symbol == [row["label"] for row in rows]
+    marked = [each for each in zip(marks.sample, marks.symbol, strict=True) if each[1] != "+"]
+    assert (marks.fs, marked) == (fs, [(int(row["sample"]), row["label"]) for row in rows])
     summary = json.loads((out / "a.summary.json").read_text())
-    assert (summary["format"], summary["beats"]) == (2, len(rows))
+    assert (summary["format"], summary["beats"]) == (3, len(rows))
 
 
 def test_the_annotations_can_be_scored(database, out, annotate, capsys):
@@ -155,7 +155,7 @@ def test_a_flat_recording_gives_empty_outputs_and_a_warning(tmp_path, out, annot
     assert code == 0
     assert "no beats" in complaints
     assert table(out, "a") == []
-    assert len(wfdb.rdann(str(out / "a"), "ecgnet").sample) == 0
+    assert set(wfdb.rdann(str(out / "a"), "ecgnet").symbol) <= {"+"}
     assert (out / "a.html").exists()
 
 
@@ -165,7 +165,7 @@ def test_names_and_birth_dates_reach_no_output(tmp_path, out, annotate):
     write_apple(tmp_path / "a.csv", ecg(512.844))
     write_edf(tmp_path / "b.edf", ecg())
     code, printed, complaints = annotate(tmp_path, "--report")
-    assert (code, len(listing(out))) == (0, 15)
+    assert (code, len(listing(out))) == (0, 3 * len([*OUTPUTS, ".html"]))
     for text in [printed, complaints, *(path.read_text("latin-1") for path in out.iterdir())]:
         assert not any(secret in text for secret in ("Person", "01.1970", "JAN-1970", "1970-01"))
 
@@ -217,7 +217,8 @@ def test_a_record_counts_once_and_companions_not_at_all(out, annotate):
     before = listing(out)
     for _ in range(2):  # the second run meets the results of the first
         code, printed, complaints = annotate(out, out / "100.dat", out / "100")
-        assert (code, complaints) == (0, "")
+        assert (code, complaints.count("\n")) == (0, 1)
+        assert "passed over" in complaints
         assert "2 of 2 recordings" in printed
         assert listing(out) == sorted([*before, *outputs("100", "long")])
 

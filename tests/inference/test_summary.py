@@ -119,8 +119,10 @@ def test_the_terminal_text():
         "  supraventricular          0 (0%)",
         "  ventricular               6 (50.0%), 1 run of 3 beats, 4 s of bigeminy",
         "  pauses                    1 of 2 s or more, longest 3.0 s at 0:00:11",
+        "  variability               too few normal beats to measure",
         "  atrial fibrillation       not assessed",
         "  ventricular fibrillation  not assessed",
+        "  other rhythms             not assessed",
     ]
 
 
@@ -166,6 +168,20 @@ def test_the_lowest_rate_is_never_above_the_mean_for_want_of_good_signal():
     assert rate["lowest"] is rate["highest"] is None
 
 
+@settings(max_examples=150, deadline=None, derandomize=True)
+@given(
+    st.lists(st.sampled_from([0.3, 0.6, 0.99, 1, 1.5]), min_size=10, max_size=40),
+    st.lists(st.integers(1, 30), max_size=2, unique=True),
+)
+def test_the_mean_rate_lies_between_the_extremes(intervals, gaps):
+    times, gaps = np.cumsum(intervals), [(at + 0.001, at + 0.02) for at in sorted(gaps)]
+    rate = summary_of("N" * len(times), times, gaps)["heart_rate"]
+    if rate["lowest"]:
+        assert rate["lowest"]["bpm"] <= rate["mean_bpm"] <= rate["highest"]["bpm"]
+    else:
+        assert gaps or np.ptp(times) < 10.01
+
+
 def test_nothing_reaches_across_ventricular_fibrillation():
     summary = summary_of("NVVVVN", [1, 2, 3, 17, 18, 19], episodes=[("VF", 3.5, 16.5)])
     assert summary["pauses"]["count"] == summary["ectopy"]["V"]["runs"]["count"] == 0
@@ -198,9 +214,10 @@ def test_none_is_said_only_of_what_was_looked_for(options, words):
     assert re.search(f"atrial fibrillation +{words}", describe(summary_of("NNNN", **options)))
 
 
-def test_a_summary_of_format_1_is_still_described(need):
+@pytest.mark.parametrize("release", ["315b0a6", "f24d774"])
+def test_a_summary_of_an_earlier_format_is_still_described(need, release):
     need(os.environ.get("ECGNET_RELEASED"), "needs $ECGNET_RELEASED")
-    path = Path(os.environ["ECGNET_RELEASED"], "315b0a6/results/200.summary.json")
+    path = Path(os.environ["ECGNET_RELEASED"], release, "results/200.summary.json")
     released = json.loads(path.read_text())
     assert "not assessed" in describe(released)
     assert set(released) - {"format"} <= set(summary_of("NNN"))

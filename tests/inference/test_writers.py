@@ -66,7 +66,7 @@ def test_episodes_are_written_as_a_table_and_as_rhythm_marks(tmp_path):
     episodes = (Episode("AF", 1.0, 2.5, 0.9), Episode("VF", 2.5, 4.0, 0.75))
     sample, gaps = np.array([50, 100, 200, 400]), np.empty((0, 2))
     beats = Beats(sample, np.array([*"NNVN"]), np.ones(4), 100, gaps, episodes=episodes)
-    write_episodes(tmp_path / "a.csv", beats)
+    write_episodes(tmp_path / "a.csv", episodes)
     assert (tmp_path / "a.csv").read_text().splitlines() == [
         "rhythm,start_s,end_s,confidence",
         "AF,1.00000,2.50000,0.9000",
@@ -81,4 +81,4 @@ def test_episodes_are_written_as_a_table_and_as_rhythm_marks(tmp_path):
 
 def test_the_summary_states_its_format(tmp_path):
     write_summary(tmp_path / "a.json", {"name": "Zoë"})
-    assert json.loads((tmp_path / "a.json").read_text()) == {"format": 2, "name": "Zoë"}
+    assert json.loads((tmp_path / "a.json").read_text()) == {"format": 3, "name": "Zoë"}

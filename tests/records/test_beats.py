@@ -21,3 +21,11 @@ def test_nn_intervals_join_normal_beats_in_good_signal_and_sinus_rhythm():
 def test_no_beats_give_an_empty_table():
     beats = Beats(np.arange(0), np.array([], str), np.ones(0), 100, np.empty((0, 2), int))
     assert beats.to_frame().shape == (0, 8)
+
+
+def test_nn_intervals_are_those_of_the_sinus_node():
+    names = ["sinus", "wenckebach", "trigeminy", "junctional", "paced", "sinus"]
+    rhythms = tuple(Episode(name, 3 * at, 3 * at + 3, 1) for at, name in enumerate(names))
+    sample, gaps = np.arange(18) * 100 + 50, np.empty((0, 2), int)
+    beats = Beats(sample, np.full(18, "N"), np.ones(18), 100, gaps, episodes=(), rhythms=rhythms)
+    assert np.flatnonzero(beats.nn).tolist() == [1, 2, 7, 8, 16, 17]

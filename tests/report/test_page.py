@@ -2,12 +2,14 @@ import re
 import subprocess
 import sys
 from dataclasses import dataclass, replace
+from itertools import cycle, repeat
 
 import numpy as np
 import pytest
 
 from ecgnet.records.beats import Beats, Episode
 from ecgnet.records.recording import Recording
+from ecgnet.records.rhythms import RHYTHM_NAMES, WAVE
 from ecgnet.records.simulator import simulate
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -51,6 +53,14 @@ def test_the_worst_long_recording_stays_small_and_is_hardly_read(report, days, l
         for at in sample[25::500]
     )
     beats = Beats(sample, label, confidence, source.fs, gaps, confidence, poor, episodes)
+    if days == 1:
+        edges = [0, *(sample[25::50] / 250), len(source) / 250]
+        rhythms = map(Episode, cycle(RHYTHM_NAMES), edges, edges[1:], repeat(0.9))
+        waves = np.zeros((len(sample), 3), WAVE)
+        waves["wave"], waves["beat"] = ["P", "QRS", "T"], np.arange(len(sample))[:, None]
+        waves["peak_s"] = sample[:, None] / 250 + [-0.1, 0, 0.1]
+        waves["onset_s"], waves["end_s"] = waves["peak_s"] - 0.04, waves["peak_s"] + 0.04
+        beats = replace(beats, rhythms=tuple(rhythms), waves=waves.ravel())
     html = report(source, beats)
     assert len(html.encode()) < 5e6
     assert source.served / source.fs < 3600
