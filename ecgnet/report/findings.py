@@ -20,6 +20,7 @@ MOST_FEATURED = 12  # of all rhythms together, though each has one
 LONG_PAUSE_S, SLOW_BPM = 3, 40  # what heads the report, whatever the rhythm is called
 V_RUNS = "V runs"
 _GRAVEST = ("VF", "VT", "av_block", PAUSES)
+_SLOW = (*BLOCKS, "IVR", "junctional")
 _ORDER = list(dict.fromkeys([*_GRAVEST, V_RUNS, RATE, *RHYTHM_TITLES]))
 
 
@@ -72,9 +73,10 @@ def _events(series: BeatSeries, own: list[Episode], room: int, whole: bool) -> I
 
 
 def in_turns(events: list[Event], most: int) -> list[Event]:
-    """At most so many, of each lane in turn, in their order."""
+    """At most so many, in their order: the longest of each lane in turn."""
     lanes = dict.fromkeys(event.lane for event in events)
-    turns = zip_longest(*([event for event in events if event.lane == lane] for lane in lanes))
+    ranked = sorted(events, key=lambda event: event.start_s - event.end_s)
+    turns = zip_longest(*([event for event in ranked if event.lane == lane] for lane in lanes))
     kept = set([event for turn in turns for event in turn if event][: max(most, 0)])
     return [event for event in events if event in kept]
 
@@ -116,11 +118,11 @@ def _first_part(episode: Episode, rows: int) -> tuple[float, float]:
 
 
 def _telling_part(episode: Episode, rows: int, reasons: Reasons) -> tuple[float, float] | None:
-    """A long block needs whole cycles: those up to its first blocked P wave, and after."""
+    """A slow rhythm needs its rows in one piece, and a block needs them at a blocked P wave."""
     name, start, end, _ = episode
     seconds = rows * ROW_S - LEAD_IN_S
-    if name not in BLOCKS or end - start <= seconds:
+    if name not in _SLOW or end - start <= seconds:
         return None
-    if len(blocked := reasons.blocked(start, end)):
+    if name in BLOCKS and len(blocked := reasons.blocked(start, end)):
         start = float(np.clip(blocked[0] - 0.6 * seconds, start, end - seconds))
     return start, start + seconds
