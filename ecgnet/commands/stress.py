@@ -71,7 +71,7 @@ def run(args: Namespace) -> int:
     times = "reference" if args.detector == "reference" else "detected"
     leads = "each lead in turn" if args.alternate else "all leads"
     caption = (
-        f"Gross EC57 figures of {paths[0].parent.name} (records: {len(paths)}), at {times} beat "
+        f"Gross EC57 metrics of {paths[0].parent.name} (records: {len(paths)}), at {times} beat "
         f"times, with noise on {leads}."
     )
     result |= {"beat_times": times, "caption": caption}

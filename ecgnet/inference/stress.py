@@ -67,7 +67,7 @@ def warn_if_seen(run: Path, records: Sequence[Path]) -> None:
     except (OSError, ValueError, KeyError):
         return  # a bare checkpoint does not say what it was trained on
     if seen:
-        message = f"{run} was trained on {', '.join(seen)}, so its figures here flatter it"
+        message = f"{run} was trained on {', '.join(seen)}, so its metrics here flatter it"
         warnings.warn(message, EcgnetWarning, stacklevel=2)
 
 

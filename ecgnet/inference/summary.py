@@ -1,4 +1,4 @@
-"""The figures of a labelled recording. docs/report.md defines each."""
+"""The metrics of a labelled recording. docs/report.md defines each."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -35,7 +35,7 @@ def summarise(
     wall_clock: WallClock | None = None,
     variability: Summary | None = None,
 ) -> Summary:
-    """Plain JSON values; None where a figure is undefined.
+    """Plain JSON values; None where a metric is undefined.
 
     `classes` are those that the model can give. They are listed even if no beat has them, and
     others are not, so that a count of 0 always means "looked for and not found". `notices`
@@ -165,9 +165,9 @@ def _describe_beats(summary: Summary) -> dict[str, str]:
     rows = {"heart rate": _describe_rate(summary["heart_rate"])}
     if not summary["good_s"]:
         return rows | {"ectopy and pauses": "not assessed"}
-    for label, figures in summary["classes"].items():
-        if figures["count"] or label in ECTOPIC:
-            parts = [f"{figures['count']:,} ({share(figures['burden_percent'] or 0)})"]
+    for label, metrics in summary["classes"].items():
+        if metrics["count"] or label in ECTOPIC:
+            parts = [f"{metrics['count']:,} ({share(metrics['burden_percent'] or 0)})"]
             if label in summary["ectopy"]:
                 parts += patterns(summary["ectopy"][label])
             rows[class_name(label)] = ", ".join(parts)
@@ -176,13 +176,13 @@ def _describe_beats(summary: Summary) -> dict[str, str]:
     if longest := pauses["longest"]:
         at = moment(summary, longest["start_s"])
         rows["pauses"] += f", longest {longest['duration_s']:.1f} s at {at}"
-    for row, figures, titles in (
+    for row, metrics, titles in (
         ("intervals", summary["intervals"], INTERVAL_TITLES),
         ("variability", summary["hrv"], {"sdnn_ms": "SDNN", "rmssd_ms": "RMSSD"}),
     ):
-        if figures:
-            known = [key for key in titles if figures[key] is not None]
-            parts = [f"{titles[key]} {figures[key]:.0f} ms" for key in known]
+        if metrics:
+            known = [key for key in titles if metrics[key] is not None]
+            parts = [f"{titles[key]} {metrics[key]:.0f} ms" for key in known]
             rows[row] = ", ".join(parts) or "too few normal beats to measure"
     return rows
 
@@ -244,10 +244,10 @@ def _episodes(episodes: Sequence[Episode] | None, name: str, whole_s: float) -> 
     }
 
 
-def _variability(figures: Summary) -> Summary:
+def _variability(metrics: Summary) -> Summary:
     return {
         name: round(value, 4) if isinstance(value, float) else value
-        for name, value in figures.items()
+        for name, value in metrics.items()
         if name != "windows"
     }
 

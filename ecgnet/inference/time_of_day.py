@@ -1,4 +1,4 @@
-"""Times of day, for those who ask for them, and a recording's figures hour by hour."""
+"""Times of day, for those who ask for them, and a recording's metrics hour by hour."""
 
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
@@ -91,11 +91,11 @@ def by_hour(
     for index, stamp in enumerate(wall.stamps(edges[:-1])):
         own = slice(bounds[index], bounds[index + 1])
         rr, held = (each[own][np.isfinite(each[own])] for each in (rr_s, rates))
-        figures = {"mean_bpm": 60 / rr.mean()} if len(rr) else {}
-        if len(rr) and len(held) and held.min() - 0.5 < figures["mean_bpm"] < held.max() + 0.5:
-            both = np.append(held, figures["mean_bpm"])
-            figures |= {"lowest_bpm": both.min(), "highest_bpm": both.max()}
-        figures |= time_domain(nn_ms[own])
+        metrics = {"mean_bpm": 60 / rr.mean()} if len(rr) else {}
+        if len(rr) and len(held) and held.min() - 0.5 < metrics["mean_bpm"] < held.max() + 0.5:
+            both = np.append(held, metrics["mean_bpm"])
+            metrics |= {"lowest_bpm": both.min(), "highest_bpm": both.max()}
+        metrics |= time_domain(nn_ms[own])
         hours.append(
             {
                 "start": stamp,
@@ -104,7 +104,7 @@ def by_hour(
                 "good_s": abs(round(float(good_s[index]), 3)),
                 "beats": len(beats.label[own]),
                 **{
-                    name: round(float(figures[name]), 2) if name in figures else None
+                    name: round(float(metrics[name]), 2) if name in metrics else None
                     for name in ("mean_bpm", "lowest_bpm", "highest_bpm", "sdnn_ms", "rmssd_ms")
                 },
                 "ectopic": {label: int((beats.label[own] == label).sum()) for label in ECTOPIC},

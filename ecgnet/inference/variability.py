@@ -57,39 +57,39 @@ def hrv(beats: Beats, duration_s: float | None = None) -> dict[str, Any]:
     time = beats.sample / beats.fs
     nn_ms = np.where(beats.nn, beats.rr_s * 1000, np.nan)  # at the beat that ends each
     windows = _windows(time, nn_ms, duration_s or float(time.max(initial=0)))
-    figures = time_domain(nn_ms) | {"sdann_ms": _sdann(time, nn_ms)}
+    metrics = time_domain(nn_ms) | {"sdann_ms": _sdann(time, nn_ms)}
     nn_time = windows["nn_intervals"] * windows["mean_nn_ms"]
     for name in BANDS:
         known = np.isfinite(windows[name])
         if known.any():
-            figures[name] = float(np.average(windows[name][known], weights=nn_time[known]))
-    figures["lf_hf"] = _ratio(figures)
-    lacking = [name for name in _NEEDS if math.isnan(figures.get(name, math.nan))]
+            metrics[name] = float(np.average(windows[name][known], weights=nn_time[known]))
+    metrics["lf_hf"] = _ratio(metrics)
+    lacking = [name for name in _NEEDS if math.isnan(metrics.get(name, math.nan))]
     return {
-        "nn_intervals": figures["nn_intervals"],
-        **{name: None if name in lacking else figures[name] for name in _NEEDS},
+        "nn_intervals": metrics["nn_intervals"],
+        **{name: None if name in lacking else metrics[name] for name in _NEEDS},
         "reasons": {name: _NEEDS[name] for name in lacking},
         "windows": windows,
     }
 
 
 def time_domain(nn_ms: np.ndarray) -> dict[str, float]:
-    """The figures that can be given. NaN marks a left-out interval, which no difference spans."""
+    """The metrics that can be given. NaN marks a left-out interval, which no difference spans."""
     known = nn_ms[np.isfinite(nn_ms)]
-    figures: dict[str, float] = {"nn_intervals": len(known)}
+    metrics: dict[str, float] = {"nn_intervals": len(known)}
     if len(known) >= FEWEST_INTERVALS:
-        figures |= {"mean_nn_ms": float(known.mean()), "sdnn_ms": float(known.std(ddof=1))}
+        metrics |= {"mean_nn_ms": float(known.mean()), "sdnn_ms": float(known.std(ddof=1))}
     steps, sums = nn_ms[1:] - nn_ms[:-1], nn_ms[1:] + nn_ms[:-1]
     steps, sums = steps[np.isfinite(steps)], sums[np.isfinite(sums)]
     if len(steps) >= FEWEST_INTERVALS:
-        figures |= {
+        metrics |= {
             "rmssd_ms": math.sqrt(np.mean(steps**2)),
             # The Task Force divides by the number of intervals, which is one more.
             "pnn50_percent": 100 * int((np.abs(steps) > 50).sum()) / (len(steps) + 1),
             "sd1_ms": math.sqrt(steps.var(ddof=1) / 2),
             "sd2_ms": math.sqrt(sums.var(ddof=1) / 2),
         }
-    return figures
+    return metrics
 
 
 def _windows(time: np.ndarray, nn_ms: np.ndarray, duration_s: float) -> dict[str, np.ndarray]:
@@ -151,7 +151,7 @@ def _band_powers(time: np.ndarray, nn_ms: np.ndarray) -> dict[str, float]:
     return powers
 
 
-def _ratio(figures: dict[str, float]) -> float:
+def _ratio(metrics: dict[str, float]) -> float:
     """Below a millionth of a ms², power is rounding error."""
-    lf, hf = (figures.get(name, math.nan) for name in BANDS)
+    lf, hf = (metrics.get(name, math.nan) for name in BANDS)
     return lf / hf if hf > 1e-6 else math.nan

@@ -7,7 +7,7 @@ import numpy as np
 from ecgnet.errors import EcgnetError
 
 UNSCORED = -1  # a reference beat that belongs to no class of the set
-UNCLASSIFIED = -1  # a beat on which a model gives no verdict
+UNCLASSIFIED = -1  # a beat on which a model makes no prediction
 
 
 @dataclass(frozen=True)

@@ -80,9 +80,9 @@ def notable_events(rhythm: BeatSeries, lanes: list[Lane], summary: Summary) -> l
     events = [_typical(rhythm, summary), *_rate_extremes(summary)]
     for lane in lanes:
         events += [_episode(rhythm, lane, index) for index in lane.featured]
-    for label, figures in summary["classes"].items():
+    for label, metrics in summary["classes"].items():
         # A class that no strip is about so far gets one example.
-        if figures["count"] and all(event.label != label for event in events):
+        if metrics["count"] and all(event.label != label for event in events):
             members = np.flatnonzero((rhythm.beats.label == label) & ~rhythm.in_poor)
             if not len(members):
                 continue

@@ -25,14 +25,14 @@ class MedianBeat:
 
 
 def draw_median_beat(paper: Paper, summary: Summary) -> MedianBeat | None:
-    figures, intervals, series = summary["intervals"], paper.series.intervals, paper.series
+    metrics, intervals, series = summary["intervals"], paper.series.intervals, paper.series
     measured = np.flatnonzero(intervals.is_normal & np.isfinite(intervals.qrs_onset_s))
-    if not (figures and figures["qrs_ms"] and len(measured)):
+    if not (metrics and metrics["qrs_ms"] and len(measured)):
         return None
     spans = {
-        key: sorted([0, sign * figures[key] / 1000])
+        key: sorted([0, sign * metrics[key] / 1000])
         for key, sign in (("pr_ms", -1), ("qrs_ms", 1), ("qt_ms", 1))
-        if figures[key] is not None
+        if metrics[key] is not None
     }
     ends = np.ravel(list(spans.values()))
     time = Axis(min(ends.min() - 0.08, -0.28), max(ends.max() + 0.1, 0.56), LEFT, RIGHT)

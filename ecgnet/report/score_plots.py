@@ -1,4 +1,4 @@
-"""Pictures of EC57 figures: their bootstrap distributions, and their fall with noise."""
+"""Pictures of EC57 metrics: their bootstrap distributions, and their fall with noise."""
 
 from collections.abc import Mapping
 from itertools import product
@@ -35,7 +35,7 @@ def bootstrap_plot(annotators: Mapping[str, Bootstrap], kinds: list[str]) -> Fig
     for axes in panels[:, 0]:
         axes.set_ylabel("Share of draws")
     records = len(next(iter(annotators.values())).records)
-    figure.suptitle(f"Bootstrap over {records} records; lines mark the observed figures", size=11)
+    figure.suptitle(f"Bootstrap over {records} records; lines mark the observed metrics", size=11)
     _legend(figure, legend)
     return figure
 

@@ -30,11 +30,11 @@ def _beat_tables(result: Result, names: Sequence[str]) -> list[str]:
     rows = [["Record", "Beats", *_titles(KINDS)]]
     for name, each in result["records"].items():
         mark = "*" if name in result["left_out"] else ""
-        rows.append([name + mark, _beats(each), *_figures(each, KINDS)])
+        rows.append([name + mark, _beats(each), *_metrics(each, KINDS)])
     rows.append([])
     for statistic in ("gross", "average"):
         beats = _beats(result["gross"]) if statistic == "gross" else ""
-        rows.append([statistic.title(), beats, *_figures(result[statistic], KINDS)])
+        rows.append([statistic.title(), beats, *_metrics(result[statistic], KINDS)])
         for end, title in enumerate(["  95% from", "  to"] if result["intervals"] else []):
             spans = [result["intervals"][statistic][k][m] for k, m in product(KINDS, MEASURES)]
             rows.append([title, "", *(_number(span and span[end]) for span in spans)])
@@ -51,7 +51,7 @@ def _beat_tables(result: Result, names: Sequence[str]) -> list[str]:
     parts += ["Reference (rows) by test (columns). O: an extra beat; o: a missed one."]
     parts += [_aligned(matrix)]
     if "against" in result:
-        parts += [f"Gross figures of A, {names[0]}, and B, {names[1]}:", _paired_table(result)]
+        parts += [f"Gross metrics of A, {names[0]}, and B, {names[1]}:", _paired_table(result)]
     return parts
 
 
@@ -94,9 +94,9 @@ def _rhythms(result: Result, annotator: Result, name: str) -> list[str]:
     return [f"{name}: each rhythm, gross, from {result['start_s']:g} s on.", _aligned(rows)]
 
 
-def _episode_row(title: str, figures: Result) -> list[str]:
-    counts = (f"{figures[key]:,}" if key in figures else "" for key in ("reference", "test"))
-    return [title, *counts, *(_number(figures[measure]) for measure in EPISODE_MEASURES)]
+def _episode_row(title: str, metrics: Result) -> list[str]:
+    counts = (f"{metrics[key]:,}" if key in metrics else "" for key in ("reference", "test"))
+    return [title, *counts, *(_number(metrics[measure]) for measure in EPISODE_MEASURES)]
 
 
 def stress_tables(result: Result) -> str:
@@ -109,7 +109,7 @@ def stress_tables(result: Result) -> str:
     for name in models:
         rows = [["Noise", *_titles(kinds)]]
         for title, condition in zip(titles, conditions, strict=True):
-            rows.append([title, *_figures(condition["models"][name]["gross"], kinds)])
+            rows.append([title, *_metrics(condition["models"][name]["gross"], kinds)])
         parts += [f"{name}:", _aligned(rows)]
     for name in conditions[0]["paired"]:
         columns = list(product(kinds[1:] or kinds, ("se", "ppv")))
@@ -142,7 +142,7 @@ def _titles(kinds: Sequence[str]) -> list[str]:
     return [f"{kind.upper()} {title}" for kind, title in product(kinds, MEASURES.values())]
 
 
-def _figures(each: Result, kinds: Sequence[str]) -> list[str]:
+def _metrics(each: Result, kinds: Sequence[str]) -> list[str]:
     return [_number(each[kind][key]) for kind, key in product(kinds, MEASURES)]
 
 

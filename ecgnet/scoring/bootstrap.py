@@ -1,4 +1,4 @@
-"""How far EC57 figures depend on the choice of records (Albrecht, Moody and Mark 1988).
+"""How far EC57 metrics depend on the choice of records (Albrecht, Moody and Mark 1988).
 
 Records are drawn with replacement, not beats: errors cluster in patients.
 """
@@ -18,7 +18,7 @@ STATISTICS = ("gross", "average")
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """Arrays by (statistic, kind, measure), in percent; NaN where a figure is undefined.
+    """Arrays by (statistic, kind, measure), in percent; NaN where a metric is undefined.
 
     Element 0 is the figure of the records as they are, and each further one that of a draw.
     """
@@ -39,7 +39,7 @@ class Bootstrap:
     def paired(self, other: "Bootstrap") -> dict[str, Any]:
         """This annotator minus `other` on the same draws, nested as in `intervals`.
 
-        Each figure has its `difference`, the 95% `interval` of that, and `ahead`: the percentage
+        Each metric has its `difference`, the 95% `interval` of that, and `ahead`: the percentage
         of draws that this annotator wins, a tie counting half.
         """
         if (self.records, self.seed) != (other.records, other.seed):
@@ -71,10 +71,10 @@ def bootstrap(
         counts = np.array([(record.tp, record.fn, record.fp) for record in each])
         gross, by_record = percentages(*(weights @ counts).T), percentages(*counts.T)
         for measure in MEASURES:
-            figures = by_record[measure]
+            metrics = by_record[measure]
             values["gross", kind, measure] = gross[measure]
             with np.errstate(invalid="ignore"):
-                mean = (weights @ np.nan_to_num(figures)) / (weights @ ~np.isnan(figures))
+                mean = (weights @ np.nan_to_num(metrics)) / (weights @ ~np.isnan(metrics))
             values["average", kind, measure] = mean
     return Bootstrap(names, seed, values)
 

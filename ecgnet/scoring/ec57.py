@@ -33,7 +33,7 @@ def percentages(tp: Any, fn: Any, fp: Any) -> dict[str, np.ndarray]:
 
 @dataclass(frozen=True)
 class Counts:
-    """Hits, misses and false calls, with their figures in percent; None where undefined."""
+    """Hits, misses and false calls, with their metrics in percent; None where undefined."""
 
     tp: int
     fn: int
@@ -107,9 +107,9 @@ def match_beats(
 
 
 def summarise(comparisons: Mapping[str, BeatComparison]) -> dict[str, Any]:
-    """Figures of each record; gross ones, from the pooled counts; and means over the records.
+    """Metrics of each record; gross ones, from the pooled counts; and means over the records.
 
-    A mean leaves out the records where its figure is undefined.
+    A mean leaves out the records where its metric is undefined.
     """
     records = {name: comparison.as_dict() for name, comparison in comparisons.items()}
 

@@ -109,13 +109,13 @@ def episode_figures(counts: Mapping[str, float] | None) -> dict[str, Any] | None
 
 
 def pool_episodes(records: list[dict[str, Any] | None]) -> tuple[Any, Any]:
-    """The gross and the average figures of the records that were scored; None if none was."""
-    scored = [figures for figures in records if figures]
+    """The gross and the average metrics of the records that were scored; None if none was."""
+    scored = [metrics for metrics in records if metrics]
     if not scored:
         return None, None
     average = {}
     for measure in MEASURES:
-        values = [figures[measure] for figures in scored if figures[measure] is not None]
+        values = [metrics[measure] for metrics in scored if metrics[measure] is not None]
         average[measure] = sum(values) / len(values) if values else None
     return episode_figures({key: sum(each[key] for each in scored) for key in _COUNTS}), average
 

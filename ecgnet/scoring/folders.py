@@ -67,8 +67,8 @@ def score(
         What `ecgnet score --json` prints. "records", "gross" and "average" each hold counts and
         percentages for the beats ("qrs", "veb", "sveb") and the episodes: "af" with flutter
         counted in, "af_ec57" without, "vf", and each rhythm under "rhythms". These are None
-        where either side does not mark them. "intervals" are those of the beats' figures. A
-        second annotator's figures are in "against", and the differences in "paired".
+        where either side does not mark them. "intervals" are those of the beats' metrics. A
+        second annotator's metrics are in "against", and the differences in "paired".
 
     Examples
     --------
