@@ -8,8 +8,10 @@ their ventricular tachycardia and fibrillation included.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ecgnet.records.recording import Source
 
@@ -17,6 +19,7 @@ EXCERPTS = 5  # more than half of them must agree
 MOST_LEADS = 3
 FEWEST_SPIKES = 6
 USUAL_BPM = 70
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True)
@@ -45,11 +48,14 @@ def _is_too_slow(bpm: float, width_ms: float) -> bool:
 
 _QUICK = _Search(500, 4, 0.5, 0.03, (150, 1300), _is_too_quick)
 _SLOW = _Search(60, 64, 8, 0.5, (4, 45), _is_too_slow)
+_IN_TIME, _UNEVEN = 0.3, 3
 
 
 def range_notice(source: Source) -> str | None:
     """What to tell the user if the heart rate and the QRS width are outside human range."""
     if bpm := _inhuman_rate(source, _QUICK):
+        if _has_a_heart_beneath(source, bpm):
+            return None
         width, cause = "narrow", "it is a small animal's ECG, or the sampling rate is too high"
     elif bpm := _inhuman_rate(source, _SLOW):
         width, cause = "wide", "the sampling rate is too low"
@@ -62,30 +68,71 @@ def range_notice(source: Source) -> str | None:
     )
 
 
-def _inhuman_rate(source: Source, search: _Search) -> float | None:
-    length = min(round(search.excerpt_s * source.fs), len(source))
+def by_most_excerpts(
+    source: Source, seconds: float, test: Callable[[np.ndarray], Found | None]
+) -> list[Found]:
+    """What `test` finds in excerpts of (leads, samples); nothing unless it does in most."""
+    length = min(round(seconds * source.fs), len(source))
     count = min(EXCERPTS, len(source) // length | 1)
-    rates: list[float] = []
+    found: list[Found] = []
     for index in range(count):
-        if index - len(rates) > count // 2:
+        if index - len(found) > count // 2:
             break
         start = (len(source) - length) * (2 * index + 1) // (2 * count)
-        leads = source.read(start, start + length).T[:MOST_LEADS]
-        if bpm := next(filter(None, (_spike_rate(lead, source.fs, search) for lead in leads)), 0):
-            rates.append(bpm)
-    return float(np.median(rates)) if len(rates) > count // 2 else None
+        if result := test(source.read(start, start + length).T):
+            found.append(result)
+    return found if len(found) > count // 2 else []
+
+
+def averaged(lead: np.ndarray, fs: float, about_fs: float) -> tuple[np.ndarray, float]:
+    """The lead averaged down to about that rate, and its exact rate."""
+    step = max(round(fs / about_fs), 1)
+    rows = lead[: len(lead) // step * step].reshape(-1, step)
+    return rows @ np.full(step, 1 / step, "float32"), fs / step
+
+
+def _inhuman_rate(source: Source, search: _Search) -> float | None:
+    def rate(leads: np.ndarray) -> float | None:
+        rates = (_spike_rate(lead, source.fs, search) for lead in leads[:MOST_LEADS])
+        return next(filter(None, rates), None)
+
+    rates = by_most_excerpts(source, search.excerpt_s, rate)
+    return float(np.median(rates)) if rates else None
+
+
+def _has_a_heart_beneath(source: Source, spike_bpm: float) -> bool:
+    """Whether the spikes are a machine's, such as an MRI scanner's, and lie on a human's ECG.
+
+    A machine keeps time over seconds. And without the spikes, a fast heart leaves much the same
+    wave after each, whereas here a few are followed by QRS complexes, and the rest by little.
+    """
+
+    def is_so(lead: np.ndarray) -> bool:
+        lead, fs = averaged(lead, source.fs, _QUICK.fs)
+        bend = np.abs(np.diff(lead, 2))
+        likeness = np.fft.irfft(np.abs(np.fft.rfft(bend - bend.mean(), 2 * len(bend))) ** 2)
+        if not likeness[round(fs) : round(4 * fs)].max() > _IN_TIME * likeness[0]:
+            return False
+        period, lag = round(60 / spike_bpm * fs), max(round(0.02 * fs), 1)
+        without = np.median(sliding_window_view(lead, round(0.02 * fs) * 2 + 1), axis=1)
+        smooth = np.convolve(without, np.ones(lag), "valid")
+        slope = np.abs(smooth[lag:] - smooth[:-lag])
+        of_spikes, of_beats = (
+            np.maximum.reduceat(slope, np.arange(0, len(slope), size))
+            for size in (period, round(1.5 * fs))
+        )
+        return bool(np.percentile(of_beats, 25) > _UNEVEN * np.percentile(of_spikes, 25))
+
+    return bool(by_most_excerpts(source, 12, lambda leads: any(map(is_so, leads[:MOST_LEADS]))))
 
 
 def _spike_rate(lead: np.ndarray, fs: float, search: _Search) -> float | None:
     """The rate of the spikes in `lead`, if they keep coming, are alike, and are no human's."""
-    step = max(round(fs / search.fs), 1)
-    fs /= step
-    window, reach = round(search.longest_rr_s * fs), round(search.reach_s * fs)
     is_known = np.isfinite(lead)
-    if np.count_nonzero(is_known) < max(2 * window * step, 0.95 * len(lead)):
+    if np.count_nonzero(is_known) < max(2.02 * search.longest_rr_s * fs, 0.95 * len(lead)):
         return None
-    lead = lead if is_known.all() else lead[is_known]
-    lead = lead[: len(lead) // step * step].reshape(-1, step) @ np.full(step, 1 / step, "float32")
+    lead, fs = averaged(lead if is_known.all() else lead[is_known], fs, search.fs)
+    window, reach = round(search.longest_rr_s * fs), round(search.reach_s * fs)
     slope = np.abs(lead[2:] - lead[:-2])
     peaks = np.sort(slope[: len(slope) // window * window].reshape(-1, window).max(1))
     steep = np.flatnonzero(slope > 0.45 * peaks[(len(peaks) - 1) // 2])

@@ -19,24 +19,33 @@ def check_is_signal(request: Request, channel: Channel, values: np.ndarray) -> N
 
 
 def _may_be_beat_list(values: np.ndarray, beyond_doubt: bool) -> bool:
-    """Raw counts can lie in the same range, but hold QRS complexes or hum, and follow smoothly."""
+    """Raw counts can lie in the same range, but hold QRS complexes, and follow smoothly."""
     values = values[np.isfinite(values)][:2000].astype(np.float64)
     if len(values) < 10 or not np.ptp(values):
         return False
     low, usual, high = np.percentile(values, [2, 50, 98])
     if not any(a <= low and high <= b for a, b in _RANGES):
         return False
-    values = values.clip(0, 3 * usual)
+    values = _without_hum(values.clip(0, 3 * usual)) if len(values) > 500 else values
     steps = np.diff(values)
     before = np.column_stack([steps[:-2], steps[1:-1]])
     surprise = steps[2:] - before @ np.linalg.lstsq(before, steps[2:])[0]
     error = np.median(np.abs(surprise))
-    has_hum = error < 0.15 * np.median(np.abs(steps)) and _likeness(steps) > -0.9
     # A monitor's heart rates are as smooth as an ECG, but lie below the middle of 8-bit counts.
     may_be_counts = len(values) > 500 and not 25 < usual < 110
-    if may_be_counts and (has_hum or any(_has_qrs(values, lag) for lag in _QRS_LIKENESS)):
+    may_be_counts &= beyond_doubt or error < 0.01 * usual
+    if may_be_counts and any(_has_qrs(values, lag) for lag in _QRS_LIKENESS):
         return False
     return not beyond_doubt or (error > 0.012 * usual and surprise.var() > values.var() / 10)
+
+
+def _without_hum(values: np.ndarray) -> np.ndarray:
+    spectrum = np.fft.rfft(values)
+    power = np.abs(spectrum * np.arange(len(spectrum))) ** 2
+    is_line = np.abs(np.arange(len(power)) - power.argmax()) < len(values) / 100
+    is_line[0] = False
+    is_hum = power[is_line].sum() > 0.3 * power.sum()
+    return np.fft.irfft(np.where(is_line, 0, spectrum)) if is_hum else values
 
 
 def _has_qrs(values: np.ndarray, lag: int) -> bool:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import ecgnet
 from ecgnet.cli import main
 
 # Leads, rate, the least and most beats, and what must reach no output.
@@ -18,7 +19,17 @@ DEVICES = {
     "MUSE_example.xml": (8, 500, 9, 9, "TESTONE|FAKE12345|06-10-1900"),
     "1-300m.ecg": (3, 200, 1275, 1295, "1-300mg"),
     "physio-3.8.1-c.acq": (1, 1000, 68, 69, "Segment 1"),
+    "129DYPRG.XML": (12, 500, 7, 7, "1112010721168bdc|2011-12-01|GE EMS"),
+    "Example.scp": (12, 500, 12, 12, "Clark|SBJ-123|2002-11-22"),
 }
+UNLEARNED = pytest.mark.xfail(reason="the model marks beats in these artefacts", strict=False)
+REPORTED = [
+    *("intervals-only.csv", "pulse-wave.csv", "ragged-rows.csv", "scalp-electrodes.edf"),
+    *("shirt.wav", "single-sample-glitches.csv", "two-electrodes.edf"),
+    pytest.param("amplifier-recovers.csv", marks=UNLEARNED),
+    pytest.param("calibration-pulses.csv", marks=UNLEARNED),
+    pytest.param("calibration-square.csv", marks=UNLEARNED),
+]
 
 
 @pytest.fixture(scope="module")
@@ -52,3 +63,28 @@ def test_a_devices_file_gives_its_beats_and_names_nobody(cases, tmp_path, capsys
     assert (len(summary["leads"]), summary["fs"]) == (leads, fs)
     outputs = [path.read_text("latin-1") for path in tmp_path.iterdir()]
     assert not re.search(personal, "".join([*outputs, *capsys.readouterr()]))
+
+
+@pytest.mark.parametrize("name", REPORTED)
+def test_a_reported_case_gives_its_beats_or_its_message(cases, tmp_path, capsys, name):
+    case = json.loads((cases / "reported.json").read_text())[name]
+    path = cases / "reported" / name
+    if case["beats"] is None:
+        main(["annotate", str(path), "--out", str(tmp_path), *case["flags"]])
+        assert case["say"] in capsys.readouterr().err.replace(str(path), "")
+        return
+    np.testing.assert_allclose(beat_times(path, tmp_path, *case["flags"]), case["beats"], atol=0.05)
+    assert json.loads(next(tmp_path.glob("*.json")).read_text())["pauses"]["count"] == 0
+    assert capsys.readouterr().err == ""
+
+
+def test_two_electrodes_are_told_of_their_difference(cases, tmp_path, capsys):
+    main(["annotate", str(cases / "reported" / "two-electrodes.edf"), "--out", str(tmp_path)])
+    assert "--leads ECG1-ECG2" in capsys.readouterr().err
+
+
+def test_scp_holds_the_signal_of_its_aecg_twin(cases):
+    aecg = ecgnet.read(cases / "devices" / "ecg_hl7.xml")
+    scp = ecgnet.read(cases / "devices" / "Example.scp", leads=aecg.leads)
+    np.testing.assert_allclose(scp.signal, aecg.signal, atol=0.003)
+    assert str(scp.start) == str(aecg.start) == "2002-11-22 09:10:00"
