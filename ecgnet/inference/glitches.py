@@ -11,6 +11,7 @@ _AROUND = np.arange(-_REACH, _REACH + 1)
 _ISOLATION = 2.5  # a spike's steps are so many times those beside it
 _STEEPER = 2.5  # and a glitch's so many times the steepest of the QRS complexes around it
 _TALLER = 0.7  # and so many times their height
+_NARROWEST_R_S = 0.01
 _NEAR_BLOCKS = 4
 _MOST_IN_BLOCK = 40
 _PACED_S, _LONGEST_PACED_RR_S, _NEAR_S = 0.4, 2.1, 20
@@ -38,6 +39,8 @@ def mend_glitches(lead: np.ndarray, extremes: np.ndarray, block: int, fs: float)
     spikes, jumps = (np.concatenate(each) for each in zip(*found, strict=True))
     spikes, first = np.unique(spikes, axis=0, return_index=True)
     is_glitch = jumps[first] > _least_jump(peeled, spikes[:, 0], block)
+    # At a low rate two samples span a sharp R wave. Two at full scale are level with each other.
+    is_glitch &= (2 / fs < _NARROWEST_R_S) | (np.ptp(lead[spikes], axis=1) < 0.05 * jumps[first])
     if is_glitch.any():
         # Beside a tall QRS complex a glitch is known by having the very value of another.
         value, others = lead[spikes[:, 0]], _neighbours(len(spikes))
