@@ -7,7 +7,7 @@ import numpy as np
 
 from ecgnet.errors import EcgnetWarning
 from ecgnet.inference.annotator import load_annotator
-from ecgnet.inference.human_range import range_notice
+from ecgnet.inference.notices import signal_notice
 from ecgnet.inference.pipeline import find_beats
 from ecgnet.inference.shipped import OnnxFinder
 from ecgnet.inference.sources import Leads, Signal, as_source
@@ -38,7 +38,8 @@ def annotate(
     detector : {"li", "learned"}, optional
         What finds the beats, in place of the model's own detector.
     leads : list of str or int, optional
-        The channels to use, by name or by index from 0. By default, every ECG lead.
+        The channels to use, by name or by index from 0; "A-B" is the difference of two. By
+        default, every ECG lead.
 
     Returns
     -------
@@ -47,7 +48,8 @@ def annotate(
     Warns
     -----
     EcgnetWarning
-        If no beats are found, or the heart rate and QRS width are outside human range.
+        If no beats are found, or the signal is in doubt: a pulse wave, a rate outside human
+        range, or two electrodes whose difference is far cleaner.
 
     Examples
     --------
@@ -88,7 +90,7 @@ def detect(signal: Signal, fs: float | None = None, *, leads: Leads = None) -> n
 
 
 def _warn_of_doubts(source: Source, is_empty: bool) -> None:
-    notice = range_notice(source)
+    notice = signal_notice(source)
     if is_empty and not notice:
         notice = "no beats found; it is flat, missing, or only noise"
     if notice:
