@@ -7,6 +7,7 @@ from ecgnet import _moved  # noqa: F401  (it keeps released import paths alive)
 from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.inference.arrays import annotate, detect
 from ecgnet.inference.sources import read
+from ecgnet.inference.variability import hrv
 from ecgnet.records.beats import Beats, Episode
 from ecgnet.records.recording import Recording
 from ecgnet.report.strip_plot import plot
@@ -21,6 +22,7 @@ __all__ = [
     "Recording",
     "annotate",
     "detect",
+    "hrv",
     "plot",
     "read",
     "score",
