@@ -182,3 +182,15 @@ def test_rows_of_one_cell_under_a_header_of_two(write, opened):
     values = write.counts[:, 0] / 200
     rows = (f"{value}" + ",1" * (n % 300 == 7) for n, value in enumerate(values))
     assert_allclose(opened("\n".join(["ecg,marker", *rows]).encode(), fs=250)[1], values, rtol=1e-6)
+
+
+def test_short_rows_that_begin_with_text(write, opened):
+    values = write.counts[:, 0] / 200
+    rows = (f"rest,{value}" + ",68" * (n % 200 == 7) for n, value in enumerate(values))
+    signal = opened("\n".join(["phase,ecg,hr,note", *rows]).encode(), fs=250)[1]
+    assert_allclose(signal, values, rtol=1e-6)
+
+
+def test_rows_that_are_longer_than_the_titles_are_refused(write, refusal):
+    rows = (f"{n / 250},{value * 3:,}" for n, value in enumerate(write.counts[:, 0]))
+    assert "3 cells where the others have 2" in refusal("\n".join(["time,ecg", *rows]).encode())

@@ -194,10 +194,10 @@ def _with_ragged_rows(
     above = (i for i in reversed(range(first)) if re.search(r"[^\W\d]{2}|[IV]", head[i]))
     line = next((i for i in above if not is_value(split(head[i], delimiter)[0])), None)
     titles = [] if line is None else split(head[line].rstrip(f"{delimiter} "), delimiter)
-    lengths = sorted(len(split(row.rstrip(f"{delimiter} "), delimiter)) for row in head[first:])
-    width = lengths[-3:][0] if lengths else 0  # a longer row or two are damage
+    # A row may be as long as the titles. Any longer, and a number may have been split.
+    width = min(max((row.count(delimiter) + 1 for row in head[first:]), default=0), len(titles))
     if line is not None and any(_names_ecg(t) and len(t.split()) < 4 for t in titles):
-        width = max(width, len(titles))
+        width = len(titles)
         if len(titles) >= len(shape) and not _is_units(titles, below_titles=True):
             starts = (i for i in range(line + 1, first) if is_value(split(head[i], delimiter)[0]))
             first = next(starts, first)

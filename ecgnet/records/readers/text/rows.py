@@ -210,7 +210,7 @@ class _Parser:
             return self._stray(index, f"has {len(cells)} cells where the others have {width}")
         if _TOTALS.match(cells[0]):
             return self._stray(index, "holds totals")
-        if len(cells) < width and (self.layout.delimiter == WHITESPACE or not is_value(cells[0])):
+        if len(cells) < width and not self._is_short_row(cells):
             return self._stray(index, f"has {len(cells)} of {width} cells")
         cells += [""] * (width - len(cells))
         row = []
@@ -222,6 +222,15 @@ class _Parser:
                 return self._stray(index, f"has no number in column {column.place + 1}")
             row.append(value)
         return row
+
+    def _is_short_row(self, cells: list[str]) -> bool:
+        """Whether they are a row that leaves out its last cells, and no note."""
+        if self.layout.delimiter == WHITESPACE:
+            return False
+        has_samples = len(cells) > max(column.place for column in self.columns)
+        first = next((c for c in (self.clock, *self.layout.signals) if c and not c.place), None)
+        may_be_first = not first or number(cells[0], first.thousands) is not None
+        return is_value(cells[0]) or (has_samples and may_be_first)
 
     def _stray(self, index: int, problem: str) -> list[float] | None:
         self.strays.append((index, problem))
