@@ -5,7 +5,9 @@ gradients, and compute in float32 or better, also under autocast, TF32 or `half(
 """
 
 import os
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from torch import Tensor, nn
 
@@ -13,19 +15,29 @@ from ecgnet.dsp.mexican_hat import MexicanHatBank
 from ecgnet.dsp.spline import SplineBank
 from ecgnet.dsp.wavelets import DaubechiesDwt, HaarCwt
 from ecgnet.errors import EcgnetError
-from ecgnet.inference.labeller import Labeller, load_labeller
+from ecgnet.inference.labeller import Labeller, load_labeller, read_labeller
 from ecgnet.inference.shipped import WEIGHTS
+from ecgnet.models.resnet import ResNet
 
-__all__ = ["DaubechiesDwt", "HaarCwt", "MexicanHatBank", "SplineBank", "load"]
+__all__ = ["DaubechiesDwt", "HaarCwt", "LitModel", "MexicanHatBank", "ResNet", "SplineBank", "load"]  # noqa: F822
 
 
-def load(run: str | os.PathLike[str]) -> nn.Module:
+def __getattr__(name: str) -> Any:
+    if name == "LitModel":  # on first use, as Lightning takes seconds to import
+        return import_module("ecgnet.training.module").LitModel
+    raise AttributeError(f"module 'ecgnet.nn' has no attribute '{name}'")
+
+
+def load(run: str | os.PathLike[str], net: nn.Module | None = None) -> nn.Module:
     """Load a trained model, on the CPU and in evaluation mode. No code from the file is run.
 
     Parameters
     ----------
     run : str or Path
         A training run's folder, its `model.ckpt`, or "shipped".
+    net : torch.nn.Module, optional
+        For a run of your own net, an instance of it, which gets the weights. Without it, the net
+        runs as the ONNX graph that the run stored, and passes no gradients.
 
     Returns
     -------
@@ -44,7 +56,8 @@ def load(run: str | os.PathLike[str]) -> nn.Module:
     >>> net.classes[index[1]]
     'N'
     """
-    return _Trained(load_labeller(WEIGHTS if run == "shipped" else Path(run).expanduser()))
+    path = WEIGHTS if run == "shipped" else Path(run).expanduser()
+    return _Trained(load_labeller(path) if net is None else read_labeller(path, net))
 
 
 class _Trained(nn.Module):

@@ -24,21 +24,30 @@ class FeatureSet(nn.Module):
     fs: float = 360.0  # other rates are resampled to this one
     leads: int | None = 1  # how many it reads, from the first on; None for all
     reads_labels: bool = False  # the true ones: its figures are then no test result
+    worth_caching: ClassVar[bool] = True  # false if they are quicker to compute than to read
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of one beat's features, where that does not depend on the recording."""
+        return (self.size,)
 
     def forward(
         self, signal: Tensor, beats: Tensor, fs: float, symbols: np.ndarray | None = None
     ) -> Tensor:
         """`signal` is (leads, samples) at `fs` Hz; `beats` are rising sample numbers in it."""
-        if self.leads is not None and len(signal) < self.leads:
-            raise EcgnetError(
-                f"these features need {self.leads} leads and the recording has {len(signal)}"
-            )
+        self.check_leads(signal)
         resampled, beats = self._at_own_rate(signal[: self.leads], beats, fs)
         if not self.reads_labels:
             return self.describe(resampled, beats)
         if symbols is None:
             raise EcgnetError(NEEDS_LABELS)
         return self.describe_labelled(resampled, beats, symbols)
+
+    def check_leads(self, signal: Tensor) -> None:
+        if self.leads is not None and len(signal) < self.leads:
+            raise EcgnetError(
+                f"these features need {self.leads} leads and the recording has {len(signal)}"
+            )
 
     def describe(self, signal: Tensor, beats: Tensor) -> Tensor:
         """At `self.fs`: (beats, size), or (beats, leads, size) if `leads` is None."""

@@ -2,6 +2,7 @@
 
 import importlib.util
 import sys
+import warnings
 from collections.abc import Iterable
 from importlib.machinery import PathFinder
 from pathlib import Path
@@ -13,20 +14,24 @@ from torch import Tensor, nn
 
 from ecgnet._moved import current_module
 from ecgnet.detection.base import Detector
-from ecgnet.errors import EcgnetError
+from ecgnet.detection.delineator import WaveNet
+from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.features.base import NEEDS_LABELS, FeatureSet
 from ecgnet.files import replacing
 from ecgnet.models.base import Classifier
+from ecgnet.models.net import Net, foreign_targets
+from ecgnet.models.onnx_graph import OnnxGraph, export
 from ecgnet.records.labels import label_set
 from ecgnet.records.recording import Recording, lead_order
 
 CHECKPOINT = "model.ckpt"
 FORMAT = 1
 Part = TypeVar("Part")
+_NEEDS_CLASS = "this run labels only through ecgnet.nn.load(RUN_DIR, net=YourNet())"
 
 
 class Labeller(nn.Module):
-    """Features, a model, and perhaps a detector, built from a recipe of plain values.
+    """Features, a model, and perhaps a detector and a delineator, built from plain values.
 
     The recipe has `labels` and `lead`, and a `_target_` with its arguments for each part.
     """
@@ -38,15 +43,19 @@ class Labeller(nn.Module):
         self.features = build(recipe["features"], FeatureSet)
         self.model = self.new_model(self.features.size)
         self.detector = build(recipe["detector"], Detector) if recipe["detector"] else None
+        delineator = recipe.get("delineator")
+        self.delineator = build(delineator, WaveNet) if delineator else None
         self.training_records: list[str] = []  # whose labels went into the weights
 
     def note_training(self, records: Iterable[str]) -> None:
         self.training_records = list(dict.fromkeys([*self.training_records, *records]))
 
     def new_model(self, n_features: int) -> Classifier:
-        return build(
-            self.recipe["model"], Classifier, n_features=n_features, classes=self.labels.classes
-        )
+        part = self.recipe["model"]
+        sizes: dict[str, Any] = {"n_features": n_features}
+        if issubclass(target_class(part["_target_"], Classifier), Net):
+            sizes |= {"shape": (*self.features.shape[:-1], n_features)}
+        return build(part, Classifier, classes=self.labels.classes, **sizes)
 
     @torch.no_grad()
     def label(self, recording: Recording, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -67,8 +76,27 @@ class Labeller(nn.Module):
     def save(self, run: Path) -> None:
         state = {name: value.cpu() for name, value in self.state_dict().items()}
         stored = {"format": FORMAT, "recipe": self.recipe, "state_dict": state}
+        if isinstance(self.model, Net) and self.model.is_foreign:
+            try:
+                stored["graph"] = export(self.model.net, self.model.shape)
+            except EcgnetError as error:
+                warnings.warn(f"{error}, so {_NEEDS_CLASS}", EcgnetWarning, stacklevel=1)
         with replacing(run / CHECKPOINT) as draft, draft.open("wb") as file:
             torch.save(stored | {"training_records": self.training_records}, file)
+
+    def load_stored(self, stored: dict[str, Any]) -> None:
+        """Take the weights of what `save` wrote, or for a net `from_graph`, its graph."""
+        state, net = stored["state_dict"], getattr(self.model, "net", None)
+        if isinstance(net, OnnxGraph):
+            net.graph = stored.get("graph")
+            state = {key: value for key, value in state.items() if not key.startswith("model.net.")}
+        self.load_state_dict(state)
+        self.note_training(stored.get("training_records", []))
+
+    @property
+    def lacks_its_net(self) -> bool:
+        net = getattr(self.model, "net", None)
+        return isinstance(net, OnnxGraph) and net.graph is None
 
 
 def lead_tensor(signal: np.ndarray, device: torch.device | str = "cpu") -> Tensor:
@@ -80,13 +108,19 @@ def lead_tensor(signal: np.ndarray, device: torch.device | str = "cpu") -> Tenso
 def load_labeller(run: Path) -> Labeller:
     """Load a run folder, or the checkpoint in one. No code from the file is run."""
     labeller = read_labeller(run)
-    if labeller.features.reads_labels:
-        raise EcgnetError(f"{run / CHECKPOINT if run.is_dir() else run}: {NEEDS_LABELS}")
+    if labeller.features.reads_labels or labeller.lacks_its_net:
+        reason = f"holds no graph, so {_NEEDS_CLASS}" if labeller.lacks_its_net else NEEDS_LABELS
+        raise EcgnetError(f"{run / CHECKPOINT if run.is_dir() else run}: {reason}")
     return labeller
 
 
-def read_labeller(run: Path) -> Labeller:
-    """Also one that can label only annotated records."""
+def read_labeller(run: Path, net: nn.Module | None = None) -> Labeller:
+    """Also one that can label only annotated records. A `net` gets the weights of the run's."""
+    return read_checkpoint(run, net)[0]
+
+
+def read_checkpoint(run: Path, net: nn.Module | None = None) -> tuple[Labeller, dict[str, Any]]:
+    """The labeller, and all that the file holds."""
     path = run / CHECKPOINT if run.is_dir() else run
     if not path.is_file():
         raise EcgnetError(f"{path}: no such checkpoint; name the folder of a training run")
@@ -96,14 +130,33 @@ def read_labeller(run: Path) -> Labeller:
             raise EcgnetError("it is Lightning's own, for ckpt_path=; here name the run's folder")
         if stored["format"] > FORMAT:
             raise EcgnetError(f"it has the newer format {stored['format']}; upgrade ecgnet")
-        labeller = Labeller(stored["recipe"])
-        labeller.load_state_dict(stored["state_dict"])
-        labeller.note_training(stored.get("training_records", []))
+        labeller = Labeller(without_foreign_code(stored["recipe"], net))
+        try:
+            labeller.load_stored(stored)
+        except RuntimeError as error:
+            detail = str(error).strip().splitlines()[-1].strip()
+            raise EcgnetError(
+                f"its weights do not fit the model as it is built: {detail}"
+            ) from error
     except EcgnetError as error:
         raise EcgnetError(f"{path}: {error}") from error
     except Exception as error:
         raise EcgnetError(f"{path}: damaged, or not a checkpoint of ecgnet; train anew") from error
-    return labeller.eval()
+    return labeller.eval(), stored
+
+
+def without_foreign_code(recipe: dict[str, Any], net: nn.Module | None = None) -> dict[str, Any]:
+    """A net of anybody's own classes is never imported: its graph stands in, or else `net`."""
+    model = recipe["model"]
+    if net is not None:
+        if "net" not in model:
+            raise EcgnetError("is no run of model=net; leave out net=")
+        return recipe | {"model": model | {"net": net, "from_graph": False}}
+    if issubclass(target_class(model["_target_"], Classifier), Net) and foreign_targets(
+        model["net"]
+    ):
+        return recipe | {"model": model | {"from_graph": True}}
+    return recipe
 
 
 def build(part: dict[str, Any], kind: type[Part], **more: Any) -> Part:

@@ -7,8 +7,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import cross_entropy, one_hot
+from torch.nn.functional import one_hot
 
+from ecgnet.errors import EcgnetError
+from ecgnet.models.criterion import Criterion
 from ecgnet.records.labels import UNSCORED
 
 
@@ -43,6 +45,7 @@ class Classifier(nn.Module):
     """
 
     layout: ClassVar[str] = "vector"  # of the feature sets that it takes
+    other_layouts: ClassVar[tuple[str, ...]] = ()
     # What it can be trained by: "gradient", "least_squares", or "none" if `prepare` does it all.
     methods: ClassVar[tuple[str, ...]] = ("gradient", "least_squares")
 
@@ -50,6 +53,7 @@ class Classifier(nn.Module):
         super().__init__()
         self.n_features = n_features
         self.classes = tuple(classes)
+        self.criterion = Criterion()
 
     def prepare(self, records: Sequence[Examples]) -> Batch:
         """Fit whatever needs no optimiser, and return the batch for the rest."""
@@ -61,11 +65,12 @@ class Classifier(nn.Module):
 
     def loss(self, outputs: Tensor, target: Tensor) -> Tensor:
         """The mean loss of `self(batch.inputs)`, for gradient methods."""
-        return cross_entropy(outputs, target)
+        return self.criterion(outputs, target)
 
     def residuals(self, outputs: Tensor, target: Tensor) -> Tensor:
         """(beats, outputs) errors of `self(batch.inputs)`, for least-squares methods."""
-        return outputs.softmax(-1) - one_hot(target, len(self.classes))
+        errors = outputs.softmax(-1) - one_hot(target, len(self.classes))
+        return errors * self.criterion.weight_of(target).sqrt()[..., None]
 
     def verdict(self, outputs: Tensor) -> Tensor:
         """The class indices that `self(batch.inputs)` stands for, for the training curves."""
@@ -82,3 +87,20 @@ class Classifier(nn.Module):
     def facts(self, records: Sequence[Examples]) -> dict[str, Any]:
         """Plain values for metrics.json, given the scored beats once all is trained."""
         return {}
+
+
+@torch.no_grad()
+def check_beats_are_independent(model: nn.Module, inputs: Tensor, name: str) -> None:
+    """Refuse a model that reads along its batch, which in training is shuffled."""
+    was_training = model.training
+    forwards, backwards = model.eval()(inputs), model(inputs.flip(0))
+    is_repeatable = torch.equal(forwards, model(inputs))
+    model.train(was_training)
+    if not is_repeatable or len(forwards) != len(inputs):
+        return
+    if (forwards - backwards.flip(0)).abs().max() > 1e-4 * forwards.abs().max():
+        raise EcgnetError(
+            f"{name} lets a beat's output depend on the others in its batch, and those are "
+            "shuffled; give a recurrent layer batch_first=True, and to read consecutive beats "
+            "use model=net model.sequence=32"
+        )

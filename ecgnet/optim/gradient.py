@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import torch
@@ -65,9 +66,22 @@ class Sgd(Solver):
 class TorchOptimizer(Solver):
     """Stands in where `optimizer._target_` names one of torch's own."""
 
-    def __init__(self, model: Any, make_optimizer: Callable[..., Optimizer]) -> None:
+    def __init__(self, model: Any, make_optimizer: Callable[..., Optimizer] | Optimizer) -> None:
         super().__init__(model)
-        self.optimizer = make_optimizer(model.parameters())
+        made = make_optimizer
+        self.optimizer = made if isinstance(made, Optimizer) else made(model.parameters())
+
+
+def as_solver_factory(solver: Any, optimizer: Any = None) -> Callable[[Any], Solver]:
+    """From a solver's factory, or from a torch optimiser: made already, or a class or a partial."""
+    kind = getattr(solver, "func", solver)
+    if issubclass(kind if isinstance(kind, type) else type(kind), Optimizer):
+        solver, optimizer = None, solver
+    if optimizer is None:
+        return solver or Adam
+    if solver:
+        raise EcgnetError("give either a solver or an optimizer")
+    return partial(TorchOptimizer, make_optimizer=optimizer)
 
 
 class NoSteps(Solver):
