@@ -1,5 +1,5 @@
-# Your own WFDB records: data=custom data.folder=DIR data.train=[a,b] data.test=test.txt
+# Your own recordings: data=custom data.folder=DIR data.train=[a,b] data.test=test.txt
 database: custom
 folder: .
-train: ???
-test: ???
+train: all  # that have labels, but for the test patients
+test: null

@@ -32,16 +32,18 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 @torch.no_grad()
 def record_features(labeller: Labeller, record: LabelledRecord, device: torch.device) -> Tensor:
     """Features at the reference beat times, computed on `device` or read from the cache."""
-    path = cache_folder() / "features" / f"{_key(labeller, record, device)}.npz"
-    if (stored := _read(path)) is not None:
-        return torch.tensor(stored, device=device)
+    path = None
+    if labeller.features.worth_caching:
+        path = cache_folder() / "features" / f"{_key(labeller, record, device)}.npz"
+        if (stored := _read(path)) is not None:
+            return torch.tensor(stored, device=device)
     signal = lead_tensor(record.recording.signal, device)
     beats = torch.as_tensor(record.beats.sample, device=device)
     symbols = (record.beats.symbol,) if labeller.features.reads_labels else ()
     # Contiguous as a stored copy is, since the layout can change a sum's last digit.
     features = labeller.features.to(device)(signal, beats, record.recording.fs, *symbols)
     features = features.contiguous()
-    if not features.is_meta:
+    if path and not features.is_meta:
         with suppress(OSError):  # a full or read-only cache costs time, and nothing else
             _write(path, features.cpu().numpy())
     return features
@@ -56,7 +58,7 @@ def _key(labeller: Labeller, record: LabelledRecord, device: torch.device) -> st
         record.beats.symbol.tolist() if labeller.features.reads_labels else None,
     ]
     digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode())
-    for numbers in (recording.signal, record.beats.sample):
+    for numbers in (recording.signal.T, record.beats.sample):
         digest.update(np.ascontiguousarray(numbers).data)
     return digest.hexdigest()[:32]
 

@@ -43,7 +43,7 @@ def draw_beats(
             "and data.draw"
         )
     tested = {record.name for record in test} & {record.name for record in train}
-    fresh = pool.usable & np.isin(pool.record, list(tested))
+    fresh = pool.usable & np.repeat([name in tested for name in pool.names], pool.sizes)
     if rules["seen"] != "all":
         fresh &= ~training & ~validation
         if rules.get("train_until_s") is not None:
@@ -54,7 +54,7 @@ def draw_beats(
     if unseen := [record for record in test if record.name not in scored]:
         others = _Pool(unseen, labels, rules | {"evenness": 0}, rng)
         scored |= others.by_record(others.take(rules["unseen"], others.usable))
-    if not any(mask.any() for mask in scored.values()):
+    if test and not any(mask.any() for mask in scored.values()):
         raise EcgnetError(
             f"the test records leave no beat of {', '.join(labels.classes)}; check data.test"
         )
@@ -71,6 +71,18 @@ def trainable(record: LabelledRecord, labels: LabelSet, until_s: float | None) -
     return (labels.encode(record.beats.symbol) != UNSCORED) & (record.beats.sample < end)
 
 
+def beat_kinds(records: Sequence[LabelledRecord]) -> np.ndarray:
+    """For the records' beats end to end, a number for each symbol in each record."""
+    symbols = np.unique(np.concatenate([np.unique(record.beats.symbol) for record in records]))
+    places = np.argsort(np.argsort([record.name for record in records]))
+    return np.concatenate(
+        [
+            np.searchsorted(symbols, record.beats.symbol) * len(records) + place
+            for record, place in zip(records, places, strict=True)
+        ]
+    )
+
+
 class _Pool:
     """The beats of some records, end to end."""
 
@@ -83,14 +95,13 @@ class _Pool:
     ) -> None:
         self.rng = rng
         self.names = [record.name for record in records]
-        self.record = np.repeat(self.names, [len(record.beats) for record in records])
+        self.sizes = [len(record.beats) for record in records]
         symbols = np.concatenate([record.beats.symbol for record in records])
         self.usable = labels.encode(symbols) != UNSCORED
-        counted = label_set(rules["labels"])
-        self.counted_class = counted.decode(counted.encode(symbols))
-        kinds = np.char.add(symbols, self.record)
-        _, kind, size = np.unique(kinds, return_inverse=True, return_counts=True)
-        self.log_weight = -rules["evenness"] * np.log(size[kind])
+        self.counted = label_set(rules["labels"])
+        self.counted_class = self.counted.encode(symbols)
+        kind = beat_kinds(records)
+        self.log_weight = -rules["evenness"] * np.log(np.bincount(kind)[kind])
 
     def take(self, count: Count, among: np.ndarray) -> np.ndarray:
         """A weighted draw without replacement; all that there are, if that is too few."""
@@ -99,7 +110,8 @@ class _Pool:
         taken = np.zeros_like(among)
         if isinstance(count, dict):
             for name, each in count.items():
-                taken |= self.take(each, among & (self.counted_class == name))
+                index = self.counted.classes.index(name)
+                taken |= self.take(each, among & (self.counted_class == index))
         elif isinstance(count, int) and count >= 0:
             candidates = np.flatnonzero(among)
             keys = self.log_weight[candidates] + self.rng.gumbel(size=len(candidates))
@@ -109,4 +121,4 @@ class _Pool:
         return taken
 
     def by_record(self, mask: np.ndarray) -> Masks:
-        return {name: mask[self.record == name] for name in self.names}
+        return dict(zip(self.names, np.split(mask, np.cumsum(self.sizes)), strict=False))

@@ -12,9 +12,11 @@ from torch import Tensor
 from torch.utils.data import DataLoader
 
 from ecgnet.data.cache import record_features
+from ecgnet.data.disk import release
+from ecgnet.data.mapped_beats import MappedBeats
 from ecgnet.data.study import Study
 from ecgnet.features.distortion import Distortion
-from ecgnet.models.base import Batch, Examples
+from ecgnet.models.base import Batch, Examples, check_beats_are_independent
 from ecgnet.records.labelled import LabelledRecord
 from ecgnet.records.recording import Recording
 
@@ -31,8 +33,9 @@ class Excerpt:
     target: Tensor
 
 
-class TensorDataModule(LightningDataModule):
-    """Beats whose inputs are at hand, in shuffled mini-batches or, without a size, all at once.
+class _Shuffled(LightningDataModule):
+    """Items in shuffled mini-batches or, without a size, all at once. Given the items' `classes`,
+    an epoch draws as many of each class, with replacement.
 
     A batch depends only on the seed, the epoch and its number, so a run can resume, and
     processes can share an epoch.
@@ -40,27 +43,69 @@ class TensorDataModule(LightningDataModule):
 
     targets_are_classes = True  # so F1 can be taken from training batches
 
-    def __init__(self, batch: Batch, batch_size: int | None = None, seed: int = 0) -> None:
+    def __init__(self, items: int, batch_size: int | None, seed: int) -> None:
         super().__init__()
-        self.batch, self.batch_size, self.seed = batch, batch_size, seed
-        self._order: tuple[int, Tensor] | None = None
+        self.items, self.batch_size, self.seed = items, batch_size, seed
+        self.classes: np.ndarray | None = None
+        self._order: tuple[int, np.ndarray] | None = None
+
+    def take(self, chosen: np.ndarray | None) -> Batch:
+        raise NotImplementedError
 
     def train_dataloader(self) -> DataLoader[Any]:
-        steps = math.ceil(len(self.batch.target) / self.batch_size) if self.batch_size else 1
+        steps = math.ceil(self.items / self.batch_size) if self.batch_size else 1
         return DataLoader(range(max(steps, 1)), batch_size=None, collate_fn=self._batch_number)  # type: ignore[arg-type]
 
     def _batch_number(self, step: Any) -> Batch:
         if not self.batch_size:
-            return self.batch
-        inputs, target = self.batch
+            return self.take(None)
         epoch = self.trainer.current_epoch if self.trainer else 0
         if getattr(self.trainer, "overfit_batches", 0):
             epoch = 0
         if self._order is None or self._order[0] != epoch:
-            order = np.random.default_rng([self.seed, epoch]).permutation(len(target))
-            self._order = epoch, torch.as_tensor(order, device=target.device)
-        chosen = self._order[1][step * self.batch_size : (step + 1) * self.batch_size]
-        return Batch(inputs[chosen], target[chosen])
+            self._order = epoch, self._shuffled(np.random.default_rng([self.seed, epoch]))
+        return self.take(self._order[1][step * self.batch_size : (step + 1) * self.batch_size])
+
+    def _shuffled(self, rng: np.random.Generator) -> np.ndarray:
+        if self.classes is None or not self.items:
+            return rng.permutation(self.items)
+        chance = 1 / np.bincount(self.classes)[self.classes]
+        return rng.choice(self.items, self.items, p=chance / chance.sum())
+
+
+class TensorDataModule(_Shuffled):
+    """Beats whose inputs are at hand."""
+
+    def __init__(self, batch: Batch, batch_size: int | None = None, seed: int = 0) -> None:
+        super().__init__(len(batch.target), batch_size, seed)
+        self.batch = batch
+
+    def take(self, chosen: np.ndarray | None) -> Batch:
+        if chosen is None:
+            return self.batch
+        rows = torch.as_tensor(chosen, device=self.batch.target.device)
+        return Batch(self.batch.inputs[rows], self.batch.target[rows])
+
+
+class NetDataModule(_Shuffled):
+    """The drawn beats, read from disk batch by batch. `augment` has the feature set vary them."""
+
+    def __init__(self, study: Study, batch_size: int | None = 64, augment: bool = False) -> None:
+        self.beats = MappedBeats(study, study.draw.train)
+        super().__init__(len(self.beats), batch_size, study.config["seed"])
+        self.features = study.labeller.features if augment else None
+        if study.config["data"].get("sampler"):
+            self.classes = self.beats.classes()
+
+    def take(self, chosen: np.ndarray | None) -> Batch:
+        inputs, target = self.beats.take(slice(None) if chosen is None else chosen)
+        if self.features is None:
+            return Batch(inputs, target)
+        with torch.random.fork_rng(devices=[]):
+            first = () if chosen is None else chosen[:8].tolist()
+            torch.default_generator.manual_seed(hash((self.seed, *first)) % 2**32)
+            varied = self.features.jitter(inputs)
+        return Batch(inputs if varied is None else varied, target)
 
 
 class BeatDataModule(TensorDataModule):
@@ -84,4 +129,9 @@ class BeatDataModule(TensorDataModule):
         model = study.labeller.model
         # Trained weights go with the scaling that they were trained on.
         batch = model.batch(records) if study.fine_tunes else model.prepare(records)
+        release()
         super().__init__(batch, batch_size, study.config["seed"])
+        if study.config["data"].get("sampler"):
+            self.classes = batch.target.cpu().numpy()
+        if batch_size and not type(model).__module__.startswith("ecgnet."):
+            check_beats_are_independent(model, batch.inputs[:8], type(model).__name__)

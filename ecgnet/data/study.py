@@ -11,6 +11,7 @@ from torch import Tensor
 
 from ecgnet.data.cache import record_features
 from ecgnet.data.corpus import Corpus
+from ecgnet.data.disk import on_disk, release
 from ecgnet.data.draw import Draw, Masks
 from ecgnet.features.base import FeatureSet
 from ecgnet.features.distortion import Distortion, Originals
@@ -30,7 +31,7 @@ class Study:
     labeller: Labeller
     # Training comes after data, so the job hands it in.
     fit_trial: Callable[["Study", Sequence[Examples], int | None], Classifier] | None = None
-    _features: dict[str, Tensor] = field(default_factory=dict, init=False)
+    _features: dict[str, np.ndarray] = field(default_factory=dict, init=False)
 
     @property
     def fine_tunes(self) -> bool:
@@ -39,9 +40,21 @@ class Study:
 
     def features(self, record: LabelledRecord) -> Tensor:
         """Of a record of the corpus, at its reference beat times."""
+        return torch.from_numpy(self.stored_features(record)).to(self.device)
+
+    def stored_features(self, record: LabelledRecord) -> np.ndarray:
+        """The same, mapped from disk."""
+        release()
         if record.name not in self._features:
-            self._features[record.name] = record_features(self.labeller, record, self.device)
+            features = record_features(self.labeller, record, self.device)
+            self._features[record.name] = on_disk(features.cpu().numpy())
         return self._features[record.name]
+
+    def records(self, masks: Masks) -> list[LabelledRecord]:
+        """Those that have a beat in `masks`."""
+        corpus = self.corpus
+        records = {each.name: each for each in corpus.train + corpus.validation + corpus.test}
+        return [records[name] for name, mask in masks.items() if mask.any()]
 
     def target(self, record: LabelledRecord, shown: np.ndarray | bool = True) -> Tensor:
         classes = np.where(shown, self.labeller.labels.encode(record.beats.symbol), UNSCORED)
@@ -49,11 +62,9 @@ class Study:
 
     def examples(self, masks: Masks) -> list[Examples]:
         """The records that have a beat in `masks`, showing the labels of those beats alone."""
-        records = {record.name: record for record in self.corpus.train + self.corpus.test}
         return [
-            Examples(name, self.features(records[name]), self.target(records[name], mask))
-            for name, mask in masks.items()
-            if mask.any()
+            Examples(each.name, self.features(each), self.target(each, masks[each.name]))
+            for each in self.records(masks)
         ]
 
     def jittered(

@@ -1,5 +1,6 @@
-"""The beats of the training records on which a run is watched."""
+"""The beats on which a run is watched: of held-out patients, or else of the training records."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,9 +12,12 @@ from lightning import LightningDataModule
 from torch.utils.data import DataLoader
 
 from ecgnet.data.draw import Draw, Masks, trainable
+from ecgnet.data.mapped_beats import InOrder, MappedBeats
 from ecgnet.data.study import Study
-from ecgnet.models.base import Batch, Examples
+from ecgnet.errors import EcgnetWarning
+from ecgnet.models.base import Batch, Classifier, Examples
 from ecgnet.models.context.blocks import BLOCK_BEATS
+from ecgnet.models.net import Net
 from ecgnet.records.labels import UNSCORED
 
 SHARE = 0.1  # of a record's beats, up to a block
@@ -26,11 +30,14 @@ BATCH_BLOCKS = 16
 def with_validation(study: Study, steering: bool) -> tuple[Draw, Masks]:
     """The draw to go on with, and the beats to validate on.
 
-    They are the protocol's validation beats if it has any, else a run of beats from each training
-    record. If they steer training, they neither train nor are scored. If they only draw curves,
-    the draw stays as it is, so where all beats train, they train too.
+    They are all the beats of the validation patients. Without those, they are the protocol's
+    validation beats if it has any, else a run of beats from each training record. If these steer
+    training, they neither train nor are scored. If they only draw curves, the draw stays as it
+    is, so where all beats train, they train too.
     """
-    draw = study.draw
+    draw, labels = study.draw, study.labeller.labels
+    if patients := study.corpus.validation:
+        return draw, {record.name: trainable(record, labels, None) for record in patients}
     beats = draw.validation if count(draw.validation) else _runs(study)
     if not steering:
         return draw, beats
@@ -39,6 +46,28 @@ def with_validation(study: Study, steering: bool) -> tuple[Draw, Masks]:
         return {name: mask & ~beats.get(name, np.False_) for name, mask in masks.items()}
 
     return replace(draw, train=without(draw.train), scored=without(draw.scored)), beats
+
+
+def warn_of_absent_classes(study: Study, beats: Masks) -> None:
+    """Of the classes that train, those that no validation figure can speak for."""
+    trained, watched = (class_counts(study, masks) for masks in (study.draw.train, beats))
+    classes = np.array(study.labeller.labels.classes)
+    if len(absent := classes[(trained > 0) & (watched == 0)]):
+        warnings.warn(
+            f"no validation beat is {' or '.join(absent)}, so val/f1 is the mean over "
+            f"{', '.join(classes[watched > 0]) or 'nothing'}; data.validation chooses the patients",
+            EcgnetWarning,
+            stacklevel=1,
+        )
+
+
+def class_counts(study: Study, masks: Masks) -> np.ndarray:
+    labels = study.labeller.labels
+    counts = np.zeros(len(labels.classes), int)
+    for record in study.records(masks):
+        shown = labels.encode(record.beats.symbol[masks[record.name]])
+        counts += np.bincount(shown, minlength=len(counts))
+    return counts
 
 
 def count(masks: Masks) -> int:
@@ -64,10 +93,15 @@ def _runs(study: Study) -> Masks:
     return runs
 
 
+def validation_batches(study: Study, beats: Masks) -> Sequence[Batch]:
+    if isinstance(study.labeller.model, Net):
+        return InOrder(MappedBeats(study, beats), BATCH_BEATS)
+    return batches_of(study.labeller.model, study.examples(beats))
+
+
 @torch.no_grad()
-def validation_batches(study: Study, beats: Masks) -> list[Batch]:
+def batches_of(model: Classifier, records: Sequence[Examples]) -> list[Batch]:
     """As the model takes them, with plain class indices for targets."""
-    model, records = study.labeller.model, study.examples(beats)
     if not records:
         return []
     if model.layout != "sequence":

@@ -1,0 +1,89 @@
+"""A `NAME.beats.csv` as reference annotations, also after a person has edited it."""
+
+import csv
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ecgnet.errors import EcgnetError
+from ecgnet.records.annotations import SYMBOLS, Annotations
+
+_KNOWN = {symbol: symbol for symbol in SYMBOLS.replace(" ", "")}
+_KNOWN |= {"other": "Q", "unclassified": "Q"}
+# The WFDB symbol and note that open an episode, and those that close it.
+_MARKS = {"AF": (("+", "(AFIB"), ("+", "(N")), "VF": (("[", ""), ("]", ""))}
+_SLACK_S = 0.02  # between a row's sample and its time, which a spreadsheet may have rounded
+
+Mark = tuple[int, str, str]
+
+
+def read_beat_table(path: Path, fs: float, episodes: Path | None = None) -> Annotations:
+    """Columns go by name: `label`, and `sample` or `time_s`. Rows may come in any order.
+
+    The `episodes` table gives the rhythm marks. Without one, the rhythms are unknown.
+    """
+    marks = [_beat(row, fs, where) for where, row in _rows(path, "label")]
+    samples, counts = np.unique([mark[0] for mark in marks], return_counts=True)
+    if (counts > 1).any():
+        raise EcgnetError(f"{path}: has two rows at sample {samples[counts.argmax()]}; keep one")
+    if episodes:
+        marks = [(0, "+", "(N"), *_episodes(episodes, fs), *marks]
+    marks.sort(key=lambda mark: mark[0])
+    sample, symbol, note = zip(*marks, strict=True) if marks else ((), (), ())
+    return Annotations(np.array(sample, np.int64), np.array(symbol, "U1"), fs, np.array(note, str))
+
+
+def _beat(row: dict[str, str], fs: float, where: str) -> Mark:
+    if row["label"] not in _KNOWN:
+        raise EcgnetError(
+            f"{where}: the label '{row['label']}' is unknown; use N, S, V, F, Q or a WFDB symbol"
+        )
+    sample, time_s = (_number(row, name, where) for name in ("sample", "time_s"))
+    if sample is None:
+        if time_s is None:
+            raise EcgnetError(f"{where}: has neither sample nor time_s; give one")
+        sample = time_s * fs
+    elif time_s is not None and abs(sample / fs - time_s) > _SLACK_S + 1e-5 * time_s:
+        raise EcgnetError(
+            f"{where}: at {fs:g} Hz, sample {sample:.0f} is not at {time_s:g} s; empty the cell "
+            "that is wrong, or check the recording's rate"
+        )
+    return round(sample), _KNOWN[row["label"]], ""
+
+
+def _episodes(path: Path, fs: float) -> Iterator[Mark]:
+    spans = []
+    for where, row in _rows(path, "rhythm"):
+        start, end = (_number(row, name, where) for name in ("start_s", "end_s"))
+        if row["rhythm"] not in _MARKS or start is None or end is None or end < start:
+            raise EcgnetError(f"{where}: is not AF or VF, with a start_s and a later end_s")
+        spans.append((start, end, row["rhythm"]))
+    for *times, rhythm in sorted(spans):
+        yield from ((round(t * fs), *mark) for t, mark in zip(times, _MARKS[rhythm], strict=True))
+
+
+def _rows(path: Path, needed: str) -> Iterator[tuple[str, dict[str, str]]]:
+    """Each row, after the words that say where it is."""
+    lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines() or [""]
+    try:
+        header, *rows = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count))
+    except csv.Error as error:
+        raise EcgnetError(f"{path}: not a CSV table ({error}); write it anew") from error
+    names = [name.strip().lower() for name in header]
+    if needed not in names:
+        raise EcgnetError(f"{path}: has no column '{needed}'; keep the header that annotate wrote")
+    for number, row in enumerate(rows, 2):
+        if any(cells := [cell.strip() for cell in row]):
+            yield f"{path}, line {number}", {needed: ""} | dict(zip(names, cells, strict=False))
+
+
+def _number(row: dict[str, str], name: str, where: str) -> float | None:
+    if not (text := row.get(name)):
+        return None
+    try:
+        if 0 <= (value := float(text.replace(",", "."))) < 2**53:
+            return value
+    except ValueError:
+        pass
+    raise EcgnetError(f"{where}: {name} is '{text}'; give a number of 0 or more")
