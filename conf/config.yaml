@@ -1,17 +1,16 @@
 defaults:
+  - optional hydra/sections@_global_: open  # so that a class's arguments need no +
   - _self_
   - trainer: cpu
   - logger: tensorboard
   - callbacks: default
   - detector: reference
+  - delineator: none
   - data: inan
   - features: wt4_ir
   - optimizer: bfgs
   - model: inan  # chooses the three above, unless you do
   - experiment: null
-  # An experiment's keys that only some of the models or feature sets have.
-  - optional experiment/by_model: ${experiment}/${model}
-  - optional experiment/by_features: ${experiment}/${features}
 
 seed: 0
 train: true  # false only evaluates the weights of init_from or ckpt_path
@@ -28,17 +27,22 @@ data:
   database: mitdb
   root: null  # instead of $ECGNET_DATA
   folder: null  # instead of ROOT/DATABASE
-  annotations: atr
+  annotations: atr  # the labels of NAME are in NAME.atr; or beats.csv, as annotate writes it
+  fs: null  # in Hz, of files that state no rate
+  leads: null  # names or indices, where the names do not tell which channels are ECG
   lead: MLII  # put first wherever a record has it
   train: ???  # record names, or a file of them; DATABASE/NAME for one from another database
   test: ???
+  validation: null  # patients that only validate: records, a share, or `folds` for each in turn
   same_patient: []  # lists of your own records that are of one person
   batch_size: null  # null: the whole set, which the second-order optimisers need
+  sampler: null  # balanced: each epoch draws as many beats of every class
   allow_overlap: false  # true where a protocol tests on the patients it trains on
   fold: null  # a number: ignore `test`, and hold this part of the training patients out
   folds: 3
   ludb: false  # the context model's made-up patients also use LUDB's beats
   auxiliary: []  # more for the context model to learn from; data=shipped names all six
+  pinned: {}  # the records of auxiliary databases, as DATABASE: "NAME NAME ..."
   score_from_s: 300  # EC57 leaves out a learning period
   groups: {}  # further figures, as NAME: [records to leave out]
   search: null  # chooses the training beats anew, by trial
@@ -51,6 +55,14 @@ data:
     seen: all  # scored beats of training records; a count or `rest` leaves out those above
     sample: null  # some of the seen beats, also reported apart
     unseen: all  # scored beats of other records
+
+loss:
+  class_weights: null  # balanced, or as {S: 5, V: 2}; a class that is not named has 1
+  focal_gamma: 0.0  # above 0, the focal loss; 2 is usual
+
+fine_tuning:  # with init_from
+  rehearsal: 10.0  # its earlier answers on other patients count as this many patients; 0: not at all
+  watch: auto  # other patients to score before and after: mitdb, simulated or null
 
 feed:  # the Lightning data module
   _target_: ecgnet.data.modules.BeatDataModule
@@ -70,6 +82,8 @@ stress: []
 pictures: true  # in TensorBoard
 compare: []  # the figures in a sweep's table, as dotted paths into metrics.json
 
+only_with: {}  # settings that hold only with one model or feature set, under its name
+
 hydra:
   job:
     name: ecgnet
@@ -80,6 +94,7 @@ hydra:
 
       Examples (`ecgnet train` is the same program):
         python train.py model=inan features=wt4_ir
+        python train.py model=net model.net._target_=mine.Net data.validation=0.2
         python train.py model=inan optimizer=adam data.batch_size=64 callbacks=early_stopping
         python train.py -m model=inan data=mitdb,svdb features=wt4_ir,basil11 hydra/launcher=joblib
         python train.py init_from=shipped data=custom data.folder=DIR data.train=[a,b] data.test=[c]

@@ -1,6 +1,6 @@
 # @package _global_
 # Every method on the same work: V against the rest, trained on DS1, tested on DS2 (mitdb) and on
-# 39 records of svdb. The papers' methods get the same 10,000 beats; `context` reads whole records.
+# 39 records of svdb. All get the same 10,000 beats, but `context` reads whole records.
 defaults:
   - override /data: ds1_ds2_svdb
   - override /detector: reference
@@ -21,5 +21,5 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      model: inan,andreao,phm_parallel,phm_single,basil_lda,basil_qda,basil_ann,chow_ann2,chow_ann3,context
+      model: inan,andreao,phm_parallel,phm_single,basil_lda,basil_qda,basil_ann,chow_ann2,chow_ann3,resnet,context
       seed: range(2)

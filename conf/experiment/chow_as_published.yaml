@@ -13,6 +13,8 @@ model:
 data:
   draw:
     train_until_s: 300
+only_with:
+  chow_ann3: {model: {plain_inputs: true}, trainer: {max_epochs: 20}}
 compare:
   - ec57.detected.gross.veb.se
   - ec57.detected.gross.veb.ppv

@@ -46,6 +46,8 @@ def run(args: Namespace) -> int:
     comparison = Comparison(find_runs(args.folders), args.figures, args.over)
     for path in (path for folder in args.folders for path in sorted(folder.rglob(FAILURE))):
         warnings.warn(f"{path}: this job failed, and is left out", EcgnetWarning, stacklevel=1)
+    if mismatch := comparison.mismatch():
+        warnings.warn(mismatch, EcgnetWarning, stacklevel=1)
     if "-" not in (args.csv, args.markdown):
         comparison.show()
     markdown = f"{comparison.markdown()}\n\n{comparison.caption()}\n"
@@ -60,7 +62,10 @@ def run(args: Namespace) -> int:
 
         rows, titles = comparison.rows, {figure_title(path): path for path in comparison.figures}
         figure = comparison_plot(
-            [row.name for row in rows],
+            [
+                f"{row.name} [{k}]" if (k := comparison.protocol_of(row)) else row.name
+                for row in rows
+            ],
             {title: [row.values(path) for row in rows] for title, path in titles.items()},
             {title: [row.paper(path) for row in rows] for title, path in titles.items()},
         )

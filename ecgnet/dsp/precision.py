@@ -1,7 +1,7 @@
 """Signal processing in full float32, whatever precision the net around it trains in."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import torch
@@ -9,17 +9,31 @@ import torch
 
 @contextmanager
 def full_precision(device: torch.device) -> Iterator[None]:
-    """Switch off autocast and TF32. Both keep three digits: too few for a P wave on an offset."""
+    """Switch off autocast and TF32. Both keep three digits: too few for a P wave on an offset.
+
+    torch has an old and a new set of switches, and reading an old one raises if the two disagree.
+    So the old ones are set too, unless the user has already made them unreadable.
+    """
     backends: Any = torch.backends
     operations = {
-        "cuda": [backends.cudnn.conv, backends.cuda.matmul],
+        "cuda": [backends.cudnn.conv, backends.cudnn.rnn, backends.cuda.matmul],
         "cpu": [backends.mkldnn.conv, backends.mkldnn.matmul],
-    }
+    }.get(device.type, [])
+    lowered = [each for each in operations if each.fp32_precision not in ("ieee", "none")]
     with ExitStack() as restore:
         if torch.amp.is_autocast_available(device.type) and torch.is_autocast_enabled(device.type):
             restore.enter_context(torch.autocast(device.type, enabled=False))
-        for operation in operations.get(device.type, []):
-            if (before := operation.fp32_precision) not in ("ieee", "none"):
-                operation.fp32_precision = "ieee"
-                restore.callback(setattr, operation, "fp32_precision", before)
+        if lowered and device.type == "cuda":
+            for each in (*operations, backends.mkldnn.matmul):
+                restore.callback(setattr, each, "fp32_precision", each.fp32_precision)
+            with suppress(RuntimeError):
+                restore.callback(setattr, backends.cudnn, "allow_tf32", backends.cudnn.allow_tf32)
+                backends.cudnn.allow_tf32 = False
+            with suppress(RuntimeError):
+                before = torch.get_float32_matmul_precision()
+                restore.callback(torch.set_float32_matmul_precision, before)
+                torch.set_float32_matmul_precision("highest")
+        for each in lowered:
+            restore.callback(setattr, each, "fp32_precision", each.fp32_precision)
+            each.fp32_precision = "ieee"
         yield

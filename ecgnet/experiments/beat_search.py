@@ -8,7 +8,7 @@ from hydra.utils import instantiate
 from torch import Tensor
 from torch.utils.tensorboard import SummaryWriter
 
-from ecgnet.data.draw import Masks, trainable
+from ecgnet.data.draw import Masks, beat_kinds, trainable
 from ecgnet.data.study import Study
 from ecgnet.errors import EcgnetError
 from ecgnet.records.labels import label_set
@@ -43,8 +43,7 @@ def choose_typical_beats(study: Study) -> None:
     rng = np.random.default_rng(study.config["seed"])
     allowed, drawn = _allowed(study), _joined(study, study.draw.train)
     symbols = np.concatenate([record.beats.symbol for record in records])
-    names = np.repeat([each.name for each in records], [len(each.beats) for each in records])
-    _, kind = np.unique(np.char.add(symbols, names), return_inverse=True)
+    kind = beat_kinds(records)
     # A draw that counts its beats by class keeps those counts.
     counted = label_set(rules["labels"]).encode(symbols) * isinstance(rules["train"], dict)
     quotas = np.zeros(kind.max() + 1, int)
@@ -52,9 +51,10 @@ def choose_typical_beats(study: Study) -> None:
         sizes = np.bincount(kind[allowed & (counted == each)], minlength=len(quotas))
         quotas += _apportion(int(drawn[counted == each].sum()), sizes, rules["evenness"])
 
-    train = {}
+    train, own = {}, slice(0)
     for record in records:
-        own, features = names == record.name, study.features(record).flatten(1).cpu()
+        own = slice(own.stop, own.stop + len(record.beats))
+        features = study.features(record).flatten(1).cpu()
         train[record.name] = np.zeros(len(record.beats), bool)
         for each in np.unique(kind[own]):
             beats = rng.permutation(np.flatnonzero(allowed[own] & (kind[own] == each)))

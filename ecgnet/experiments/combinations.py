@@ -11,6 +11,7 @@ from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.features.base import FeatureSet
 from ecgnet.inference.labeller import target_class
 from ecgnet.models.base import Classifier
+from ecgnet.optim.base import Solver
 from ecgnet.training.cluster import several_devices
 from ecgnet.training.fitting import solver_class
 
@@ -20,7 +21,9 @@ _FULL_PRECISION = ("None", "32", "32-true", "64", "64-true")
 def check_combination(config: dict[str, Any], options: dict[str, str]) -> None:
     model = target_class(config["model"]["_target_"], Classifier)
     rules: dict[str, Callable[[str], bool]] = {
-        "features": lambda target: target_class(target, FeatureSet).layout == model.layout,
+        "features": lambda target: (
+            target_class(target, FeatureSet).layout in (model.layout, *model.other_layouts)
+        ),
         "optimizer": lambda target: solver_class({"_target_": target}).method in model.methods,
     }
     if not config.get("train", True):
@@ -64,19 +67,52 @@ def _check_training(
         other = ", or use optimizer=adam" if "gradient" in model.methods else ""
         raise EcgnetError(f"{key} cannot apply to {name}, as {reason}; drop it{other}")
     if several_devices(trainer) and solver.method == "none":
-        raise EcgnetError(
-            f"model={options['model']} is fitted in closed form, so several devices have nothing "
-            "to share; use trainer=cpu or trainer=gpu"
-        )
+        _warn(f"model={options['model']} is fitted in closed form, so one device does it all")
+        trainer |= {"devices": 1, "strategy": "auto"}
+    _check_balancing(config, options, model, solver)
     if several_devices(trainer) and not batch_size:
         _warn("without data.batch_size each device works on the whole set, and none saves time")
     elif not batch_size and not reason and 0 < (trainer.get("max_epochs") or 0) < 100:
         _warn(f"with data.batch_size=null, {name} takes only one step an epoch; it needs hundreds")
+    if (
+        config.get("init_from")
+        and solver.method == "least_squares"
+        and config["fine_tuning"]["rehearsal"]
+    ):
+        _warn(f"{name} cannot rehearse, so the model may forget; optimizer=bfgs or adam can")
     if config.get("init_from") and solver.method == "none":
         _warn(
             f"model={options['model']} is fitted anew in closed form, whatever init_from holds; "
             "add train=false to evaluate that"
         )
+
+
+def _check_balancing(
+    config: dict[str, Any], options: dict[str, str], model: type[Classifier], solver: type[Solver]
+) -> None:
+    own_loss = model.loss is not Classifier.loss or solver.method == "none"
+    for key, value in config["loss"].items():
+        if key in ("class_weights", "focal_gamma") and value and own_loss:
+            raise EcgnetError(
+                f"loss.{key} cannot apply to model={options['model']}, which has an objective of "
+                "its own; it can to net, resnet, inan, basil_ann and phm_single"
+            )
+    if config["loss"]["focal_gamma"] and solver.method != "gradient":
+        raise EcgnetError(
+            f"loss.focal_gamma cannot apply to optimizer={options['optimizer']}, which lowers "
+            "squared errors; use optimizer=adam or bfgs"
+        )
+    if config["data"]["sampler"]:
+        if not config["feed"]["_target_"].startswith("ecgnet.data.modules."):
+            raise EcgnetError(
+                f"data.sampler cannot apply to model={options['model']}, whose data module draws "
+                "its own batches; drop it"
+            )
+        if not config["data"]["batch_size"]:
+            raise EcgnetError(
+                "data.sampler needs mini-batches; add optimizer=adam, or use "
+                "loss.class_weights=balanced"
+            )
 
 
 def _warn(message: str) -> None:

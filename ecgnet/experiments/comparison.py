@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from statistics import fmean, stdev
 
 from ecgnet.errors import EcgnetError
+from ecgnet.experiments.protocol import Protocol, differences
 from ecgnet.experiments.published import lookup
 from ecgnet.training.runs import Run
 
@@ -76,6 +77,7 @@ class Comparison:
             settings = {key: _text(run, key) for key in self.keys}
             rows.setdefault(tuple(settings.values()), Row(settings, [])).runs.append(run)
         self.rows = list(rows.values())
+        self.protocols = list(dict.fromkeys(Protocol.of(row.runs) for row in self.rows))
         self.figures = list(figures) or default_figures(runs)
         if missing := [p for p in figures if not any(row.values(p) for row in self.rows)]:
             raise EcgnetError(
@@ -83,9 +85,17 @@ class Comparison:
                 "metrics.json, such as figures.all.classes.V.f1"
             )
 
+    def mismatch(self) -> str | None:
+        if not (found := differences(self.protocols)):
+            return None
+        return f"the rows differ in their {' and '.join(found)}; compare only those of one protocol"
+
+    def protocol_of(self, row: Row) -> str:
+        """A number, if there are several."""
+        return str(self.protocols.index(Protocol.of(row.runs)) + 1) * (len(self.protocols) > 1)
+
     def caption(self) -> str:
-        databases = ", ".join(dict.fromkeys(run.metrics["database"] for run in self.runs))
-        parts = [f"Database: {databases}."]
+        parts = []
         if any(path.startswith("ec57.") and ".reference." not in path for path in self.figures):
             detectors = {run.metrics["options"]["detector"] for run in self.runs} - {"reference"}
             if detectors:
@@ -93,21 +103,27 @@ class Comparison:
                     f"EC57 figures not marked 'reference' use the run's detector "
                     f"({', '.join(sorted(detectors))}), all others the reference beat times."
                 )
-        if len(parts) == 1:
+        if not parts:
             parts.append("Reference beat times.")
         if any(len(row.runs) > 1 for row in self.rows):
             parts.append("Mean ± standard deviation over the runs.")
         if any(row.paper(path) is not None for row in self.rows for path in self.figures):
             parts.append("In brackets: the paper's figure.")
-        return " ".join(parts)
+        names = [f"Protocol {k}" for k, _ in enumerate(self.protocols, 1)]
+        names = names if len(names) > 1 else ["Database"]
+        lines = [f"{name}: {each}." for name, each in zip(names, self.protocols, strict=True)]
+        return "\n".join([*lines, " ".join(parts)])
 
     def table(self) -> list[list[str]]:
         """A header, then a line for each row; or for each figure, if that is much narrower."""
         # Fine-tuning turns unseen patients into seen ones from one row to the next.
         marked = any(run.metrics["config"].get("init_from") for run in self.runs)
-        lines = [[*self.keys, "runs", *["patients"] * marked, *map(figure_title, self.figures)]]
+        mixed = len(self.protocols) > 1
+        titles = ["runs", *["protocol"] * mixed, *["patients"] * marked]
+        lines = [[*self.keys, *titles, *map(figure_title, self.figures)]]
         for row in self.rows:
-            about = [*row.settings.values(), str(len(row.runs)), *[row.splits] * marked]
+            about = [*row.settings.values(), str(len(row.runs))]
+            about += [self.protocol_of(row)] * mixed + [row.splits] * marked
             lines.append([*about, *map(row.cell, self.figures)])
         if len(self.figures) <= max(4, len(self.rows) + 2):
             return lines
@@ -123,7 +139,7 @@ class Comparison:
         text = io.StringIO()
         lines = csv.writer(text, lineterminator="\n")
         columns = [f"{path}.{part}" for path in self.figures for part in ("mean", "std", "paper")]
-        lines.writerow([*self.keys, "database", "runs", *columns])
+        lines.writerow([*self.keys, "database", "runs", *columns, "protocol"])
         for row in self.rows:
             numbers: list[float | None] = []
             for path in self.figures:
@@ -131,7 +147,9 @@ class Comparison:
                 spread = stdev(values) if len(values) > 1 else None
                 numbers += [fmean(values) if values else None, spread, row.paper(path)]
             database = row.runs[0].metrics["database"]
-            lines.writerow([*row.settings.values(), database, len(row.runs), *numbers])
+            lines.writerow(
+                [*row.settings.values(), database, len(row.runs), *numbers, Protocol.of(row.runs)]
+            )
         return text.getvalue()
 
     def show(self) -> None:

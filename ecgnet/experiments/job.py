@@ -3,7 +3,8 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from copy import deepcopy
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -15,12 +16,20 @@ from lightning import seed_everything
 from ecgnet.data.corpus import Corpus
 from ecgnet.data.draw import draw_beats
 from ecgnet.data.study import Study
-from ecgnet.data.validation import count, validation_batches, with_validation
+from ecgnet.data.validation import (
+    count,
+    validation_batches,
+    warn_of_absent_classes,
+    with_validation,
+)
+from ecgnet.dsp.precision import full_precision
 from ecgnet.errors import EcgnetError
+from ecgnet.experiments.ignored_keys import warn_of_unknown_names
 from ecgnet.experiments.origin import Origin, read_origin
 from ecgnet.experiments.published import paper_figures
 from ecgnet.experiments.table import results_markdown
 from ecgnet.inference.labeller import CHECKPOINT, Labeller
+from ecgnet.models.base import Classifier
 from ecgnet.terminal import progress_bars
 from ecgnet.training import stages
 from ecgnet.training.building import refusing_values
@@ -28,10 +37,13 @@ from ecgnet.training.evaluation import (
     beat_figures,
     ec57_figures,
     label_test_records,
+    mean_of_folds,
+    scoring_start_s,
     validation_figures,
 )
 from ecgnet.training.fitting import Trainers, fit_trial, make_trainer
-from ecgnet.training.run_folder import provenance, write_metrics, write_predictions
+from ecgnet.training.forgetting import before_and_after
+from ecgnet.training.run_folder import provenance, write_metrics, write_model, write_predictions
 from ecgnet.training.tensorboard import board_of, log_results, log_settings
 
 log = logging.getLogger(__name__)
@@ -46,42 +58,85 @@ def run(
     Of processes that each run the whole program, all but the first return {}.
     """
     with _switches_put_back():
-        trainers = Trainers.from_config(config, folder)
-        study = open_study(config, folder)
-        trainers.check_monitors(study.labeller.labels.classes)
-        origin = read_origin(config["init_from"]) if config.get("init_from") else None
-        if origin:
-            origin.load_into(study.labeller)
-            log.info("Loaded the weights of %s", origin.path)
-        trains = config.get("train", True)
-        if trains:
-            study.labeller.note_training(record.name for record in study.corpus.train)
-        if trains or config.get("ckpt_path"):
-            _search(study, trainers)
-        steered = optimised or trainers.steer(config)
-        study.draw, validation = with_validation(study, steered)
-        beats = (count(each) for each in (study.draw.train, validation, study.draw.scored))
-        log.info("Drew %d training beats, %d to validate on and %d to score", *beats)
+        folds = _cross_validate(config, folder) if config["data"]["validation"] == "folds" else []
+        if not (fitted := _fit(config, folder, optimised and not folds)):
+            return {}
+        if folds:
+            fitted.metrics["validation"] = mean_of_folds(folds) | (
+                {"steered": True} if optimised else {}
+            )
+        with full_precision(fitted.study.device):
+            write_model(fitted.study)
+            log.info("Wrote %s", folder / CHECKPOINT)
+            return _score(fitted, options)
 
-        batches = cache(partial(validation_batches, study, validation))
-        metrics: dict[str, Any] = {"training": {}, "model": {}}
-        if trains:
-            trained = stages.train(study, trainers, batches)
-            if not trained.is_global_zero:
-                return {}
-            metrics["training"] = trained.figures
-            log.info("Trained: %s", ", ".join(f"{k} {v:g}" for k, v in trained.figures.items()))
-        elif config.get("ckpt_path"):
-            stages.restore(study)
-        elif origin and origin.is_repeated_by(config):
-            study.draw = replace(study.draw, scored=origin.scored_beats(study))
-            metrics |= {key: origin.metrics.get(key, {}) for key in (*metrics, "validation")}
-        study.labeller.eval().save(folder)
-        log.info("Wrote %s", folder / CHECKPOINT)
-        if "validation" not in metrics:
+
+@dataclass
+class _Fitted:
+    study: Study
+    trainers: Trainers
+    origin: Origin | None
+    before: Labeller | None  # the weights that fine-tuning started from
+    metrics: dict[str, Any]
+
+
+def _fit(config: dict[str, Any], folder: Path, optimised: bool) -> _Fitted | None:
+    """None in all processes but the first."""
+    trainers = Trainers.from_config(config, folder)
+    study = open_study(config, folder)
+    trainers.check_monitors(study.labeller.labels.classes)
+    origin = read_origin(config["init_from"]) if config.get("init_from") else None
+    if origin:
+        origin.load_into(study.labeller)
+        log.info("Loaded the weights of %s", origin.path)
+    trains = config.get("train", True)
+    before = deepcopy(study.labeller).eval() if origin and trains else None
+    if trains:
+        study.labeller.note_training(record.name for record in study.corpus.train)
+    if trains or config.get("ckpt_path"):
+        _search(study, trainers)
+    steered = optimised or trainers.steer(config)
+    study.draw, validation = with_validation(study, steered)
+    beats = (count(each) for each in (study.draw.train, validation, study.draw.scored))
+    log.info("Drew %d training beats, %d to validate on and %d to score", *beats)
+    if steered or study.corpus.validation:
+        warn_of_absent_classes(study, validation)
+
+    batches = cache(partial(validation_batches, study, validation))
+    metrics: dict[str, Any] = {"training": {}, "model": {}}
+    if trains:
+        stages.set_criterion(study)
+        trained = stages.train(study, trainers, batches)
+        if not trained.is_global_zero:
+            return None
+        metrics["training"] = trained.figures
+        log.info("Trained: %s", ", ".join(f"{k} {v:g}" for k, v in trained.figures.items()))
+    elif config.get("ckpt_path"):
+        stages.restore(study)
+    elif origin and origin.is_repeated_by(config):
+        study.draw = replace(study.draw, scored=origin.scored_beats(study))
+        metrics |= {key: origin.metrics.get(key, {}) for key in (*metrics, "validation")}
+    study.labeller.eval()
+    if "validation" not in metrics:
+        with full_precision(study.device):
             found = validation_figures(study, validation, batches())
-            metrics["validation"] = found and found | {"steered": steered}
-        return _score(study, trainers, options, metrics, origin)
+        metrics["validation"] = found and found | {"steered": steered}
+    return _Fitted(study, trainers, origin, before, metrics)
+
+
+def _cross_validate(config: dict[str, Any], folder: Path) -> list[dict[str, Any]]:
+    """The validation figures of a fit for each fold of the training patients, in folds/NUMBER."""
+    parts = Corpus(config["data"]).folds() if config["train"] else []
+    train = [name for part in parts for name in part]
+    found: list[dict[str, Any]] = []
+    for number, part in enumerate(parts):
+        data = config["data"] | {"train": train, "validation": part, "test": None, "fold": None}
+        fold = config | {"data": data, "ckpt_path": None}
+        if fitted := _fit(fold, folder / "folds" / str(number), optimised=False):
+            found += filter(None, [fitted.metrics["validation"]])
+            for logger in fitted.trainers.loggers:
+                logger.finalize("success")
+    return found
 
 
 def open_study(config: dict[str, Any], folder: Path) -> Study:
@@ -99,8 +154,10 @@ def open_study(config: dict[str, Any], folder: Path) -> Study:
             "features that read reference labels work only with detector=reference and stress=[]"
         )
     corpus = Corpus(_needed(config), config.get("train", True))
-    for role, records in (("training", corpus.train), ("test", corpus.test)):
+    roles = {"training": corpus.train, "validation": corpus.validation, "test": corpus.test}
+    for role, records in roles.items():
         log.info("Loaded %d %s records: %s", len(records), role, " ".join(r.name for r in records))
+    warn_of_unknown_names(corpus)
     rules = config["data"]["draw"]
     draw = draw_beats(corpus.train, corpus.test, labeller.labels, rules, config["seed"])
     folder.mkdir(parents=True, exist_ok=True)
@@ -121,13 +178,16 @@ def _recipe(config: dict[str, Any]) -> dict[str, Any]:
     def part(group: str, *training_keys: str) -> dict[str, Any]:
         return {key: value for key, value in config[group].items() if key not in training_keys}
 
-    return {
+    recipe = {
         "labels": config["labels"],
         "lead": config["data"]["lead"],
         "features": part("features", "search"),
         "model": part("model"),
         "detector": part("detector", "training") if config["detector"]["_target_"] else None,
     }
+    if config["delineator"]["_target_"]:
+        recipe["delineator"] = part("delineator", "training")
+    return recipe
 
 
 def _search(study: Study, trainers: Trainers) -> None:
@@ -140,24 +200,27 @@ def _search(study: Study, trainers: Trainers) -> None:
     study.labeller.note_training(trained_on)  # a search may have made a new labeller
 
 
-def _score(
-    study: Study,
-    trainers: Trainers,
-    options: dict[str, str],
-    metrics: dict[str, Any],
-    origin: Origin | None,
-) -> dict[str, Any]:
+def _score(fitted: _Fitted, options: dict[str, str]) -> dict[str, Any]:
+    study, trainers, origin, metrics = fitted.study, fitted.trainers, fitted.origin, fitted.metrics
     config = study.config
     results = label_test_records(study, trainers)
     complete = len(results) == len(study.corpus.test)
-    as_in_paper = complete and (origin is None or origin.is_repeated_by(config))
+    as_in_paper = complete and results and not study.corpus.validation
+    as_in_paper = as_in_paper and (origin is None or origin.is_repeated_by(config))
     paper = paper_figures(config, options) if as_in_paper else {"figures": {}, "notes": []}
     metrics = provenance(study, options) | {"paper": paper} | beat_figures(study, results) | metrics
     metrics["records_left_unscored"] = len(study.corpus.test) - len(results)
     with progress_bars() as bars:
         bars.add_task("Scoring by EC57", total=None)
         metrics["ec57"] = ec57_figures(study, results)
-    if config.get("train", True) and results:  # a model's facts may rest on its training
+        limited = not complete or config["trainer"].get("fast_dev_run")
+        if fitted.before and not (limited or study.labeller.features.reads_labels):
+            metrics["fine_tuning"] = before_and_after(study, fitted.before)
+    if config["data"]["score_from_s"]:
+        short = (each.record for each in results if not scoring_start_s(study, each.record))
+        metrics["scored_whole"] = [record.name for record in short]
+    has_facts = type(study.labeller.model).facts is not Classifier.facts
+    if config.get("train", True) and results and has_facts:  # they may rest on its training
         scored = {each.record.name: each.scored for each in results}
         with torch.no_grad():
             metrics["model"] = study.labeller.model.facts(study.examples(scored))

@@ -17,15 +17,21 @@ from ecgnet.detection.base import Detector
 from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.experiments.published import lookup
 from ecgnet.features.base import FeatureSet
-from ecgnet.inference.labeller import CHECKPOINT, Labeller, read_labeller, target_class
+from ecgnet.inference.labeller import CHECKPOINT, Labeller, read_checkpoint, target_class
 from ecgnet.inference.shipped import WEIGHTS
 from ecgnet.models.base import Classifier
+from ecgnet.models.net import foreign_targets
 from ecgnet.records.labels import label_set
 from ecgnet.training.runs import METRICS, read_run
+from ecgnet.training.stages import FIRST_STAGES
 
 # Unless the user says otherwise. A model's own rate and epochs would undo what it has learned.
 FINE_TUNING_RATE, FINE_TUNING_EPOCHS = 0.1, 10
 _NOT_OF_THE_PROTOCOL = ("root", "batch_size")
+_SEARCHES = {
+    "ecgnet.experiments.beat_search.choose_beats",
+    "ecgnet.training.beat_choice.choose_doubtful_beats",
+}
 
 
 @dataclass(frozen=True)
@@ -33,14 +39,18 @@ class Origin:
     path: Path
     labeller: Labeller
     metrics: dict[str, Any]  # empty for weights that lie in no run folder
+    stored: dict[str, Any]  # the checkpoint
 
     def load_into(self, labeller: Labeller) -> None:
-        state = self.labeller.state_dict()
-        if type(labeller.detector) is not type(self.labeller.detector):
-            state = {key: value for key, value in state.items() if not key.startswith("detector.")}
-            state |= {k: v for k, v in labeller.state_dict().items() if k.startswith("detector.")}
+        state = self.stored["state_dict"]
+        for name in FIRST_STAGES:
+            if type(getattr(labeller, name)) is not type(getattr(self.labeller, name)):
+                state = {k: v for k, v in state.items() if not k.startswith(f"{name}.")}
+                state |= {
+                    k: v for k, v in labeller.state_dict().items() if k.startswith(f"{name}.")
+                }
         try:
-            labeller.load_state_dict(state)
+            labeller.load_stored(self.stored | {"state_dict": state})
         except RuntimeError as error:
             raise EcgnetError(
                 f"{self.path}: its weights do not fit a net of other sizes; drop the overrides of "
@@ -84,12 +94,12 @@ class Origin:
 def read_origin(name: str) -> Origin:
     place = WEIGHTS if name == "shipped" else Path(name).expanduser()
     path = place / CHECKPOINT if place.is_dir() else place
-    labeller = read_labeller(path)
+    labeller, stored = read_checkpoint(path)
     metrics = read_run(path.parent).metrics if path.with_name(METRICS).is_file() else {}
     labeller.note_training(metrics.get("training_records", []))
     if (about := path.with_name("weights.json")).is_file():
         labeller.note_training(json.loads(about.read_text(encoding="utf-8"))["training_records"])
-    return Origin(path, labeller, metrics)
+    return Origin(path, labeller, metrics, stored)
 
 
 def inherit(config: dict[str, Any], origin: Origin, given: Set[str]) -> dict[str, Any]:
@@ -98,6 +108,7 @@ def inherit(config: dict[str, Any], origin: Origin, given: Set[str]) -> dict[str
     `given` are the groups and the dotted keys that the user or an experiment has set.
     """
     config, recipe = dict(config), origin.labeller.recipe
+    named = foreign_targets(config["model"].get("net"))
 
     def with_given(key: str, stored: Any) -> Any:
         tree = OmegaConf.create({key: stored})
@@ -115,9 +126,13 @@ def inherit(config: dict[str, Any], origin: Origin, given: Set[str]) -> dict[str
                 f"{origin.path} holds a {type(stored).__name__}; choose a {part}= that names one"
             )
         config[part] = with_given(part, recipe[part])
+    if recipe["model"].get("from_graph"):
+        config["model"]["from_graph"] = _needs_graph(origin, config, named)
     config["detector"] = _detector(
         config, origin, given, with_given("detector", recipe["detector"] or {})
     )
+    if not (config["train"] and any(key.startswith("delineator") for key in given)):
+        config["delineator"] = recipe.get("delineator") or {"_target_": None}
 
     labels = config["labels"]
     if "labels" not in given:
@@ -135,6 +150,9 @@ def inherit(config: dict[str, Any], origin: Origin, given: Set[str]) -> dict[str
         if "data" not in given:
             protocol = {k: v for k, v in own["data"].items() if k not in _NOT_OF_THE_PROTOCOL}
             protocol["draw"] = config["data"]["draw"] | protocol["draw"]
+            search = protocol.get("search")
+            if foreign_targets(search) - _SEARCHES or "${" in str(search):  # a stranger's code
+                protocol["search"] = config["data"]["search"]
             config["data"] = with_given("data", config["data"] | protocol)
     if config["train"] and "lr" in config["optimizer"]:
         if "optimizer.lr" not in given:
@@ -144,6 +162,17 @@ def inherit(config: dict[str, Any], origin: Origin, given: Set[str]) -> dict[str
                 config["trainer"]["max_epochs"], FINE_TUNING_EPOCHS
             )
     return config
+
+
+def _needs_graph(origin: Origin, config: dict[str, Any], named: set[str]) -> bool:
+    """A class is imported only if the user's own config names it, never because a file does."""
+    unnamed = foreign_targets(config["model"]["net"]) - named
+    if unnamed and (config["train"] or origin.labeller.lacks_its_net):
+        raise EcgnetError(
+            f"{origin.path} holds the weights of a {min(unnamed)}; if you have and trust that "
+            f"class, add model=net model.net._target_={min(unnamed)}"
+        )
+    return bool(unnamed)
 
 
 def _detector(

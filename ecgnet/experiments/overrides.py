@@ -1,57 +1,52 @@
 """Hydra's overrides as people type them: with a + too many or too few, or misspelt."""
 
-import re
 from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
-from pathlib import Path
 from typing import Any
 
-from hydra.errors import ConfigCompositionException
+from hydra.core.config_store import ConfigStore
 from omegaconf import OmegaConf
+from omegaconf.errors import ConfigAttributeError
 
-_PACKAGE = Path(__file__).resolve().parents[1]
-# A wheel holds conf/ inside the package; a checkout has it at the top.
-CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
-# Their keys are a class's arguments, and are checked against it.
-ARGUMENT_SECTIONS = (
-    *("model", "features", "detector", "optimizer", "scheduler", "feed"),
+from ecgnet.data.corpus import CONF
+
+# Their keys are a class's arguments, or a class's name. Hydra lets any in, and checks.py decides.
+OPEN_SECTIONS = (
+    *("model", "features", "detector", "delineator", "optimizer", "scheduler", "feed"),
     *("trainer", "logger", "callbacks"),
 )
+_sections = OmegaConf.create({name: {} for name in OPEN_SECTIONS})
+for _name in OPEN_SECTIONS:
+    OmegaConf.set_struct(_sections[_name], False)
+ConfigStore.instance().store("open", _sections, group="hydra/sections")
 
 
 def key_of(override: str) -> str:
     return override.lstrip("+~").partition("=")[0]
 
 
-def mended(words: list[str], error: ConfigCompositionException) -> list[str] | None:
-    """The command line with the + that Hydra objects to, or misses, put right; if that is all."""
-    message = str(error)
-    if found := re.search(r"Multiple values for (\w+)\.", message):
-        prefix = ""
-    elif (found := re.search(r"An item is already at '(.+?)'", message)) or (
-        (found := re.match(r"Could not override '(\w+\..+?)'\.\nTo append", message))
-        and found[1].partition(".")[0] in ARGUMENT_SECTIONS
-    ):
-        prefix = "++"
-    else:
-        return None
-    new = [prefix + w.lstrip("+") if "=" in w and key_of(w) == found[1] else w for w in words]
-    return new if new != words else None
+def without_needless_plus(word: str) -> str:
+    """Hydra refuses a + before a group that has an option, and before a key that is there."""
+    key = key_of(word)
+    if not word.startswith("+") or "/" in key or "@" in key:
+        return word
+    if (CONF / key).is_dir() or key.rpartition(".")[0].partition(".")[0] in OPEN_SECTIONS:
+        return word.lstrip("+")
+    # A bare name may be a group of the user's, which takes no ++.
+    is_key = "." in key or key in OmegaConf.load(CONF / "config.yaml")
+    return f"++{word.lstrip('+')}" if is_key else word
 
 
 def unknown_key(error: BaseException) -> str | None:
     """What to say if Hydra's error is about a key that the config lacks."""
-    found = re.match(r"Could not override '(.+?)'\.\nTo append", str(error))
-    node = getattr(error.__cause__, "parent_node", None)
-    if not found or node is None:
+    cause = error.__cause__
+    if not isinstance(cause, ConfigAttributeError) or cause.parent_node is None:
         return None
-    root = OmegaConf.to_container(node._get_root())
+    key, root = str(cause.full_key), OmegaConf.to_container(cause.parent_node._get_root())
     keys = [
-        key
-        for key in dotted_keys(root)
-        if key.startswith("hydra.") == found[1].startswith("hydra.")
+        each for each in dotted_keys(root) if each.startswith("hydra.") == key.startswith("hydra.")
     ]
-    return f"{found[1]} is unknown; {suggestion(found[1], [*keys, 'experiment'])}"
+    return f"{key} is unknown; {suggestion(key, [*keys, 'experiment'])}"
 
 
 def dotted_keys(tree: Any, prefix: str = "") -> Iterator[str]:
@@ -60,7 +55,7 @@ def dotted_keys(tree: Any, prefix: str = "") -> Iterator[str]:
         yield from dotted_keys(value, f"{prefix}{key}.")
 
 
-def suggestion(key: str, keys: Iterable[str]) -> str:
+def suggestion(key: str, keys: Iterable[str], otherwise: str = "--cfg job lists the keys") -> str:
     """The nearest of the dotted keys: by its last part among its siblings, else anywhere."""
     keys, (parent, _, name) = list(keys), key.rpartition(".")
     siblings = [each for each in keys if each.rpartition(".")[0] == parent]
@@ -70,4 +65,4 @@ def suggestion(key: str, keys: Iterable[str]) -> str:
             return f"did you mean {by_name[near[0]]}?"
     if not siblings and (near := get_close_matches(key, keys, 1, 0.75)):
         return f"did you mean {near[0]}?"
-    return "--cfg job lists the keys"
+    return otherwise

@@ -14,13 +14,13 @@ from typing import Any
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
-from hydra.errors import ConfigCompositionException, HydraException, MissingConfigException
+from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
 from omegaconf import DictConfig
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from ecgnet.errors import EcgnetError
-from ecgnet.experiments.overrides import CONF, mended, unknown_key
+from ecgnet.experiments.overrides import CONF, unknown_key, without_needless_plus
 from ecgnet.experiments.sweep import JobFailed, Sweep, conclude, failing_alone, killed_jobs, run_job
 from ecgnet.terminal import complain, plain_warnings
 from ecgnet.training.runs import optimized_metric
@@ -35,7 +35,7 @@ def main(words: Sequence[str]) -> int:
     _typed[:] = sys.argv
     try:
         with suppress(JobFailed), _unchecked_help():
-            _launch(list(words))
+            _launch(list(map(without_needless_plus, words)))
         return conclude(Sweep.folder) if Sweep.folder else 0
     except MISTAKES as error:
         complain(_one_line(error))
@@ -54,10 +54,6 @@ def _launch(words: list[str], killed: Set[Path] = frozenset()) -> None:
     sys.argv = [sys.argv[0], *words]
     try:
         hydra.main(str(CONF), "config", version_base="1.3")(train)()
-    except ConfigCompositionException as error:
-        if not (again := mended(words, error)):
-            raise
-        _launch(again, killed)
     except BrokenProcessPool:  # a killed job takes joblib's whole pool along
         if not Sweep.folder or killed_jobs(Sweep.folder) <= killed:
             raise

@@ -12,11 +12,13 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 
 from ecgnet.errors import EcgnetError, EcgnetWarning
-from ecgnet.experiments.checks import arguments_of, check_arguments, check_values, warn_of_unread
+from ecgnet.experiments.checks import arguments_of, check_arguments, check_values
 from ecgnet.experiments.combinations import check_combination, option_targets
+from ecgnet.experiments.ignored_keys import warn_of_ineffective, warn_of_unread
 from ecgnet.experiments.origin import Origin, inherit, read_origin
-from ecgnet.experiments.overrides import key_of
+from ecgnet.experiments.overrides import dotted_keys, key_of
 from ecgnet.experiments.published import lookup
+from ecgnet.experiments.schema import validate
 from ecgnet.records.databases import Unreachable, database_folder
 from ecgnet.training.runs import settings_of
 
@@ -31,7 +33,9 @@ def settle(composed: DictConfig, state: Any) -> tuple[dict[str, Any], dict[str, 
     given = {key_of(override) for override in overrides}
     experiment = state.runtime.choices.get("experiment")
     warn_of_unread(composed, state)
-    check_values(_plain(composed))
+    _apply_only_with(composed, options, given)
+    validate(_plain(composed))
+    typed = set(given)
 
     origin = read_origin(composed.init_from) if composed.get("init_from") else None
     more = []
@@ -39,6 +43,7 @@ def settle(composed: DictConfig, state: Any) -> tuple[dict[str, Any], dict[str, 
         raise EcgnetError("this run would overwrite its init_from; give it another hydra.run.dir")
     if origin and experiment:
         bare, _ = _compose(state, [f"{group}={option}" for group, option in options.items()])
+        _apply_only_with(bare, options, set())
         before, after = settings_of(_plain(bare)), settings_of(_plain(composed))
         given |= {*GROUPS, *(key for key in after if after[key] != before.get(key))}
     elif origin:
@@ -49,6 +54,7 @@ def settle(composed: DictConfig, state: Any) -> tuple[dict[str, Any], dict[str, 
         more.append("data=simulated")
     if more:
         composed, options = _compose(state, more + overrides)
+        _apply_only_with(composed, options, typed)
 
     if not composed.get("train", True) and OmegaConf.is_missing(composed.data, "train"):
         composed.data.train = None
@@ -57,13 +63,36 @@ def settle(composed: DictConfig, state: Any) -> tuple[dict[str, Any], dict[str, 
             for key in composed.data:
                 if "data" not in given and OmegaConf.is_missing(composed.data, key):
                     composed.data[key] = lookup(origin.metrics, f"config.data.{key}")
+        if "net" in composed.model and OmegaConf.is_missing(composed.model.net, "_target_"):
+            composed.model.net._target_ = None
     config: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
     if origin:
         config = inherit(config, origin, given)
+    check_values(config)
     _settle_batch_size(config, given)
     check_arguments(config, options)
     check_combination(config, options)
+    warn_of_ineffective(config, typed)
     return config, options
+
+
+def _apply_only_with(composed: DictConfig, options: dict[str, str], given: set[str]) -> None:
+    """Set what `only_with` holds for the run's model and features, where the user has not."""
+    with open_dict(composed):
+        table = _plain(composed.pop("only_with"))
+    if options["optimizer"] == "as_published" and "optimizer" not in table.get(
+        options["model"], {}
+    ):
+        raise EcgnetError(
+            f"model={options['model']} has no optimiser that its paper names; choose another"
+        )
+    for settings in (table.get(options[group], {}) for group in ("model", "features")):
+        for key in dotted_keys(settings):
+            is_given = any(
+                f"{key}.".startswith(f"{each}.") for each in given - {*GROUPS, "trainer"}
+            )
+            if not (isinstance(value := lookup(settings, key), dict) or is_given):
+                OmegaConf.update(composed, key, value, force_add=True)
 
 
 def _plain(composed: DictConfig) -> Any:
@@ -103,7 +132,7 @@ def _options_of(origin: Origin, chosen: dict[str, str], given: set[str]) -> list
 
 
 def _chooses_data(key: str) -> bool:
-    return key.partition(".")[0] == "data" and key != "data.batch_size"
+    return key.partition(".")[0] == "data" and key not in ("data.batch_size", "data.sampler")
 
 
 def _settle_batch_size(config: dict[str, Any], given: set[str]) -> None:
@@ -123,9 +152,9 @@ def _settle_batch_size(config: dict[str, Any], given: set[str]) -> None:
 
 def _find_own_modules(state: Any) -> None:
     """Let a `_target_` name a module that lies in --config-dir, or in the working folder."""
-    for source in state.runtime.config_sources:
-        if source.provider == "command-line":
-            sys.path += [path for path in (source.path, state.runtime.cwd) if path not in sys.path]
+    paths = [each.path for each in state.runtime.config_sources if each.provider == "command-line"]
+    if paths or any("_target_" in override for override in state.overrides.task):
+        sys.path += [path for path in (*paths, state.runtime.cwd) if path not in sys.path]
 
 
 def _has_mitdb() -> bool:

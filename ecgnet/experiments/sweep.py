@@ -169,7 +169,9 @@ def conclude(sweep: Path) -> int:
     jobs = ended_jobs(sweep)
     if runs := finished_runs(sweep):
         print()
-        Comparison(runs).show()
+        (comparison := Comparison(runs)).show()
+        if mismatch := comparison.mismatch():
+            complain(mismatch, "warning")
     print(f"Sweep folder: {sweep}", flush=True)
     if failed := [job.name for job in jobs if (job / FAILURE).is_file()]:
         complain(

@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.table import Table
 
 from ecgnet.experiments.published import lookup
+from ecgnet.training import forgetting
 
 MEASURES = {"se": "Se", "ppv": "+P", "f1": "F1"}
 IF_QUOTED = {"weighted_ppv": "+P, weighted", "specificity": "Sp", "accuracy": "or not"}
@@ -45,7 +46,12 @@ def _results(metrics: dict[str, Any]) -> Iterator[str | Rows]:
     settings = " ".join(f"{key}={value}" for key, value in metrics["options"].items())
     origin = metrics["config"].get("init_from")
     yield f"{settings} seed={metrics['seed']}" + (f" init_from={origin}" if origin else "")
-    yield f"Database: {metrics['database']}. Percent, at the reference beat times."
+    scored = (
+        "Percent, at the reference beat times"
+        if metrics["figures"]
+        else "No test record was scored"
+    )
+    yield f"Database: {metrics['database']}. {scored}."
     if metrics.get("upper_bound"):
         yield "NOT A TEST RESULT: the features read the test records' reference labels."
     if left := metrics.get("records_left_unscored"):
@@ -82,9 +88,12 @@ def _results(metrics: dict[str, Any]) -> Iterator[str | Rows]:
         table = [["EC57, gross", *conditions]]
         for kind in ["qrs", "veb"] + (["sveb"] if "S" in metrics["classes"] else []):
             for key, title in MEASURES.items():
-                cells = (cell(f"ec57.{name}.gross.{kind}.{key}") for name in conditions)
-                table.append([f"{kind.upper()} {title}", *cells])
+                cells = [cell(f"ec57.{name}.gross.{kind}.{key}") for name in conditions]
+                table += [[f"{kind.upper()} {title}", *cells]] * (set(cells) != {"-"})
         yield table
+        if short := metrics.get("scored_whole"):
+            yield f"{len(short)} records are too short for a learning period, and are scored whole."
+    yield from _before_and_after(metrics.get("fine_tuning", {}))
 
     siblings: dict[str, list[str]] = {}
     for path in paper:
@@ -96,12 +105,42 @@ def _results(metrics: dict[str, Any]) -> Iterator[str | Rows]:
     if paper:
         yield " ".join(["In brackets: the paper's figure.", *metrics["paper"]["notes"]])
     if found := metrics.get("validation"):
+        yield _validation(found)
+
+
+def _validation(found: dict[str, Any]) -> str:
+    if patients := found.get("new_patients"):
+        which = f"beats of {len(patients)} records of held-out patients"
+        which += f", averaged over {len(found['folds'])} folds" if "folds" in found else ""
+    else:
         which = (
             "held-out beats of the training records"
             if found["held_out"]
             else "beats that also trained"
         )
-        yield f"Validation: mean F1 {found['f1']:.2f} on {found['beats']:,} {which}."
+        which += "; for new patients add data.validation=0.2"
+    present = [name for name, each in found["classes"].items() if each["beats"]]
+    absent = [name for name in found["classes"] if name not in present]
+    mean = f"mean F1 {found['f1']:.2f} of {', '.join(present)}"
+    mean += f" (no beat is {' or '.join(absent)})" if absent else ""
+    return f"Validation: {mean} on {found['beats']:,} {which}."
+
+
+def _before_and_after(groups: dict[str, Any]) -> Iterator[Rows]:
+    def change(scores: dict[str, Any], path: str) -> str:
+        values = [lookup(scores[when], path) for when in ("before", "after")]
+        words = ("none" if value is None else f"{value:.1f}" for value in values)
+        return "" if values == [None, None] else " → ".join(words)
+
+    if groups:
+        names = (
+            f"{len(each['records'])} {name.replace('_', ' ')}" for name, each in groups.items()
+        )
+        rows = [
+            [title, *(change(each, path) for each in groups.values())]
+            for path, title in forgetting.MEASURES.items()
+        ]
+        yield [["Before → after, on records:", *names], *(row for row in rows if any(row[1:]))]
 
 
 def _distinct_groups(metrics: dict[str, Any]) -> list[str]:

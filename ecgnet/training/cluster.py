@@ -1,6 +1,8 @@
 """Who starts a run's processes: Lightning, or srun or torchrun before it."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import torch
@@ -10,6 +12,9 @@ from lightning.pytorch.plugins.environments import (
     SLURMEnvironment,
     TorchElasticEnvironment,
 )
+from lightning.pytorch.strategies import DDPStrategy
+
+START_METHODS: dict[str, Any] = {"ddp": "popen", "ddp_spawn": "spawn", "ddp_fork": "fork"}
 
 
 def for_this_launch(settings: dict[str, Any]) -> dict[str, Any]:
@@ -29,6 +34,11 @@ def for_this_launch(settings: dict[str, Any]) -> dict[str, Any]:
             settings["strategy"] = "ddp"
     elif strategy == "auto" and several_devices(settings):
         settings["strategy"] = "ddp_spawn"  # "auto" would start the whole program anew
+    if isinstance(name := settings.get("strategy"), str) and name in START_METHODS:
+        # A batch may leave a part of a net unused, as one lead does the gate between leads.
+        # Without this the other processes would wait for its gradient for ever.
+        method = START_METHODS[name]
+        settings["strategy"] = DDPStrategy(start_method=method, find_unused_parameters=True)
     if settings.get("accelerator", "auto") != "cpu" and torch.cuda.is_available():
         settings.setdefault("deterministic", "warn")  # the CPU is repeatable without it
     plugins = settings.get("plugins") or []
@@ -36,6 +46,21 @@ def for_this_launch(settings: dict[str, Any]) -> dict[str, Any]:
     if not any(isinstance(plugin, ClusterEnvironment) for plugin in plugins):
         settings["plugins"] = [*plugins, environment]
     return settings
+
+
+@contextmanager
+def for_other_processes() -> Iterator[None]:
+    """Have those that Lightning starts keep our number of threads, and print no raw warnings."""
+    threads = str(torch.get_num_threads())
+    given = {"OMP_NUM_THREADS": threads, "MKL_NUM_THREADS": threads, "PYTHONWARNINGS": "ignore"}
+    before = {name: os.environ[name] for name in given if name in os.environ}
+    os.environ.update(given)
+    try:
+        yield
+    finally:
+        for name in given:
+            del os.environ[name]
+        os.environ.update(before)
 
 
 def several_devices(settings: dict[str, Any]) -> bool:

@@ -1,7 +1,7 @@
 """Scoring a trained method on its test records."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
@@ -10,9 +10,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ecgnet.data.disk import release
 from ecgnet.data.draw import Masks
 from ecgnet.data.study import Study
 from ecgnet.dsp.noise import add_noise
+from ecgnet.inference.labeller import Labeller
 from ecgnet.inference.pipeline import Pipeline
 from ecgnet.inference.torch_engine import TorchEngine, TorchFinder
 from ecgnet.inference.writers import write_annotations
@@ -22,6 +24,7 @@ from ecgnet.records.annotations import Annotations
 from ecgnet.records.labelled import LabelledRecord
 from ecgnet.records.labels import UNSCORED, wfdb_symbols
 from ecgnet.scoring.ec57 import compare, summarise
+from ecgnet.scoring.episodes import compare_episodes, episode_figures, pool_episodes
 from ecgnet.scoring.figures import confusion, figures
 from ecgnet.training.fitting import Trainers
 from ecgnet.training.module import LitModel
@@ -42,6 +45,8 @@ class Predictions:
 def label_test_records(study: Study, trainers: Trainers) -> list[Predictions]:
     """Label the test records by Lightning's test loop; the first few, if the trainer limits it."""
     labeller, records = study.labeller, study.corpus.test
+    if not records:
+        return []
     module = LitModel(labeller.model, NoSteps)
     trainers.test(module, _TestRecords(study), study.device)
     labeller.to(study.device).eval()  # Lightning leaves its modules on the CPU
@@ -82,25 +87,52 @@ def _predictions(
 
 
 @torch.no_grad()
-def validation_figures(study: Study, beats: Masks, batches: list[Batch]) -> dict[str, Any]:
+def validation_figures(study: Study, beats: Masks, batches: Sequence[Batch]) -> dict[str, Any]:
     """The finished model on the validation beats, labelled as test records are."""
     model, classes = study.labeller.model, study.labeller.labels.classes
     matrices = {}
-    for each in study.examples(beats):
-        shown = each.target != UNSCORED
-        truth, called = each.target[shown], model.predict(each.features)[0][shown]
-        matrices[each.record] = confusion(truth.cpu().numpy(), called.cpu().numpy(), len(classes))
+    for record in study.records(beats):
+        target = study.target(record, beats[record.name])
+        shown = target != UNSCORED
+        truth, called = target[shown], model.predict(study.features(record))[0][shown]
+        matrices[record.name] = confusion(truth.cpu().numpy(), called.cpu().numpy(), len(classes))
     if not matrices:
         return {}
     found = figures(matrices, classes)
     found["f1"] = fmean(each["f1"] for each in found["classes"].values() if each["beats"])
     sizes = [max(int((batch.target != UNSCORED).sum()), 1) for batch in batches]
-    losses = [float(model.loss(model(batch.inputs), batch.target)) for batch in batches]
-    found["loss"] = fmean(losses, sizes)
+    moved = (Batch(*(each.to(study.device) for each in batch)) for batch in batches)
+    found["loss"] = fmean([float(model.loss(model(x), y)) for x, y in moved], sizes)
+    found["absent"] = [name for name, each in found["classes"].items() if not each["beats"]]
+    found["new_patients"] = [record.name for record in study.corpus.validation]
     found["held_out"] = not any(
-        (mask & study.draw.train[name]).any() for name, mask in beats.items()
+        (mask & study.draw.train.get(name, False)).any() for name, mask in beats.items()
     )
     return found
+
+
+def mean_of_folds(folds: list[dict[str, Any]]) -> dict[str, Any]:
+    """Of their validation figures. A class counts in the folds that have beats of it."""
+
+    def mean(values: list[dict[str, Any]], keys: tuple[str, ...]) -> dict[str, Any]:
+        known = {key: [each[key] for each in values if each[key] is not None] for key in keys}
+        means = {key: fmean(found) if found else None for key, found in known.items()}
+        return means | {"beats": sum(each["beats"] for each in values)}
+
+    classes = {
+        name: mean(
+            [f["classes"][name] for f in folds if name not in f["absent"]], ("se", "ppv", "f1")
+        )
+        for name in folds[0]["classes"]
+    }
+    return mean(folds, ("f1", "accuracy", "mean_accuracy", "loss")) | {
+        "classes": classes,
+        "absent": [name for name, each in classes.items() if not each["beats"]],
+        "new_patients": [name for fold in folds for name in fold["new_patients"]],
+        "held_out": True,
+        "steered": any(fold["steered"] for fold in folds),
+        "folds": folds,
+    }
 
 
 def beat_figures(study: Study, results: list[Predictions]) -> dict[str, Any]:
@@ -146,39 +178,60 @@ def ec57_figures(study: Study, results: list[Predictions]) -> dict[str, Any]:
     if not results:
         return {}
 
-    def at_reference(record: LabelledRecord, labels: np.ndarray) -> Annotations:
-        return Annotations(record.beats.sample, wfdb_symbols(labels), record.recording.fs)
-
-    def annotate(record: LabelledRecord) -> Annotations:
-        if labeller.detector:
-            finder = TorchFinder(labeller.detector, study.device)
-            return Pipeline(finder, TorchEngine(labeller))(record.recording).as_annotations()
-        return at_reference(record, labeller.label(record.recording, record.beats.sample)[0])
-
     records = [each.record for each in results]
     conditions = {
-        "reference": [at_reference(r.record, labeller.labels.decode(r.predicted)) for r in results]
+        "reference": [_at_reference(r.record, labeller.labels.decode(r.predicted)) for r in results]
     }
     if labeller.detector:
-        conditions["detected"] = [annotate(record) for record in records]
+        conditions["detected"] = [annotate(labeller, record) for record in records]
     for stress in study.config["stress"]:
         noise, alternate = study.corpus.noise(stress["noise"]), stress.get("alternate", False)
         name = f"{stress['noise']}_{stress['snr_db']:g}dB" + ("_alternate" if alternate else "")
         conditions[name] = [
-            annotate(add_noise(record, noise, stress["snr_db"], alternate)) for record in records
+            annotate(labeller, add_noise(record, noise, stress["snr_db"], alternate))
+            for record in records
         ]
     scores = {}
     for name, found in conditions.items():
         folder = study.folder / "annotations" / name
         folder.mkdir(parents=True, exist_ok=True)
-        comparisons = {}
         for record, test in zip(records, found, strict=True):
             write_annotations(folder / f"{record.name}.ecgnet", test)
-            start_s = study.config["data"]["score_from_s"]
-            comparisons[record.name] = compare(record.annotations, test, start_s)
-        scores[name] = summarise(comparisons)
+        scores[name] = score_records(study, records, found)
         scores[name]["false_beats"] = _false_beats(scores[name]["gross"]["matrix"]["O"])
     return scores
+
+
+def annotate(labeller: Labeller, record: LabelledRecord) -> Annotations:
+    """At the beats that the labeller's detector finds, or without one, at the reference's."""
+    release()
+    if labeller.detector:
+        finder = TorchFinder(labeller.detector, labeller.device)
+        return Pipeline(finder, TorchEngine(labeller))(record.recording).as_annotations()
+    return _at_reference(record, labeller.label(record.recording, record.beats.sample)[0])
+
+
+def score_records(
+    study: Study, records: list[LabelledRecord], found: list[Annotations]
+) -> dict[str, Any]:
+    """By EC57, with the AF episodes if the model looks for them."""
+    starts = [scoring_start_s(study, record) for record in records]
+    each = list(zip(records, found, starts, strict=True))
+    scores = summarise({r.name: compare(r.annotations, test, start) for r, test, start in each})
+    if study.labeller.detector and getattr(study.labeller.model, "rhythms", False):
+        episodes = [compare_episodes(r.annotations, t, s, len(r.recording)) for r, t, s in each]
+        scores["gross"]["af"] = pool_episodes([episode_figures(e["af"]) for e in episodes])[0]
+    return scores
+
+
+def scoring_start_s(study: Study, record: LabelledRecord) -> float:
+    """A record that ends within the learning period, or just after it, is scored whole."""
+    start_s = study.config["data"]["score_from_s"]
+    return start_s if len(record.recording) / record.recording.fs > 1.1 * start_s else 0
+
+
+def _at_reference(record: LabelledRecord, labels: np.ndarray) -> Annotations:
+    return Annotations(record.beats.sample, wfdb_symbols(labels), record.recording.fs)
 
 
 def _false_beats(called: dict[str, int]) -> dict[str, Any]:

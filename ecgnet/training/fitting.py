@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass
 from difflib import get_close_matches
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,12 +25,13 @@ from torch.optim import Optimizer
 from ecgnet.data.modules import TensorDataModule
 from ecgnet.data.study import Study
 from ecgnet.data.validation import loader
+from ecgnet.dsp.precision import full_precision
 from ecgnet.errors import EcgnetError
 from ecgnet.models.base import Classifier, Examples
 from ecgnet.optim.base import Solver
-from ecgnet.optim.gradient import TorchOptimizer
+from ecgnet.optim.gradient import TorchOptimizer, as_solver_factory
 from ecgnet.training.callbacks import FastMath, make_callbacks, monitors
-from ecgnet.training.cluster import for_this_launch
+from ecgnet.training.cluster import for_other_processes, for_this_launch
 from ecgnet.training.loggers import entries, make_loggers
 from ecgnet.training.module import LitModel
 from ecgnet.training.runs import validation_names
@@ -79,10 +79,8 @@ def solver_class(optimizer: dict[str, Any]) -> type[Solver]:
 
 
 def solver_factory(optimizer: dict[str, Any]) -> Callable[[nn.Module], Solver]:
-    make = instantiate(optimizer | {"_partial_": True}, _convert_="all")
-    if solver_class(optimizer) is TorchOptimizer:
-        return partial(TorchOptimizer, make_optimizer=make)
-    return make
+    solver_class(optimizer)
+    return as_solver_factory(instantiate(optimizer | {"_partial_": True}, _convert_="all"))
 
 
 @dataclass
@@ -148,7 +146,7 @@ class Trainers:
         settings = self._defaults(callbacks) | given
         # Chow's nets adapt to each record, which inference mode would forbid.
         more = {"logger": self.loggers, "callbacks": callbacks, "inference_mode": False}
-        with lightning_errors():
+        with lightning_errors(), full_precision(device):
             _on_one(device, **(settings | more)).test(module, loader(records), verbose=False)
 
     def _defaults(self, callbacks: Sequence[Callback]) -> dict[str, Any]:
@@ -177,7 +175,7 @@ def run_fit(
 
     Return the last of each figure that was logged.
     """
-    with lightning_errors(), _profile_shown():
+    with lightning_errors(), _profile_shown(), for_other_processes():
         trainer.fit(module.train(), datamodule=data, ckpt_path=resume, weights_only=True)
     best = trainer.checkpoint_callback
     if isinstance(best, ModelCheckpoint) and best.monitor and Path(best.best_model_path).is_file():
@@ -194,6 +192,7 @@ def fit_trial(study: Study, records: Sequence[Examples], epochs: int | None) -> 
     with torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(config["seed"])
         model = study.labeller.new_model(records[0].features.shape[-1]).to(device)
+        model.criterion = study.labeller.model.criterion
         batch = model.prepare(records)
         if solver_class(config["optimizer"]).method != "none":
             given = config["trainer"]

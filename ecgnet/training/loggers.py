@@ -14,11 +14,18 @@ from ecgnet.training.building import build_as
 
 
 class TensorBoardLogger(loggers.TensorBoardLogger):
-    """Draws curves alone, so that TensorBoard opens on them. Test figures go into one table."""
+    """Draws curves alone, so that TensorBoard opens on them. Test figures go into one table.
+
+    A figure of an epoch stands at that epoch's number, as BFGS takes one step where Adam takes
+    hundreds.
+    """
 
     def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
         curves = {k: v for k, v in metrics.items() if k != "epoch" and not k.startswith("test/")}
-        super().log_metrics(curves, step)
+        epoch = int(metrics["epoch"]) if "epoch" in metrics else step
+        for name, value in curves.items():
+            by_epoch = name.startswith(("train/", "val/")) and not name.endswith("step_loss")
+            super().log_metrics({name: value}, epoch if by_epoch else step)
 
 
 class CSVLogger(loggers.CSVLogger):

@@ -1,63 +1,134 @@
 """The one LightningModule."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
+from pathlib import Path
+from typing import Any, cast
 
 import torch
 from lightning import LightningModule
-from torch import Tensor, nn
+from torch import Tensor
 from torch.optim import Optimizer
 from torch.optim.lr_scheduler import LambdaLR, LRScheduler, ReduceLROnPlateau
+from torch.utils.checkpoint import checkpoint
 from torchmetrics.classification import MulticlassConfusionMatrix
 
+from ecgnet.data.disk import release
 from ecgnet.data.modules import Excerpt
 from ecgnet.errors import EcgnetError
 from ecgnet.features.base import FeatureSet
 from ecgnet.models.base import Batch, Examples
-from ecgnet.optim.base import Solver
-from ecgnet.records.labels import UNSCORED
+from ecgnet.models.net import Net
+from ecgnet.optim.gradient import as_solver_factory
+from ecgnet.records.labels import EC57, UNSCORED
 from ecgnet.training.building import refusing_values
+from ecgnet.training.rehearsal import Rehearsal, keep_statistics
+from ecgnet.training.resuming import KEY, LAST, parts_of, read_lightning_file
 
 # A run with no last step has no schedule to follow: it warms up, and then keeps its rate.
 ENDLESS_STEPS, ENDLESS_PROGRESS = 2500, 0.04
+MOST_BEATS = 2**16
+CLASSES = "ecgnet_classes"  # in a checkpoint
 
 
 class LitModel(LightningModule):
-    """Assembles features and model, and has Lightning step whichever optimiser it is given.
+    """The LightningModule of every run, which also trains a plain net under your own Trainer.
 
-    A data module yields batches that are ready, or excerpts, whose features are then computed
-    here, on the trainer's device. `model` is a Classifier, or has its `loss` and no `classes`.
-    The names of training curves begin with `prefix`.
+    It logs the loss and each class's F1. A batch is a pair of inputs and class indices, or a
+    list of excerpts, whose features are then computed on the trainer's device.
+
+    Parameters
+    ----------
+    model : torch.nn.Module
+        A net that gives logits, or one with its own `loss` and `classes`.
+    make_solver : callable, optional
+        From the model to one of ecgnet's solvers. By default AdamW, with a warm-up and a decay.
+    features : FeatureSet, optional
+        For batches of excerpts.
+    prefix : str
+        Of the training curves' names.
+    make_scheduler : callable, optional
+        From the optimiser to a scheduler, which is stepped each epoch.
+    optimizer : torch.optim.Optimizer, or a callable from parameters to one, optional
+        In place of a solver.
+    classes : list of str, optional
+        The names of a plain net's logits. By default N, S, V, F and Q if there are five.
+
+    Examples
+    --------
+    >>> net = ecgnet.nn.ResNet(n_leads=1, n_classes=5)
+    >>> module = ecgnet.nn.LitModel(net, optimizer=torch.optim.Adam(net.parameters()))
+    >>> module(torch.randn(8, 1, 128)).shape
+    torch.Size([8, 5])
     """
 
     def __init__(
         self,
         model: Any,
-        make_solver: Callable[[nn.Module], Solver],
+        make_solver: Any = None,
         features: FeatureSet | None = None,
         prefix: str = "train/",
         make_scheduler: Callable[[Optimizer], LRScheduler] | None = None,
+        optimizer: Optimizer | Callable[..., Optimizer] | None = None,
+        classes: Sequence[str] | None = None,
     ) -> None:
         super().__init__()
+        self.is_plain = not (hasattr(model, "loss") and hasattr(model, "classes"))
+        self.names_classes = bool(classes) or not self.is_plain
         self.features = features
-        self.model = model
-        self.make_solver, self.make_scheduler = make_solver, make_scheduler
-        self.prefix = prefix
+        self.model = Net(0, classes or EC57.classes, model) if self.is_plain else model
+        self.make_solver = as_solver_factory(make_solver, optimizer)
+        self.make_scheduler, self.prefix = make_scheduler, prefix
+        self.rehearsal: Rehearsal | None = None
         with refusing_values("optimizer"):
-            self.automatic_optimization = not make_solver(model).takes_own_steps()
-        self.train_counts, self.val_counts, self.test_counts = (
-            # One class more, for the unclassified.
-            MulticlassConfusionMatrix(max(len(model.classes), 1) + 1, validate_args=False)
-            for _ in range(3)
-        )
+            self.automatic_optimization = not self.make_solver(self.model).takes_own_steps()
+        self._make_counts()
         self.seed = torch.initial_seed()
         self.predictions: list[tuple[Tensor, Tensor]] = []  # of each test record
         self._outputs: Any = None
         self._losses: list[Tensor] = []  # of this epoch
 
+    @classmethod
+    def load_from_checkpoint(  # type: ignore[override]
+        cls, checkpoint_path: Any, map_location: Any = None, **arguments: Any
+    ) -> "LitModel":
+        """Load a checkpoint of Lightning's. One of a run brings its model along, unless that is
+        a net of your own: give that as `model=`, since no class is imported for a file's sake.
+        """
+        path = Path(checkpoint_path)
+        stored = read_lightning_file(path := path / LAST if path.is_dir() else path)
+        arguments.pop("weights_only", None)
+        strict = arguments.pop("strict", None) is not False
+        if notes := stored if "recipe" in stored else stored.get(KEY):  # model.ckpt, or last.ckpt
+            arguments = parts_of(path, notes, arguments.pop("model", None)) | arguments
+        elif "model" not in arguments:
+            raise EcgnetError(
+                f"{path}: holds the weights of a net of your own; add model=YourNet()"
+            )
+        else:
+            arguments = {"classes": stored.get(CLASSES)} | arguments
+        module = cls(**arguments)
+        state = {
+            k: v for k, v in stored["state_dict"].items() if k.startswith(("model.", "features."))
+        }
+        module.load_state_dict(state, strict)
+        return module.to(map_location) if isinstance(map_location, str | torch.device) else module
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint[CLASSES] = list(self.model.classes)
+
     def forward(self, inputs: Tensor) -> Any:
-        return self.model(inputs)
+        outputs = self.model(inputs)
+        if self.is_plain and (width := outputs.shape[-1]) != len(self.model.classes):
+            if self.names_classes:
+                raise EcgnetError(
+                    f"the net gives {width} logits for the classes {self.model.classes}"
+                )
+            self.model.classes = tuple(map(str, range(width)))
+            with torch.inference_mode(False):
+                self._make_counts()
+        return outputs
 
     def configure_optimizers(self) -> Any:
         self.solver = self.make_solver(self.model)  # anew, in the process and on the device of use
@@ -93,6 +164,11 @@ class LitModel(LightningModule):
         """Here, as this runs once for a batch, and outside mixed precision."""
         if isinstance(batch, Batch):
             return batch
+        if isinstance(batch, Tensor):  # inputs alone, to predict
+            return Batch(batch, batch.new_zeros(0))
+        if isinstance(batch[0], Tensor):
+            inputs, *target = cast(Sequence[Tensor], batch)
+            return Batch(inputs, target[-1].long() if target else inputs.new_zeros(0))
         assert self.features is not None
         with torch.no_grad():
             described = (self.features.describe(each.signal, each.beats) for each in batch)
@@ -108,13 +184,20 @@ class LitModel(LightningModule):
             torch.default_generator.manual_seed(seed)  # much quicker than seeding every backend
         else:
             torch.manual_seed(seed)
+        if self.rehearsal:
+            keep_statistics(self.model)
         if index == 0 and self.trainer.lr_scheduler_configs:
             self._log_epoch(f"{self.prefix}lr", self.solver.optimizer.param_groups[0]["lr"])
 
     def training_step(self, batch: Batch, index: int) -> Tensor | None:
         if self.automatic_optimization:
-            self._outputs = self(batch.inputs)
-            return self.solver.objective(self._outputs, batch.target)
+            self._outputs = self._in_parts(batch.inputs)
+            loss = self.solver.objective(self._outputs, batch.target)
+            if self.rehearsal:  # a line search needs the same objective at every step
+                step = None if self.solver.exact_because else self.global_step
+                step = step and step * self.trainer.world_size + self.global_rank
+                loss = loss + self.rehearsal.penalty(self.model, step, self.device)
+            return loss
         progress = self._progress(self.global_step)
         figures = self.optimizers().step(lambda: self.solver.step(batch, progress))  # type: ignore[union-attr]
         for name, value in figures.items():
@@ -128,6 +211,7 @@ class LitModel(LightningModule):
         outputs, self._outputs = self._outputs, None
         if self.trainer.barebones:
             return
+        release()
         if self.automatic_optimization:
             loss = result["loss"] * self.trainer.accumulate_grad_batches
             self._losses.append(loss)
@@ -135,7 +219,8 @@ class LitModel(LightningModule):
             every = getattr(self.trainer, "log_every_n_steps", 0)
             if self.trainer.num_training_batches > 1 and every and self.global_step % every == 0:
                 self.log(f"{self.prefix}step_loss", loss, prog_bar=True, batch_size=1)
-        if getattr(self.trainer.datamodule, "targets_are_classes", False):  # type: ignore[attr-defined]
+        data = self.trainer.datamodule  # type: ignore[attr-defined]
+        if getattr(data, "targets_are_classes", self.is_plain or data is None):
             self._count(
                 self.train_counts, self(batch.inputs) if outputs is None else outputs, batch
             )
@@ -163,12 +248,34 @@ class LitModel(LightningModule):
 
     def test_step(self, record: Batch, index: int) -> None:
         """A batch is one whole record: a model may label a beat by those around it."""
-        called, confidence = self.model.predict(record.inputs)
+        if self.is_plain:
+            confidence, called = self(record.inputs).softmax(-1).max(-1)
+        else:
+            called, confidence = self.model.predict(record.inputs)
         self.predictions.append((called.cpu(), confidence.cpu()))
         self._tally(self.test_counts, called, record.target)
 
     def on_test_epoch_end(self) -> None:
         self.log_dict({f"test/{name}": v for name, v in self._figures(self.test_counts).items()})
+
+    def predict_step(self, batch: Batch, index: int = 0) -> Any:
+        return self(batch.inputs)
+
+    def _in_parts(self, inputs: Tensor) -> Any:
+        """A very large set keeps no activations, and computes them again for the gradient."""
+        if len(inputs) <= MOST_BEATS or getattr(self.model, "layout", "") != "vector":
+            return self(inputs)
+        parts = inputs.split(MOST_BEATS // 8)
+        return torch.cat([checkpoint(self, part, use_reentrant=False) for part in parts])
+
+    def _make_counts(self) -> None:
+        self.train_counts, self.val_counts, self.test_counts = (
+            # One class more, for the unclassified.
+            MulticlassConfusionMatrix(max(len(self.model.classes), 1) + 1, validate_args=False).to(
+                self.device
+            )
+            for _ in range(3)
+        )
 
     def _progress(self, step: int) -> float:
         if 0 < self.total_steps < math.inf:
@@ -189,7 +296,8 @@ class LitModel(LightningModule):
 
     def _figures(self, counts: MulticlassConfusionMatrix) -> dict[str, float]:
         """Since the last call. `f1` is the mean over the classes that have beats."""
-        matrix = counts.compute().cpu()
+        with warnings.catch_warnings(action="ignore"):  # that it has counted nothing
+            matrix = counts.compute().cpu()
         counts.reset()
         hits, true, called = matrix.diagonal(), matrix.sum(1), matrix.sum(0)
         f1 = {

@@ -8,7 +8,8 @@ import torch
 from lightning import Callback, LightningModule, Trainer
 
 from ecgnet.errors import EcgnetError
-from ecgnet.inference.labeller import CHECKPOINT
+from ecgnet.inference.labeller import CHECKPOINT, Labeller, without_foreign_code
+from ecgnet.models.base import Classifier
 from ecgnet.training.callbacks import CHECKPOINTS
 
 LAST = Path(CHECKPOINTS, "last.ckpt")
@@ -26,15 +27,8 @@ class Checkpoint:
 def read_checkpoint(path: Path) -> Checkpoint:
     """A checkpoint of Lightning's, or a run folder's last. No code from the file is run."""
     path = path / LAST if path.is_dir() else path
-    if not path.is_file():
-        raise EcgnetError(f"{path}: no such checkpoint; ckpt_path names one as RUN_DIR/{LAST}")
-    try:
-        stored = torch.load(path, map_location="cpu", weights_only=True)
-        notes = stored.get(KEY)
-    except Exception as error:
-        raise EcgnetError(
-            f"{path}: damaged, or not a checkpoint; remove it or name another"
-        ) from error
+    stored = read_lightning_file(path)
+    notes = stored.get(KEY)
     if notes is None:
         raise EcgnetError(
             f"{path}: holds no state of a run in training; resume from RUN_DIR/{LAST}, or start "
@@ -43,6 +37,31 @@ def read_checkpoint(path: Path) -> Checkpoint:
     if notes["format"] > FORMAT:
         raise EcgnetError(f"{path}: has the newer format {notes['format']}; upgrade ecgnet")
     return Checkpoint(path, stored["state_dict"], notes | {"resumable": "lr_schedulers" in stored})
+
+
+def read_lightning_file(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        raise EcgnetError(f"{path}: no such checkpoint; name one as RUN_DIR/{LAST}")
+    try:
+        stored = torch.load(path, map_location="cpu", weights_only=True)
+        return {**stored, "state_dict": stored["state_dict"]}
+    except Exception as error:
+        raise EcgnetError(
+            f"{path}: damaged, or not a checkpoint; remove it or name another"
+        ) from error
+
+
+def parts_of(path: Path, notes: dict[str, Any], net: Any = None) -> dict[str, Any]:
+    """The model and the features that a run's checkpoint holds the weights of."""
+    if notes.get("stage", "classifier") != "classifier":
+        raise EcgnetError(f"{path}: its classifier is not trained yet; resume it with ckpt_path=")
+    if isinstance(net, Classifier):
+        return {"model": net}
+    labeller = Labeller(without_foreign_code(notes["recipe"], net))
+    if labeller.lacks_its_net:
+        name = notes["recipe"]["model"]["net"].get("_target_")
+        raise EcgnetError(f"{path}: holds the weights of a {name}; add model=, an instance of it")
+    return {"model": labeller.model, "features": labeller.features}
 
 
 class RunNotes(Callback):

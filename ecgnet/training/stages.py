@@ -1,9 +1,9 @@
-"""Training a method: its detector, if that learns, and then its classifier."""
+"""Training a method: its detector and its delineator, if those learn, and then its classifier."""
 
 import hashlib
 import json
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,15 +13,19 @@ from hydra.utils import instantiate
 from lightning import Trainer, seed_everything
 
 from ecgnet.data.study import Study
-from ecgnet.data.validation import add_validation
+from ecgnet.data.validation import add_validation, class_counts
 from ecgnet.errors import EcgnetError
-from ecgnet.models.base import Batch
+from ecgnet.inference.labeller import Labeller
+from ecgnet.models.base import Batch, Classifier
+from ecgnet.models.criterion import Criterion
 from ecgnet.training.fitting import Trainers, run_fit, solver_factory
 from ecgnet.training.module import LitModel
+from ecgnet.training.rehearsal import Rehearsal
 from ecgnet.training.resuming import LAST, Checkpoint, RunNotes, read_checkpoint
 from ecgnet.training.runs import settings_of
 
 UNFINISHED = ".unfinished"  # names the settings of the run that last.ckpt belongs to
+FIRST_STAGES = ("detector", "delineator")
 log = logging.getLogger(__name__)
 
 
@@ -31,7 +35,7 @@ class Trained:
     is_global_zero: bool = True  # of processes that each run the whole program, one goes on
 
 
-def train(study: Study, trainers: Trainers, validation: Callable[[], list[Batch]]) -> Trained:
+def train(study: Study, trainers: Trainers, validation: Callable[[], Sequence[Batch]]) -> Trained:
     """Go on from `ckpt_path`, or from where this very run was interrupted.
 
     `validation` gives its batches, which can be made only once the model is prepared.
@@ -47,15 +51,17 @@ def train(study: Study, trainers: Trainers, validation: Callable[[], list[Batch]
         raise EcgnetError(f"{resume.path}: holds weights alone; use it with train=false")
     (study.folder / UNFINISHED).write_text(command, encoding="utf-8")
 
+    finished: dict[str, Any] = {"detector": {}}  # the weights of earlier stages
+
     def stage(name: str, settings: dict[str, Any], module: LitModel) -> tuple[Trainer, Any]:
-        first = settings["trainer"] if name == "detector" else None
+        first = settings["trainer"] if name != "classifier" else None
         notes = {
             "stage": name,
             "settings": digest,
             "recipe": labeller.recipe,
             "optimizer": settings["optimizer"]["_target_"],
             "training_records": labeller.training_records,
-            "detector": labeller.detector.state_dict() if labeller.detector and not first else {},
+            **finished,
         }
         trainer = trainers.for_fit(RunNotes(notes), first_stage=first)
         own = resume if resume and resume.notes["stage"] == name else None
@@ -72,14 +78,18 @@ def train(study: Study, trainers: Trainers, validation: Callable[[], list[Batch]
         labeller.to(study.device)  # Lightning leaves its modules on the CPU
         return trainer, (own.notes["figures"] if own else {}) | figures
 
-    if resume and resume.notes["detector"]:
-        labeller.detector.load_state_dict(resume.notes["detector"])  # type: ignore[union-attr]
-    elif settings := config["detector"].get("training"):
-        seed_everything(config["seed"], verbose=False)
-        net, solver = labeller.detector.net, solver_factory(settings["optimizer"])  # type: ignore[union-attr]
-        stage("detector", settings, LitModel(net, solver, prefix="train/detector_"))
+    for name, part in _first_parts(labeller).items():
+        if resume and resume.notes.get(name):
+            part.load_state_dict(resume.notes[name])
+        elif settings := config[name].get("training"):
+            seed_everything(config["seed"], verbose=False)
+            net, solver = getattr(part, "net", part), solver_factory(settings["optimizer"])
+            stage(name, settings, LitModel(net, solver, prefix=f"train/{name}_"))
+        finished[name] = part.state_dict()
     seed_everything(config["seed"], verbose=False)
     module = LitModel(labeller.model, solver_factory(config["optimizer"]), labeller.features)
+    if study.fine_tunes and (patients := config["fine_tuning"]["rehearsal"]):
+        module.rehearsal = Rehearsal(study, patients)
     if config.get("scheduler"):
         module.make_scheduler = instantiate(config["scheduler"] | {"_partial_": True})
     trainer, figures = stage("classifier", config, module)
@@ -90,22 +100,49 @@ def train(study: Study, trainers: Trainers, validation: Callable[[], list[Batch]
     )
 
 
+def set_criterion(study: Study) -> None:
+    """As `loss` says. Balanced weights give each class of the drawn beats the same total."""
+    model, settings = study.labeller.model, study.config["loss"]
+    weights = settings["class_weights"]
+    if weights == "balanced":
+        counts = class_counts(study, study.draw.train)
+        weights = ((counts > 0) * counts.sum() / (counts > 0).sum() / counts.clip(min=1)).tolist()
+    elif isinstance(weights, dict):
+        weights = [weights.get(name, 1.0) for name in model.classes]
+    if weights is not None and (
+        len(weights) != len(model.classes) or min(weights) < 0 or not any(weights)
+    ):
+        raise EcgnetError(
+            f"loss.class_weights needs a weight for each of {', '.join(model.classes)}; none "
+            "below 0, and not all 0"
+        )
+    model.criterion = Criterion(weights, settings["focal_gamma"]).to(study.device)
+
+
 def restore(study: Study) -> None:
     """Take the weights of `ckpt_path`, to evaluate them."""
     checkpoint, labeller = _named_checkpoint(study), study.labeller
     assert checkpoint is not None
     if checkpoint.notes["stage"] != "classifier":
         raise EcgnetError(f"{checkpoint.path}: its classifier is not trained yet; drop train=false")
-    detector = {f"detector.{name}": value for name, value in checkpoint.notes["detector"].items()}
-    labeller.load_state_dict(checkpoint.state_dict | detector)
+    state = dict(checkpoint.state_dict)
+    for name in _first_parts(labeller):
+        state |= {f"{name}.{key}": value for key, value in checkpoint.notes[name].items()}
+    labeller.load_state_dict(state)
     labeller.note_training(checkpoint.notes["training_records"])
     calibrate(study)
 
 
 @torch.no_grad()
 def calibrate(study: Study) -> None:
+    if type(study.labeller.eval().model).calibrate is Classifier.calibrate:
+        return
     held_out = study.examples(study.draw.validation) or study.examples(study.draw.train)
-    study.labeller.eval().model.calibrate(held_out)
+    study.labeller.model.calibrate(held_out)
+
+
+def _first_parts(labeller: Labeller) -> dict[str, Any]:
+    return {name: part for name in FIRST_STAGES if (part := getattr(labeller, name)) is not None}
 
 
 def _feed(feed: dict[str, Any]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from lightning.pytorch.loggers import Logger, TensorBoardLogger
 from tensorboard.plugins.hparams.summary_v2 import hparams_pb
 from torch.utils.tensorboard import SummaryWriter
 
+from ecgnet.data.disk import release
 from ecgnet.data.study import Study
 from ecgnet.dsp.resample import resample
 from ecgnet.dsp.spline import SplineBank
@@ -151,7 +152,8 @@ def _worst_mistakes(study: Study, results: list[Predictions]) -> list[Trace]:
 def _strip(each: Predictions, beat: int, title: str, reach_s: float = 1.6) -> Trace:
     recording = each.record.recording
     offsets = torch.arange(-round(reach_s * recording.fs), round(reach_s * recording.fs) + 1)
-    lead = torch.tensor(recording.signal[:, 0])
+    release()
+    lead = torch.as_tensor(recording.signal[:, 0])
     signal = beat_windows(lead, torch.tensor(each.record.beats.sample[[beat]]), offsets)[0]
     return Trace(title, offsets.numpy() / recording.fs, signal.nan_to_num().numpy())
 

@@ -42,6 +42,21 @@ def test_full_precision_switches_tf32_off_and_back_on():
     assert torch.backends.cudnn.allow_tf32
 
 
+@pytest.mark.parametrize("device", ["cpu", "cuda"])
+def test_torchs_old_switches_stay_readable(device):
+    def switches():
+        cuda = torch.backends.cudnn.allow_tf32, torch.backends.cuda.matmul.allow_tf32
+        return *cuda, torch.get_float32_matmul_precision()
+
+    torch.set_float32_matmul_precision("medium")
+    try:
+        with full_precision(torch.device(device)):
+            assert switches()[:2] == (device == "cpu",) * 2
+        assert switches() == (True, True, "medium")
+    finally:
+        torch.set_float32_matmul_precision("highest")
+
+
 def test_full_precision_switches_autocast_off():
     with torch.autocast("cpu"), full_precision(torch.device("cpu")):
         assert (torch.eye(2) @ torch.eye(2)).dtype == torch.float32

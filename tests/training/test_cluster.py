@@ -38,6 +38,14 @@ SACCT = """#!/bin/sh
 [ -e "$(dirname "$0")/sbatch.ended" ] && state=COMPLETED || state=RUNNING
 printf 'JobID|State|NodeList\\n7_0|%s|here\\n7_1|%s|here\\n' $state $state
 """
+SPY = """
+import warnings, lightning, torch
+
+class Threads(lightning.Callback):
+    def on_train_start(self, *_):
+        warnings.warn("raw")
+        assert torch.get_num_threads() == 2
+"""
 IN_A_JOB = {
     "SLURM_JOB_ID": "7",
     "SLURM_JOB_NAME": "train",
@@ -131,16 +139,18 @@ def test_two_processes_in_a_job_share_an_epoch(strategy, brief, tmp_path):
     two = ["trainer=ddp", "trainer.accelerator=cpu", f"trainer.strategy={strategy}"]
     method = ["model=basil_ann", "optimizer=adam", "callbacks=early_stopping", "logger=csv"]
     command = [sys.executable, "-m", "ecgnet", "train", *brief, *two, *method, "hydra.run.dir=run"]
-    command.append("trainer.max_epochs=2")
+    command += ["trainer.max_epochs=2", "threads=2", "callbacks.spy._target_=spies.Threads"]
+    (tmp_path / "spies.py").write_text(SPY)
     done = subprocess.run(
         command,
         cwd=tmp_path,
-        env=os.environ | IN_A_JOB,
+        env={k: v for k, v in os.environ.items() if k != "OMP_NUM_THREADS"} | IN_A_JOB,
         capture_output=True,
         text=True,
         timeout=600,
     )
     assert done.returncode == 0, done.stderr
+    assert "raw" not in done.stderr
     assert done.stdout.count("Run folder") == 1
     metrics = json.loads((tmp_path / "run" / "metrics.json").read_text())
     steps = -(-metrics["training_beats"] // 128)

@@ -1,4 +1,4 @@
-"""Whole runs on a GPU: a real one where there is one, and a pretended one everywhere."""
+"""Whole runs on a GPU: a real one where there is one, and a fake one everywhere."""
 
 import pytest
 import torch
@@ -37,7 +37,7 @@ def on_gpu(tensor):
     return getattr(storage(tensor), "on_gpu", False)
 
 
-class PretendedGpu(TorchFunctionMode):
+class FakeGpu(TorchFunctionMode):
     """Tags the memory of tensors that were sent to GPU, and raises where CUDA would."""
 
     MAY_MEET = ("copy_", "__set__", "__setitem__", "_has_compatible_shallow_copy_type", "_parse_to")
@@ -97,8 +97,8 @@ class PretendedGpu(TorchFunctionMode):
             raise DeviceFault(f"{name} has no deterministic form on CUDA")
 
 
-def test_the_pretended_gpu_raises_as_cuda_would():
-    with PretendedGpu():
+def test_the_fake_gpu_raises_as_cuda_would():
+    with FakeGpu():
         here, there = (
             torch.ones(3),
             torch.nn.Linear(3, 3).to(GPU)(torch.ones(3, device=GPU)).detach(),
@@ -110,12 +110,14 @@ def test_the_pretended_gpu_raises_as_cuda_would():
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_a_whole_run_keeps_to_its_device(model, train, brief, monkeypatch, tmp_path):
+def test_a_whole_run_keeps_to_its_device(model, train, brief, beside, monkeypatch, tmp_path):
     monkeypatch.setenv("ECGNET_CACHE", str(tmp_path))  # so that features are computed
     monkeypatch.setattr(SingleDeviceStrategy, "root_device", property(lambda _: GPU))
     few = ["data.train=[0,1,2,3,4,5]", "data.test=[12]", "+trainer.deterministic=true"]
-    with PretendedGpu() as mode:
-        _, metrics = train(f"model={model}", *brief, *few, *BESIDE.get(model, []))
+    with FakeGpu() as mode:
+        _, metrics = train(
+            f"model={model}", *brief, *few, *beside(f"model={model}"), *BESIDE.get(model, [])
+        )
     assert {"linear", "matmul", "bmm"} & mode.operations
     assert metrics["figures"]["all"]["beats"] > 0
     assert not torch.are_deterministic_algorithms_enabled()

@@ -1,5 +1,11 @@
 # Inan, Giovangrandi and Kovacs (2006).
 
+- when: {model: inan, data: inan, features: wt4_ir, features.length: 42, feed.jittered: 30}
+  note: >-
+    The gain over it comes from our augmentation; experiment=inan_as_published has a mean of
+    records of 87.3.
+  figures: {}
+
 # Section III-C and Table III. Table I has slightly different figures for this feature set.
 - when: {model: inan, data: [inan, inan_stratified], features: wt4_ir, features.length: 42}
   figures:

@@ -17,7 +17,8 @@ from ecgnet.training.runs import find_runs
 LEARNED = ["detector.training.trainer.max_epochs=1", "detector.training.feed.batch_size=4"]
 # What an option needs beside it, to work or to be brief.
 BESIDE = {
-    "model=context": LEARNED,
+    "features=window": ["model=resnet"],
+    "delineator=learned": [each.replace("detector", "delineator") for each in LEARNED],
     "features=context": ["model=context", "detector=reference"],
     "features=chow": ["model=chow_ann2"],
     "features=basil_wrapper": ["model=basil_lda", "features.search.most=2"],
@@ -26,7 +27,6 @@ BESIDE = {
     "optimizer=bayesian": ["model.hidden=4"],
     "detector=learned": LEARNED,
     "data=custom": ["data.folder=.", "data.train=[1,2,3]", "data.test=[4]"],
-    "trainer=ddp": ["model=context", "detector=reference", "trainer.accelerator=cpu"],
 }
 FEW_BEATS = ["trainer.max_epochs=1", "pictures=false", "data.score_from_s=0"]
 FEW_BEATS += ["data.draw.train=150", "data.draw.validation=30"]
@@ -35,6 +35,7 @@ GROUPS = (
     "features",
     "optimizer",
     "detector",
+    "delineator",
     "trainer",
     "logger",
     "callbacks",
@@ -64,15 +65,18 @@ def _simulated_databases(monkeypatch, tmp_path, simulated_noise):
 
 def test_no_group_is_left_out():
     assert {path.name for path in CONF.iterdir() if path.is_dir()} == set(GROUPS)
-    assert set(BESIDE) <= set(options(*GROUPS))
 
 
-@pytest.mark.parametrize("option", options(*GROUPS[:7]))
-def test_an_option_trains_and_its_checkpoint_labels_as_the_run_did(option, train, refused, brief):
+@pytest.mark.parametrize(
+    "option", sorted({*options(*GROUPS[:-2])} - {"trainer=ddp"})
+)  # see test_processes.py
+def test_an_option_trains_and_its_checkpoint_labels_as_the_run_did(
+    option, train, refused, brief, beside
+):
     if option == "trainer=gpu" and not torch.cuda.is_available():
         assert "trainer=cpu" in refused(option, *brief)
         return
-    folder, metrics = train(option, *brief, *BESIDE.get(option, []))
+    folder, metrics = train(option, *brief, *beside(option), *BESIDE.get(option, []))
     assert metrics["database"] == "simulated"
     rows = [row.split(",") for row in (folder / "predictions.csv").read_text().splitlines()]
     scored = {int(row[1]): row[4] for row in rows if row[0] == "sim12"}
@@ -92,13 +96,21 @@ def test_a_protocol_trains(option, train):
 
 @pytest.mark.usefixtures("_simulated_databases")
 @pytest.mark.parametrize("option", options("experiment"))
-def test_the_first_job_of_an_experiment_gives_its_figures(option, tmp_path):
+def test_the_first_job_of_an_experiment_gives_its_figures(option, beside, tmp_path):
     text = (CONF / f"{option.replace('=', '/')}.yaml").read_text(encoding="utf-8")
     experiment = yaml.safe_load(text)
     swept = lookup(experiment, "hydra.sweeper.params") or {}
     first = [f"{key}={first_of(values)}" for key, values in swept.items()]
     brief = FEW_BEATS + (["++features.search.most=1"] if "wrapper" in option else [])
-    brief += LEARNED if "/model: context" in text and "/detector: ref" not in text else []
+    if "/model: context" in text:
+        left_out = (
+            "detector."
+            if "/detector: ref" in text
+            else "delineator."
+            if "init_from" in text
+            else "none"
+        )
+        brief += [word for word in beside("model=context") if not word.startswith(left_out)]
     brief += ["data.auxiliary=[]"] if "/model: context" in text else []
     brief += ["data.draw.train_until_s=20"] if "train_until_s" in text else []
     sweep = tmp_path / "sweep"

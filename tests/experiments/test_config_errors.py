@@ -18,7 +18,15 @@ MISTAKES = {
     "+trainer.precision=16-mixed": "line search",
     "optimizer=adam +trainer.precision=bf16-true": "use bf16-mixed",
     "model=context optimizer=bfgs": "optimizer",
-    "model=basil_lda trainer=ddp": "closed form",
+    "model=net": "model.net._target_ has no value",
+    "model=resnet optimizer=as_published": "its paper",
+    "data.sampler=balanced": "needs mini-batches",
+    "data.sampler=even": "must be balanced, or null",
+    "model=andreao loss.class_weights=balanced": "objective of its own",
+    "loss.class_weights={S:2}": "none of the classes N, V, other",
+    "loss.class_weights=[1,2]": "a weight for each of N, V, other",
+    "optimizer=lm loss.focal_gamma=2": "squared errors",
+    "data.validation=1.5": "between 0 and 1",
     "+trainer.max_epoch=3": "did you mean trainer.max_epochs?",
     "trainer.max_epochs=many": "must be a whole number",
     "+trainer.val_check_interval=50": "val_check_interval",
@@ -28,7 +36,7 @@ MISTAKES = {
     "callbacks=early_stopping callbacks.early_stopping.patients=3": "early_stopping.patience?",
     "callbacks=early_stopping callbacks.early_stopping.monitor=val_loss": "did you mean val/loss?",
     "callbacks=early_stopping callbacks.early_stopping.mode=least": "min, max",
-    "+callbacks.stop._target_=lightning.pytorch.callbacks.EarlyStopping": "stop.monitor has no",
+    "+callbacks.stop._target_=lightning.pytorch.callbacks.EarlyStopping": "'monitor'",
     "+callbacks.mine._target_=no.Such": "cannot be imported",
     "+callbacks.mine._target_=torch.nn.ReLU": "is no Callback",
     "optimizer=adam optimizer._target_=torch.optim.SGD optimizer.nesterov=true": "Nesterov",
@@ -55,10 +63,19 @@ def test_a_wrong_argument_is_refused_in_one_line(overrides, brief, refused):
 def test_a_key_that_nothing_reads_gets_a_warning(train, brief, capsys):
     tags = ["+tag=first", "+data.bach_size=8", "+width=4", "model.hidden=${width}"]
     _, metrics = train(*brief, *tags)
-    tag, misspelt = capsys.readouterr().err.splitlines()
+    misspelt, tag = capsys.readouterr().err.splitlines()
     assert "nothing reads tag" in tag
     assert "did you mean data.batch_size?" in misspelt
     assert metrics["config"]["tag"] == "first"
+
+
+def test_a_key_that_has_no_effect_gets_a_warning(train, brief, capsys):
+    keys = ["data.draw.evenness=1", "data.folds=5", "data.ludb=true", "feed.jittered=3"]
+    keys += ["data.lead=V5", "fine_tuning.rehearsal=2"]
+    train(*brief, "model=basil_lda", *keys)
+    warned = capsys.readouterr().err
+    assert warned.count("has no effect") == len(keys)
+    assert all(key.partition("=")[0] in warned for key in keys)
 
 
 def test_adam_on_the_whole_set_gets_a_warning(train, brief, capsys):

@@ -61,6 +61,18 @@ def test_compare_averages_over_seeds_by_what_varies(brief, tmp_path, capsys):
     assert main(["compare", f"{tmp_path}/sweep", "--figures", "no.such"]) == 1
 
 
+def test_compare_warns_of_other_test_records_or_classes(train, brief, capsys):
+    changes = ["seed=0", "model=basil_qda", "data.test=[12]", "labels=veb"]
+    first, *others = (str(train(*brief, "model=basil_lda", each)[0]) for each in changes)
+    for other, words in zip(others, ["", "test records", "classes"], strict=True):
+        capsys.readouterr()
+        assert main(["compare", first, other]) == 0
+        printed = capsys.readouterr()
+        assert "8 test records" in printed.out
+        assert ("Protocol 2" in printed.out) == bool(printed.err) == bool(words)
+        assert words in printed.err
+
+
 def test_jobs_get_their_own_cores_and_gpus(monkeypatch, tmp_path):
     monkeypatch.setattr("joblib.cpu_count", lambda: 16)
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 3)

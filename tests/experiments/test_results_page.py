@@ -24,6 +24,13 @@ def test_the_results_page_is_made_of_the_stored_figures(reproduce):
     assert {path.stem for path in (ROOT / "docs" / "results").glob("*.png")} == set(page.plots)
 
 
+def test_the_main_jobs_note_quotes_the_stored_figure():
+    stored = json.loads((ROOT / "docs" / "results" / "figures.json").read_text(encoding="utf-8"))
+    values = stored["experiment=inan_as_published"]["figures"]["figures.all.mean_accuracy"]
+    notes = (ROOT / "ecgnet/experiments/published/inan.yaml").read_text(encoding="utf-8")
+    assert f"records of {sum(values) / len(values):.1f}." in notes
+
+
 def test_reproduce_trains_one_part_and_fills_it_in(reproduce, tmp_path, brief):
     page = tmp_path / "results.md"
     more = ["data.draw.sample=20", "data.draw.train=60", "data.test=[0,12]"]

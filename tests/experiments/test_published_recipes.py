@@ -9,17 +9,19 @@ import pytest
 import torch
 import yaml
 from hydra import compose, initialize_config_dir
-from omegaconf import OmegaConf
+from omegaconf import OmegaConf, open_dict
 
 from ecgnet.experiments.beat_search import _apportion, _nearest_to_centres, choose_typical_beats
 from ecgnet.experiments.job import open_study
 from ecgnet.experiments.program import CONF
+from ecgnet.experiments.settings import _apply_only_with
 from ecgnet.features.distortion import Distortion
 from ecgnet.models.mlp import Mlp
 from ecgnet.training.runs import settings_of
 
 ROOT = Path(__file__).parents[2]
-MODELS = sorted(p.stem for p in (CONF / "model").glob("*.yaml") if p.stem != "context")
+OURS = ("context", "net", "resnet")
+MODELS = sorted(p.stem for p in (CONF / "model").glob("*.yaml") if p.stem not in OURS)
 
 
 def paper_of(model):
@@ -28,7 +30,10 @@ def paper_of(model):
 
 def composed(*overrides):
     with initialize_config_dir(str(CONF), version_base="1.3"):
-        return OmegaConf.to_container(compose("config", list(overrides)), resolve=True)
+        config = compose("config", list(overrides), return_hydra_config=True)
+    with open_dict(config):
+        _apply_only_with(config, config.pop("hydra").runtime.choices, set())
+    return OmegaConf.to_container(config, resolve=True)
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -168,7 +168,7 @@ def test_a_released_run_is_scored_and_fine_tuned(model, train, brief, need):
     run = Path(os.environ["ECGNET_RELEASED"], "315b0a6", "runs", model)
     scored, _ = train(f"init_from={run}", "train=false", *brief)
     assert_same_weights(scored, run)
-    _, metrics = train(f"init_from={run}", *brief)
+    _, metrics = train(f"init_from={run}", *brief, "fine_tuning.watch=null")
     assert metrics["options"]["model"] == model
     assert "sim0" in metrics["training_records"]
 

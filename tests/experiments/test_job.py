@@ -11,6 +11,8 @@ from ecgnet.experiments.program import CONF
 from ecgnet.records.simulator import simulate
 
 MODELS = sorted(path.stem for path in (CONF / "model").glob("*.yaml"))
+# data=inan chooses typical beats, and as published it chooses them by trial.
+SEARCHES = ["data=inan data.draw.train=90", "experiment=inan_as_published data.draw.train=90"]
 
 
 def test_the_main_job_on_mit_bih(train, database, predictions, curves, capsys):
@@ -70,6 +72,16 @@ def test_chow_trains_on_one_lead(model, train, brief, monkeypatch):
     assert metrics["figures"]["all"]["classes"]["V"]["se"] > 80
 
 
+def test_curves_of_any_optimiser_go_by_epoch(train, brief):
+    for optimizer in ("bfgs", "adam"):
+        folder, _ = train(
+            *brief, "model=basil_ann", "trainer.max_epochs=3", f"optimizer={optimizer}"
+        )
+        events = EventAccumulator(str(folder)).Reload()
+        for tag in ("train/loss", "train/V/f1", "val/f1"):
+            assert [each.step for each in events.Scalars(tag)] == [0, 1, 2]
+
+
 def test_the_seed_settles_the_run(train, brief, predictions):
     runs = [train(*brief, f"seed={seed}")[0] for seed in (0, 0, 1)]
     first, again, other = (predictions(folder) for folder in runs)
@@ -77,18 +89,20 @@ def test_the_seed_settles_the_run(train, brief, predictions):
 
 
 @pytest.mark.usefixtures("simulated_noise")
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("method", [*(f"model={model}" for model in MODELS), *SEARCHES])
 def test_shuffled_test_labels_change_no_prediction(
-    model, train, write_records, predictions, tmp_path
+    method, beside, train, write_records, predictions, tmp_path
 ):
     found, shuffle = [], np.random.default_rng(0).permutation
     for name, relabel in (("true", list), ("shuffled", shuffle)):
         write_records(tmp_path / name, {f"a{k}": k for k in range(12)}, 40)
         write_records(tmp_path / name, {"b1": 13, "b2": 14}, 60, relabel)
         data = [f"data.folder={tmp_path / name}", f"data.train={[f'a{k}' for k in range(12)]}"]
-        data += ["data=custom", "data.test=[b1,b2]"]
+        data += ["data.database=custom" if method in SEARCHES else "data=custom"]
+        data += ["data.test=[b1,b2]", *(w for w in beside(method) if not w.startswith("detector"))]
         brief = ["trainer.max_epochs=1", "pictures=false", "detector=reference"]
-        folder, _ = train(f"model={model}", *data, *brief)
+        folder, _ = train(*method.split(), *data, *brief)
+        assert ("Searching" in (folder / "ecgnet.log").read_text()) == (method in SEARCHES)
         called = [path.read_bytes() for path in sorted(folder.rglob("*.ecgnet"))]
         found.append(([row["truth"] for row in predictions(folder)], called))
     assert len(found[0][1]) == 2
@@ -105,10 +119,10 @@ def test_shuffled_test_labels_change_no_prediction(
         ("model=basil_lda optimizer=lm", "it can with optimizer=none"),
         ("features.length=40", "21, 25"),
         ("seed=-1", "whole number"),
-        ("data=custom data.folder=own", "data.train"),
+        ("data=custom data.folder=own data.test=all", "no patient to train"),
         ("data=custom data.folder=own data.train=[a] data.test=[a,b]", "allow_overlap"),
         ("data=custom data.folder=own data.train=[a] data.test=[c]", "c.hea"),
-        ("data=custom data.folder=own data.train=[a] data.test=[b]", "damaged"),
+        ("data=custom data.folder=own data.train=[a] data.test=[b]", "b.hea: holds"),
     ],
 )
 def test_a_mistake_gets_one_line(overrides, words, write_records, tmp_path, monkeypatch, capsys):

@@ -21,7 +21,13 @@ from ecgnet.data.corpus import Corpus
 from ecgnet.records.simulator import simulate
 
 ROOT = Path(__file__).parents[2]
-PAGES = ("README.md", "docs/training.md", "docs/sweeps.md", "docs/fine-tuning.md")
+PAGES = (
+    "README.md",
+    "docs/training.md",
+    "docs/sweeps.md",
+    "docs/fine-tuning.md",
+    "docs/own-net.md",
+)
 ELSEWHERE = ("hydra/launcher=", "hydra.launcher.", "trainer=gpu", "trainer=ddp")
 BRIEF = ["trainer.max_epochs=1", "pictures=false", "data.score_from_s=0"]
 
@@ -63,10 +69,13 @@ def _workspace(tmp_path, monkeypatch, write_records, simulated_noise):
 @pytest.mark.usefixtures("_workspace")
 @pytest.mark.parametrize("page", PAGES)
 def test_a_pages_commands_run(page):
+    examples = []
     for block in code_blocks(page):
-        if named := re.match(r"# (mine/\S+)\n", block):
+        if named := re.match(r"# (mine/\S+|\w+\.py)\n", block):
             Path(named[1]).parent.mkdir(parents=True, exist_ok=True)
             Path(named[1]).write_text(block, encoding="utf-8")
+        elif page == "docs/own-net.md" and "import" in block:
+            examples.append(block)
     found = list(commands(page))
     assert found
     for program, *words in found:
@@ -75,6 +84,16 @@ def test_a_pages_commands_run(page):
             assert "val/loss" in subprocess.run(command, capture_output=True, text=True).stdout
         else:
             assert main(cheap(words) if words[0] == "train" else words) == 0, shlex.join(words)
+    names = {}
+    for example in examples:
+        exec(example, names)
+    for name in ("mine", "wavelets", "recurrent"):
+        sys.modules.pop(name, None)
+
+
+def test_the_page_on_own_nets_imports_only_public_names():
+    code = "\n".join(code_blocks("docs/own-net.md"))
+    assert set(re.findall(r"(?:from|import) (ecgnet\S*)", code)) == {"ecgnet", "ecgnet.nn"}
 
 
 def cheap(words):
@@ -83,6 +102,12 @@ def cheap(words):
         single = [re.sub(r"^([\w.]+=\w+),.*", r"\1", word) for word in words if word != "-m"]
         assert main([*single, "--cfg", "hydra"]) == 0
     here = [re.sub(r"n_trials=\d+", "n_trials=2", word) for word in here]
+    if "experiment=all_methods" in words:
+        here += ["data.train=[101,106,108]", "data.test=[100,svdb/800]", "data.draw.validation=9"]
+    if any(word.startswith("model.net._target_") for word in words):
+        here += ["trainer.limit_train_batches=2"]
+    if "init_from=shipped" in words:
+        here += ["fine_tuning.watch=null"]
     if "experiment=fine_tune" in words:
         here += ["data.draw.train_until_s=20", "data.test=[100,103,105,232]"]
     return [word for word in here if not word.startswith("trainer.max_epochs")] + BRIEF

@@ -1,4 +1,0 @@
-# @package _global_
-features:
-  search:
-    criterion: accuracy

@@ -1,3 +1,0 @@
-# @package _global_
-model:
-  initial_variance: 0.2

@@ -1,3 +1,0 @@
-# @package _global_
-model:
-  ridge: 0.0

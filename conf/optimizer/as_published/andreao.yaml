@@ -1,2 +1,0 @@
-defaults:
-  - /optimizer/bayesian@_here_

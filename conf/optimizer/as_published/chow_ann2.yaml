@@ -1,2 +1,0 @@
-defaults:
-  - /optimizer/none@_here_

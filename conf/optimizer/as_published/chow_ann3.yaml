@@ -1,3 +1,0 @@
-# Backpropagation. The paper names neither rate nor batch size.
-defaults:
-  - /optimizer/sgd

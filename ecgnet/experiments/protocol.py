@@ -1,0 +1,55 @@
+"""What a row of a comparison was scored on. Only rows of one protocol can be compared."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ecgnet.experiments.published import lookup
+from ecgnet.training.runs import Run
+
+
+@dataclass(frozen=True)
+class Protocol:
+    databases: tuple[str, ...] = field(compare=False)
+    labels: tuple[str, ...]  # the label sets' names: two can have the same classes
+    classes: tuple[str, ...]
+    test_records: frozenset[str]
+    beats: int = field(compare=False)  # a draw may follow the seed
+    scored: tuple[str, ...]  # the rules for which beats and minutes count
+    seen: bool
+
+    @classmethod
+    def of(cls, runs: Sequence[Run]) -> "Protocol":
+        """Runs that are averaged, as over folds, count together."""
+
+        def distinct(*paths: str) -> tuple[str, ...]:
+            return tuple(sorted({str([lookup(r.metrics, p) for p in paths]) for r in runs}))
+
+        beats = {k: v["beats"] for run in runs for k, v in run.metrics.get("records", {}).items()}
+        rules = ("draw.seen", "draw.unseen", "score_from_s")
+        return cls(
+            tuple(dict.fromkeys(run.metrics["database"] for run in runs)),
+            tuple(dict.fromkeys(run.metrics["config"]["labels"] for run in runs)),
+            tuple(dict.fromkeys(name for run in runs for name in run.metrics["classes"])),
+            frozenset(beats),
+            sum(beats.values()),
+            distinct(*(f"config.data.{key}" for key in rules)),
+            any("seen" in run.metrics["figures"] for run in runs),
+        )
+
+    def __str__(self) -> str:
+        patients = "some of training patients" if self.seen else "all of unseen patients"
+        tested = f"{self.beats:,} beats in {len(self.test_records)} test records, {patients}"
+        return (
+            f"{', '.join(self.databases)}; classes {', '.join(self.classes)} "
+            f"({', '.join(self.labels)}); {tested if self.test_records else 'no test record'}"
+        )
+
+
+def differences(protocols: Sequence[Protocol]) -> list[str]:
+    words = {
+        "labels": "classes",
+        "test_records": "test records",
+        "scored": "scored beats",
+        "seen": "training on test patients",
+    }
+    return [word for key, word in words.items() if len({getattr(p, key) for p in protocols}) > 1]

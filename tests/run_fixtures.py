@@ -1,0 +1,104 @@
+"""Fixtures of the tests that make training runs."""
+
+import csv
+import json
+from itertools import count
+
+import pytest
+import wfdb
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from ecgnet.cli import main
+from ecgnet.data.corpus import CONF, Corpus
+from ecgnet.records.simulator import simulate, simulate_noise
+
+BRIEF = ["data=simulated", "data.seconds=40", "trainer.max_epochs=1", "pictures=false"]
+
+
+@pytest.fixture
+def brief():
+    """Overrides that make a run take a second."""
+    return list(BRIEF)
+
+
+@pytest.fixture(scope="session")
+def beside():
+    """beside("model=NAME") are the overrides that it needs, to work or to be brief."""
+    stages = [
+        f"{part}.training.{setting}"
+        for part in ("detector", "delineator")
+        if f"/{part}: learned" in (CONF / "model" / "context.yaml").read_text(encoding="utf-8")
+        for setting in ("trainer.max_epochs=1", "feed.batch_size=4")
+    ]
+    needs = {"model=context": stages, "model=net": ["model.net._target_=ecgnet.nn.ResNet"]}
+    return lambda option: needs.get(option, [])
+
+
+@pytest.fixture
+def train(tmp_path):
+    """train(*overrides) gives the folder and the metrics of a run that must succeed."""
+    numbers = count()
+
+    def run(*overrides):
+        folder = tmp_path / f"run{next(numbers)}"
+        assert main(["train", *overrides, f"hydra.run.dir={folder}"]) == 0
+        return folder, json.loads((folder / "metrics.json").read_text())
+
+    return run
+
+
+@pytest.fixture
+def refused(tmp_path, capsys):
+    """refused(*overrides) gives the one line with which a run must fail, before it trains."""
+
+    def run(*overrides):
+        capsys.readouterr()
+        assert main(["train", *overrides, f"hydra.run.dir={tmp_path / 'refused'}"]) == 1
+        assert not list((tmp_path / "refused").rglob("*.ckpt"))
+        (line,) = capsys.readouterr().err.splitlines()
+        return line
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def predictions():
+    """predictions(folder) are the rows of its predictions.csv."""
+
+    def read(folder):
+        with (folder / "predictions.csv").open() as file:
+            return list(csv.DictReader(file))
+
+    return read
+
+
+@pytest.fixture(scope="session")
+def curves():
+    """curves(folder) are the values of its TensorBoard scalars, by tag."""
+
+    def read(folder):
+        events = EventAccumulator(str(folder)).Reload()
+        return {tag: [e.value for e in events.Scalars(tag)] for tag in events.Tags()["scalars"]}
+
+    return read
+
+
+@pytest.fixture
+def simulated_noise(monkeypatch):
+    monkeypatch.setattr(Corpus, "noise", lambda _, kind: simulate_noise(kind, 900, 360, 0))
+
+
+@pytest.fixture(scope="session")
+def write_records():
+    """write_records(folder, {name: seed}) saves simulated patients as WFDB records."""
+
+    def write(folder, seeds, seconds=60, relabel=lambda symbols: symbols):
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, seed in seeds.items():
+            record = simulate(seed, seconds)
+            signal, beats = record.recording.signal.astype(float), record.beats
+            names = list(record.recording.leads)
+            wfdb.wrsamp(name, 360, ["mV"] * 2, names, signal, fmt=["16"] * 2, write_dir=folder)
+            wfdb.wrann(name, "atr", beats.sample, list(relabel(beats.symbol)), write_dir=folder)
+
+    return write

@@ -1,0 +1,44 @@
+"""Every model on two processes."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+
+from ecgnet.experiments.program import CONF
+
+MODELS = sorted(path.stem for path in (CONF / "model").glob("*.yaml"))
+# A fork server sends the processes what spawning would, but imports the libraries only once.
+PROGRAM = """
+import json, multiprocessing, sys
+from ecgnet.cli import main
+from ecgnet.training import cluster
+
+if __name__ == "__main__":
+    multiprocessing.set_forkserver_preload(["ecgnet.experiments.job", "torch._dynamo"])
+    cluster.START_METHODS["ddp_spawn"] = "forkserver"
+    sys.exit(any(main(words) for words in json.loads(sys.argv[1])))
+"""
+SHORT = ["trainer.max_epochs=1", "trainer.limit_train_batches=4", "data.train=[0,1,2,3]"]
+
+
+def test_every_model_trains_on_two_processes(brief, beside, tmp_path):
+    two = ["train", *brief, *SHORT, "data.test=[12]", "trainer=ddp", "trainer.accelerator=cpu"]
+    runs = [[*two, f"model={m}", *beside(f"model={m}"), f"hydra.run.dir={m}"] for m in MODELS]
+    (tmp_path / "program.py").write_text(PROGRAM)
+    with subprocess.Popen(
+        [sys.executable, "program.py", json.dumps(runs)],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    ) as process:
+        try:
+            errors = process.communicate(timeout=900)[1]
+        except subprocess.TimeoutExpired:
+            os.killpg(process.pid, signal.SIGKILL)
+            raise
+    assert process.returncode == 0, errors
+    assert all(line.startswith("ecgnet: warning") for line in errors.splitlines())
+    assert all((tmp_path / model / "metrics.json").is_file() for model in MODELS)
