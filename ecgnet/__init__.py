@@ -23,6 +23,7 @@ __all__ = [
     "annotate",
     "detect",
     "hrv",
+    "load_beats",
     "plot",
     "read",
     "score",

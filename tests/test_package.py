@@ -98,8 +98,8 @@ def test_what_the_package_imports_is_declared():
     declared = {re.split("[<>=]", each)[0] for each in project["dependencies"]}
     providers = packages_distributions()
     used = {providers[name][0].lower().replace("_", "-") for name in imported}
-    assert used - declared <= {"onnx", "onnxscript"}  # only `make weights` exports
-    assert declared - used == {"hydra-joblib-launcher", "hydra-submitit-launcher"}
+    assert used <= declared
+    assert declared - used <= {"hydra-joblib-launcher", "hydra-submitit-launcher", "onnx", "onnxscript"}
 
 
 def test_help_has_examples_and_options_where_argparse_checks_its_texts(monkeypatch, capsys):
