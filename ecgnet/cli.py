@@ -12,6 +12,7 @@ from ecgnet.terminal import complain, plain_warnings
 
 COMMANDS = {
     "annotate": "find and label the beats of recordings",
+    "review": "correct a recording's labels on a page in your browser",
     "score": "compare annotation files beat by beat, by EC57",
     "stress": "score a model under added noise",
     "train": "train a model; takes Hydra overrides such as model=inan",

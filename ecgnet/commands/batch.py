@@ -11,11 +11,14 @@ from typing import Any
 
 from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.inference.annotator import load_annotator
-from ecgnet.inference.human_range import range_notice
 from ecgnet.inference.inputs import Input
+from ecgnet.inference.notices import signal_notice
 from ecgnet.inference.pipeline import Pipeline
+from ecgnet.inference.wording import counted
 from ecgnet.records.readers import open_recording
 from ecgnet.report.results import WRITING, Outputs, write_results
+from ecgnet.review.history import SavedHistory, review_file
+from ecgnet.review.session import Session
 
 Progress = Callable[[float], None]  # is told the share of the work that is done
 
@@ -38,6 +41,7 @@ class Outcome:
     summary: dict[str, Any] | None = None
     error: str | None = None
     warnings: list[str] = field(default_factory=list)
+    review: str | None = None  # says which review was applied
 
 
 def annotate_files(
@@ -59,11 +63,11 @@ def annotate_files(
 
 
 def _attempt(item: Input, settings: Settings, annotator: Pipeline, progress: Progress) -> Outcome:
-    summary = error = None
+    summary = error = review = None
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", EcgnetWarning)
         try:
-            summary = _annotate(item, settings, annotator, progress)
+            summary, review = _annotate(item, settings, annotator, progress)
         except EcgnetError as problem:
             error = str(problem)
         except OSError as problem:
@@ -71,12 +75,12 @@ def _attempt(item: Input, settings: Settings, annotator: Pipeline, progress: Pro
         except Exception as problem:
             error = f"{item.path}: failed unexpectedly ({problem!r}); please report this"
     notices = [str(w.message) for w in caught if issubclass(w.category, EcgnetWarning)]
-    return Outcome(item, summary, error, list(dict.fromkeys(notices)))
+    return Outcome(item, summary, error, list(dict.fromkeys(notices)), review)
 
 
 def _annotate(
     item: Input, settings: Settings, annotator: Pipeline, progress: Progress
-) -> dict[str, Any]:
+) -> tuple[dict[str, Any], str | None]:
     source = replace(open_recording(item.path, settings.fs, settings.leads), name=item.name)
     done = 0
 
@@ -85,15 +89,24 @@ def _annotate(
         done += samples
         progress(done / len(source))
 
-    beats = annotator(source, advance, waves=settings.waves or settings.report)
-    notice = range_notice(source)
+    waves, notices, applied = settings.waves or settings.report, [], None
+    if (path := review_file(settings.out, item.name)).exists():
+        history = SavedHistory(path, source)  # refuses another signal before anything is written
+        found, evidence = annotator.examine(source, advance, waves)
+        session = Session(source, found, evidence, annotator.classes, history)
+        beats, notices = session.state.beats, session.notices()
+        applied = f"applied {counted(len(history.changes), 'change')} from the review in {path}"
+    else:
+        beats = annotator(source, advance, waves)
+    notice = signal_notice(source)
     outputs = Outputs(settings.out, settings.report, settings.waves, settings.clock)
-    summary = write_results(source, beats, annotator.classes, [notice] if notice else [], outputs)
+    notices = [notice, *notices] if notice else notices
+    summary = write_results(source, beats, annotator.classes, notices, outputs)
     if not (notice or len(beats) or beats.episodes):
         notice = "no beats found; check the leads (--leads) and the rate"
     if notice:
         warnings.warn(f"{item.path}: {notice}", EcgnetWarning, stacklevel=1)
-    return summary
+    return summary, applied
 
 
 def _cores() -> int:

@@ -1,0 +1,124 @@
+"""ecgnet review"""
+
+import io
+import os
+import sys
+import threading
+import warnings
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ecgnet.errors import EcgnetError, EcgnetWarning
+from ecgnet.terminal import progress_bars
+
+if TYPE_CHECKING:
+    from ecgnet.review.rewriter import Rewriter
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.epilog = (
+        "It serves a page on this computer. Each change is saved at once to NAME.review.json, and "
+        "the results of 'ecgnet annotate' follow, with all that the folder had. For "
+        "research; not a medical device."
+    )
+    add = parser.add_argument
+    add("input", type=Path, metavar="INPUT", help="a recording of any kind that annotate reads")
+    add("--out", required=True, type=Path, metavar="DIR", help="where the review and results go")
+    add("--model", type=Path, metavar="RUN_DIR", help="a training run (default: the shipped model)")
+    add("--detector", choices=("li", "learned"), help="what finds the beats (default: the model's)")
+    add("--fs", type=float, metavar="HZ", help="the sampling rate of a file that states none")
+    add(
+        "--leads",
+        nargs="+",
+        metavar="NAME_OR_INDEX",
+        help="the channels to use; indices count from 0 (default: every ECG lead)",
+    )
+    add("--report", action="store_true", help="also write NAME.html, a page to look at")
+    add("--waves", action="store_true", help="also write NAME.waves.csv: each P, QRS and T wave")
+    add("--clock", action="store_true", help="give times of day, if the file states its start")
+    add("--port", type=int, default=0, metavar="N", help="of the page (default: any free one)")
+    add("--no-browser", action="store_true", help="only print the page's address")
+
+
+def run(args: Namespace) -> int:
+    import asyncio
+
+    from ecgnet.inference.summary import describe
+    from ecgnet.review.server import Server, listen
+    from ecgnet.review.views import Views
+
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # any name prints in any locale
+    with listen(args.port) as listener:  # a port that is taken fails before the long part
+        rewriter = _prepare(args)
+        warnings.simplefilter("ignore", EcgnetWarning)  # each rewrite would repeat them
+        server = Server(Views(rewriter.session, rewriter.outputs.clock), rewriter)
+        asyncio.run(server.serve(listener, lambda address: _announce(address, args.no_browser)))
+    rewriter.write()
+    print(describe(rewriter.summary))
+    print(f"Results are in {args.out}")
+    return 0
+
+
+def _prepare(args: Namespace) -> "Rewriter":
+    """Label the recording, apply the review so far, and write the results."""
+    from ecgnet.inference.annotator import load_annotator
+    from ecgnet.inference.inputs import name_outputs
+    from ecgnet.inference.notices import signal_notice
+    from ecgnet.inference.wording import counted
+    from ecgnet.records.limits import check_rate
+    from ecgnet.records.readers import main_file, open_recording
+    from ecgnet.report.results import Outputs
+    from ecgnet.review.history import SavedHistory, review_file
+    from ecgnet.review.rewriter import Rewriter, SharedSource, as_before
+    from ecgnet.review.session import Session
+
+    if args.fs is not None:
+        check_rate(args.fs, "--fs")
+    if args.out.exists() and not args.out.is_dir():
+        raise EcgnetError(f"{args.out}: is a file; give --out a folder")
+    if args.input.is_dir():
+        raise EcgnetError(f"{args.input}: is a folder; name one recording in it to review")
+    (item,) = name_outputs([main_file(args.input)], args.out)
+    source = SharedSource(replace(open_recording(item.path, args.fs, args.leads), name=item.name))
+    annotator = load_annotator(args.model, args.detector)
+    history = SavedHistory(review_file(args.out, item.name), source)
+    args.out.mkdir(parents=True, exist_ok=True)
+    outputs = as_before(Outputs(args.out, args.report, args.waves, args.clock), item.name)
+
+    with progress_bars() as bars:
+        task = bars.add_task("labelling", total=len(source))
+        found, evidence = annotator.examine(
+            source, lambda samples: bars.advance(task, samples), outputs.waves or outputs.report
+        )
+    if notice := signal_notice(source):
+        warnings.warn(f"{item.path}: {notice}", EcgnetWarning, stacklevel=1)
+    session = Session(source, found, evidence, annotator.classes, history)
+    rewriter = Rewriter(session, [notice] if notice else [], outputs)
+    rewriter.write()
+    session.question()  # the slow part of the first one, before the page has to wait for it
+    print(f"{item.path}: using {', '.join(source.leads)} at {source.fs:g} Hz")
+    if history.changes:
+        print(f"Going on from {counted(len(history.changes), 'change')} in {history.path}")
+    return rewriter
+
+
+def _announce(address: str, no_browser: bool) -> None:
+    import webbrowser
+    from urllib.parse import urlsplit
+
+    lines = [f"Review it at {address}"]
+    is_remote = "SSH_CONNECTION" in os.environ or "SSH_TTY" in os.environ
+    if is_remote:
+        port = urlsplit(address).port
+        lines.append(f"From your own computer, first: ssh -L {port}:127.0.0.1:{port} THIS_HOST")
+    lines.append("Each change is saved at once. End with Finish on the page, or with Ctrl+C.")
+    print("\n".join(lines), flush=True)
+    # Without a display, Python would start a text browser in this terminal.
+    has_display = sys.platform in ("darwin", "win32") or any(
+        os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")
+    )
+    if has_display and not (no_browser or is_remote):
+        threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()

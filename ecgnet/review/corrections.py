@@ -1,0 +1,124 @@
+"""Playing a person's changes onto the beats that a model found."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ecgnet.records.beats import Beats
+from ecgnet.review.changes import Change
+from ecgnet.scoring.ec57 import WINDOW_S
+
+NO_ROW = -1
+
+
+class Corrections:
+    """The model's beats keep their rows, even when deleted or moved; added ones follow them.
+
+    A change finds its beat within EC57's window. A beat that a person labelled is added if this
+    model has none there.
+    """
+
+    def __init__(self, found: Beats, length: int, changes: Iterable[Change]) -> None:
+        self.found, self.length = found, length
+        self.reach = round(WINDOW_S * found.fs)
+        self.sample = found.sample.copy()
+        self.label = np.zeros(len(found), dtype="U1")  # a person's; empty if there is none
+        self.is_single = np.zeros(len(found), dtype=bool)  # labelled itself, not with its family
+        self.is_deleted = np.zeros(len(found), dtype=bool)
+        self.placed: list[int] = []  # the rows that were added or moved
+        self.answers: dict[int, str] = {}  # by row: those that similar beats follow
+        self.skipped: list[int] = []
+        self.rejected: list[int] = []  # deleted one by one
+        self.marks: list[tuple[int, int, str]] = []  # start, stop, rhythm; later ones lie on top
+        for change in changes:
+            samples = np.rint(change.times_s * found.fs).clip(max=length).astype(np.int64)
+            getattr(self, f"_{change.kind}")(samples, change.label)
+
+    def rows_at(self, samples: np.ndarray) -> np.ndarray:
+        """The row of the nearest beat within reach of each sample, or NO_ROW."""
+        choices = [_either_side(self.found.sample, samples)] if len(self.found) else []
+        if self.placed:
+            placed = np.array(self.placed)
+            placed = placed[np.argsort(self.sample[placed])]
+            choices.append(placed[_either_side(self.sample[placed], samples)])
+        if not choices:
+            return np.full(len(samples), NO_ROW)
+        rows = np.hstack(choices)
+        apart = np.abs(self.sample[rows] - samples[:, None])
+        apart[self.is_deleted[rows]] = self.reach + 1
+        nearest = np.arange(len(samples)), apart.argmin(axis=1)
+        return np.where(apart[nearest] <= self.reach, rows[nearest], NO_ROW)
+
+    def _answer(self, samples: np.ndarray, label: str) -> None:
+        (row,) = self._label(samples, label).tolist()
+        if row < len(self.found):
+            self.answers[row] = label
+
+    def _skip(self, samples: np.ndarray, _: str) -> None:
+        self.skipped += [row for row in self._present(samples).tolist() if row < len(self.found)]
+
+    def _label(self, samples: np.ndarray, label: str) -> np.ndarray:
+        rows = self.rows_at(samples)
+        rows[rows == NO_ROW] = self._new_rows(samples[rows == NO_ROW])
+        self.label[rows], self.is_single[rows] = label, True
+        self._forget(row for row in rows.tolist() if self.answers.get(row) != label)
+        return rows
+
+    def _family(self, samples: np.ndarray, label: str) -> None:
+        rows = self._present(samples)
+        self.label[rows[~self.is_single[rows]]] = label
+
+    def _add(self, samples: np.ndarray, label: str) -> None:
+        self._place(self._label(samples, label).item(), samples.item())
+
+    def _move(self, samples: np.ndarray, label: str) -> None:
+        row = self._label(samples[:1], label).item()
+        self.is_deleted[row] = True  # for a moment, to see whether another beat is in the way
+        self._delete(samples[1:], "")
+        self.is_deleted[row] = False
+        self._place(row, samples[1])
+
+    def _delete(self, samples: np.ndarray, _: str) -> None:
+        rows = self._present(samples)
+        if len(rows) == 1 and rows[0] < len(self.found):
+            self.rejected.append(rows.item())
+        self.is_deleted[rows] = True
+        self._forget(rows.tolist())
+        self.placed = [row for row in self.placed if not self.is_deleted[row]]
+
+    def _mark(self, samples: np.ndarray, rhythm: str) -> None:
+        start, stop = samples.tolist()
+        self.marks.append((start, stop, rhythm))
+        if rhythm in ("noise", "VF"):  # the person now says that these have no label
+            rows = np.flatnonzero((self.sample >= start) & (self.sample < stop))
+            self.label[rows], self.is_single[rows] = "", False
+            self._forget(rows.tolist())
+
+    def _present(self, samples: np.ndarray) -> np.ndarray:
+        rows = self.rows_at(samples)
+        return rows[rows != NO_ROW]
+
+    def _forget(self, rows: Iterable[int]) -> None:
+        for row in rows:
+            self.answers.pop(row, None)
+
+    def _place(self, row: int, sample: int) -> None:
+        self.sample[row] = min(sample, self.length - 1)
+        if row not in self.placed:
+            self.placed.append(row)
+
+    def _new_rows(self, samples: np.ndarray) -> list[int]:
+        rows = list(range(len(self.sample), len(self.sample) + len(samples)))
+        if rows:
+            self.sample = np.append(self.sample, samples.clip(max=self.length - 1))
+            self.label, self.is_single, self.is_deleted = (
+                np.append(column, np.zeros(len(rows), column.dtype))
+                for column in (self.label, self.is_single, self.is_deleted)
+            )
+            self.placed += rows
+        return rows
+
+
+def _either_side(rising: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """(samples, 2): the indices of the values before and after each sample."""
+    return (np.searchsorted(rising, samples)[:, None] + [-1, 0]).clip(0, len(rising) - 1)

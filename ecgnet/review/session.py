@@ -1,0 +1,148 @@
+"""A review under way: the model's beats, the changes so far, and all that follows from them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ecgnet.dsp import stretches
+from ecgnet.errors import EcgnetError
+from ecgnet.inference.pipeline import Evidence
+from ecgnet.records.beats import Beats
+from ecgnet.records.recording import Source
+from ecgnet.review.changes import Change
+from ecgnet.review.corrected import corrected
+from ecgnet.review.corrections import NO_ROW, Corrections
+from ecgnet.review.history import History
+from ecgnet.review.learner import Learner, Posterior
+from ecgnet.review.similarity import Traits, describe
+
+# Asking can stop when the best question is expected to mend fewer beats, or a smaller share.
+LEAST_GAIN, LEAST_SHARE = 0.1, 2e-5
+
+
+@dataclass(frozen=True)
+class State:
+    revision: int
+    corrections: Corrections
+    beats: Beats
+    rows: np.ndarray  # of each beat, in `corrections`
+
+
+@dataclass(frozen=True)
+class Question:
+    sample: int
+    gain: float  # the beats that its answer is expected to mend
+    is_worthwhile: bool
+
+
+class Session:
+    def __init__(
+        self,
+        source: Source,
+        found: Beats,
+        evidence: Evidence,
+        classes: tuple[str, ...],
+        history: History,
+    ) -> None:
+        self.source, self.found, self.evidence = source, found, evidence
+        self.classes, self.history = classes, history
+        self._state: State | None = None
+        self._posterior: Posterior | None = None
+        self._question: tuple[int, Question | None] | None = None
+
+    @cached_property
+    def traits(self) -> Traits:
+        return describe(self.source, self.found, self.evidence)
+
+    @cached_property
+    def learner(self) -> Learner:
+        return Learner(self.found, self.evidence.probability, self.classes, self.traits)
+
+    @property
+    def state(self) -> State:
+        """It follows from the changes alone, so it is the same after an undo or a restart."""
+        self.history.refresh()
+        if self._state is None or self._state.revision != self.history.revision:
+            corrections = Corrections(self.found, len(self.source), self.history.changes)
+            label, confidence = self.found.label, self.found.confidence
+            if corrections.answers:
+                label, confidence = self._fitted(corrections).labels()
+            beats, rows = corrected(corrections, label, confidence)
+            self._state = State(self.history.revision, corrections, beats, rows)
+        return self._state
+
+    def question(self) -> Question | None:
+        """None once every beat in good signal has been labelled or skipped."""
+        state = self.state
+        if self._question is None or self._question[0] != state.revision:
+            self._question = state.revision, self._choose(state)
+        return self._question[1]
+
+    def apply(self, change: Change) -> None:
+        self.history.add(self._checked(change))
+
+    def notices(self) -> list[str]:
+        is_unassessed = self.found.episodes is None and self.state.beats.episodes is not None
+        return [
+            "the model does not assess rhythms; only marked episodes are listed"
+        ] * is_unassessed
+
+    def _fitted(self, corrections: Corrections) -> Posterior:
+        if self._posterior is None or self._posterior.answers != corrections.answers:
+            self._posterior = self.learner.fit(corrections.answers)
+        return self._posterior
+
+    def _choose(self, state: State) -> Question | None:
+        corrections, beats = state.corrections, state.beats
+        is_open = np.zeros(len(corrections.sample), dtype=bool)
+        is_open[state.rows] = ~stretches.inside(beats.sample, beats.poor)
+        is_open &= corrections.label == ""
+        is_open[corrections.skipped] = False
+        is_open = is_open[: len(self.found)]
+        if not is_open.any():
+            return None
+        # What a person could not judge, or took for no beat, is not asked again through its like.
+        passed = corrections.skipped + corrections.rejected
+        row, gain = self._fitted(corrections).best_question(is_open, passed)
+        least = max(LEAST_GAIN, LEAST_SHARE * len(beats))
+        return Question(int(corrections.sample[row]), gain, gain >= least)
+
+    def _checked(self, change: Change) -> Change:
+        """With its times on the very beats that it means."""
+        state, fs = self.state, self.source.fs
+        corrections, seconds = state.corrections, len(self.source) / fs
+        times = change.times_s.clip(max=seconds)
+        if change.kind == "mark":
+            if round(times[0] * fs) >= round(times[1] * fs):
+                raise EcgnetError(f"the stretch holds none of the recording's {seconds:.1f} s")
+            return replace(change, times_s=times)
+        samples = np.rint(times * fs).astype(np.int64)
+        rows = corrections.rows_at(samples)
+        is_shown = np.zeros(len(corrections.sample) + 1, dtype=bool)  # the last is NO_ROW's
+        is_shown[state.rows] = True
+        rows[~is_shown[rows]] = NO_ROW
+        existing = len(rows) - (change.kind in ("add", "move"))
+        if (is_missing := rows[:existing] == NO_ROW).any():
+            raise EcgnetError(f"there is no beat at {change.times_s[is_missing.argmax()]:.3f} s")
+        if existing < len(rows):
+            if samples[-1] >= len(self.source):
+                raise EcgnetError(f"the recording ends at {seconds:.3f} s; choose an earlier time")
+            if rows[-1] not in (NO_ROW, *rows[:-1]):
+                at = corrections.sample[rows[-1]] / fs
+                raise EcgnetError(f"there is a beat at {at:.3f} s already; relabel or move that")
+        samples[:existing] = corrections.sample[rows[:existing]]
+        return replace(change, times_s=samples / fs)
+
+
+def followers(before: Beats, after: Beats) -> tuple[np.ndarray, np.ndarray]:
+    """Indices into both, of the beats whose label changed though no person gave either one."""
+    assert before.source is not None
+    assert after.source is not None
+    old = np.searchsorted(before.sample, after.sample)
+    new = np.flatnonzero(old < len(before))
+    old = old[new]
+    differs = (before.sample[old] == after.sample[new]) & (before.label[old] != after.label[new])
+    old, new = old[differs], new[differs]
+    follows = (before.source[old] != "person") & (after.source[new] != "person")
+    return old[follows], new[follows]

@@ -1,0 +1,59 @@
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from ecgnet.inference.pipeline import Evidence
+from ecgnet.records.beats import Beats
+from ecgnet.records.labels import EC57
+from ecgnet.records.simulator import simulate
+from ecgnet.review.history import History
+from ecgnet.review.session import Session
+from tests.report.conftest import browser  # noqa: F401
+
+
+@pytest.fixture(scope="session")
+def patient():
+    """Three minutes with N, S and V beats."""
+    return simulate(2, 180)
+
+
+@pytest.fixture(scope="session")
+def truth(patient):
+    return EC57.decode(EC57.encode(patient.beats.symbol)).astype("U1")
+
+
+@pytest.fixture
+def session_of(patient, truth):
+    """session_of(label, **fields) reviews a model that found every beat, and is 90% sure of it."""
+
+    def make(label=truth, history=None, keep=slice(None), shift=0, **fields):
+        label, sample = label[keep], patient.beats.sample[keep] + shift
+        probability = np.where(label[:, None] == np.array(EC57.classes), 0.9, 0.025)
+        fields = {"unreadable": np.empty((0, 2), np.int64), "episodes": ()} | fields
+        found = Beats(sample, label, probability.max(1), patient.recording.fs, **fields)
+        evidence = Evidence(probability)
+        return Session(patient.recording, found, evidence, EC57.classes, history or History())
+
+    return make
+
+
+@pytest.fixture(scope="module")
+def serve():
+    """serve(*arguments) starts `ecgnet review`, and gives its process and address."""
+    processes = []
+
+    def start(*arguments):
+        command = [sys.executable, "-m", "ecgnet", "review", *map(str, arguments), "--no-browser"]
+        processes.append(process := subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
+        for line in process.stdout:
+            if address := re.search(r"http://\S+", line):
+                return process, address[0]
+        pytest.fail("it printed no address")
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.communicate()

@@ -1,0 +1,152 @@
+"""What follows from answers, and which beats are asked about."""
+
+import json
+import subprocess
+import sys
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import ecgnet
+from ecgnet.inference.pipeline import Evidence
+from ecgnet.records.labelled import read_labelled
+from ecgnet.records.labels import EC57
+from ecgnet.review.changes import Change
+from ecgnet.review.families import find_families, find_shapes
+from ecgnet.review.history import History
+from ecgnet.review.session import Session
+from ecgnet.review.views import Views
+from ecgnet.scoring.ec57 import match_beats
+
+FS = 360
+
+
+def answer(session, index, label, kind="answer"):
+    session.apply(Change(kind, session.found.sample[[index]] / FS, label))
+    return session.state.beats
+
+
+def asked(session):
+    return int(np.searchsorted(session.found.sample, session.question().sample))
+
+
+@pytest.mark.parametrize("missed", ["S", "V"])
+def test_a_few_questions_mend_a_whole_kind_of_error(session_of, truth, missed):
+    session = session_of(np.where(truth == missed, "N", truth))
+    for _ in range(12):
+        beats = answer(session, index := asked(session), truth[index])
+    assert (beats.label != truth).sum() <= 0.15 * (truth == missed).sum()
+    assert (beats.source == "person").sum() == 12
+    is_changed = beats.label != session.found.label
+    assert set(beats.source[is_changed]) == {"person", "inferred"}
+    assert "inferred" not in beats.source[~is_changed]
+
+
+def test_two_answers_overrule_a_model_that_is_certain(session_of, truth):
+    session = session_of(np.where(truth == "V", "N", truth))
+    session.evidence = Evidence(session.evidence.probability.round())
+    for index in np.flatnonzero(truth == "V")[:2]:
+        beats = answer(session, index, "V")
+    assert (beats.label[truth == "V"] == "V").sum() > 2
+    assert "V" not in beats.label[truth != "V"]
+
+
+def test_a_slip_keeps_its_answer_but_misleads_no_other_beat(session_of, truth):
+    session, normal = session_of(), np.flatnonzero(truth == "N")
+    for index in normal[10::25]:
+        answer(session, index, "N")
+    beats = answer(session, normal[50], "V")
+    assert np.flatnonzero(beats.label != truth).tolist() == [normal[50]]
+
+
+def test_no_beat_is_asked_twice_nor_any_in_poor_signal(session_of):
+    session = session_of(keep=slice(12), poor=np.array([[0, 3 * FS]]))
+    seen = []
+    while session.question():
+        seen.append(asked(session))
+        answer(session, seen[-1], *[("N",), ("", "skip"), ("", "delete")][len(seen) % 3])
+    assert sorted(seen) == np.flatnonzero(session.found.sample >= 3 * FS).tolist()
+
+
+def test_labels_of_other_models_stay_until_an_answer_moves_them(session_of, truth):
+    session = session_of()
+    label = np.select([truth == "N", truth == "S"], ["L", "other"], truth)
+    session.found, session.classes = replace(session.found, label=label), ("L", "other", "V")
+    session.evidence = Evidence(np.where(label[:, None] == session.classes, 0.98, 0.01))
+    index = np.flatnonzero(truth == "V")[0]
+    assert np.array_equal(answer(session, index, "V").label, label)
+
+
+def test_families_hold_every_beat_and_keep_shapes_apart(session_of, truth):
+    session = session_of(np.full(len(truth), "N"))
+    shapes = find_shapes(session.traits, session.found.label)
+    families = find_families(session.state, shapes, session.traits)
+    assert sorted(np.concatenate([each.members for each in families])) == list(range(len(truth)))
+    kinds = [set(truth[each.members]) for each in families]
+    assert {"V"} in kinds
+    assert {"S"} in kinds  # by their timing alone
+
+
+@pytest.mark.parametrize("beats", [0, 1, 3])
+@pytest.mark.parametrize("flaw", [0, np.nan])
+def test_every_view_copes_with_few_beats_and_a_dead_lead(session_of, patient, beats, flaw):
+    found = session_of(keep=slice(beats))
+    signal = patient.recording.signal * [1, flaw]
+    source = replace(patient.recording, signal=signal, millivolts=False)
+    session = Session(source, found.found, found.evidence, found.classes, History())
+    session.apply(Change("add", np.array([100.0]), "V"))
+    views = Views(session)
+    shown = [views.about(), views.state(), views.timeline(300), views.strip(-5, 5, 200)]
+    shown += [views.families(), views.question(), views.next("pause", 0, 1)]
+    json.dumps(shown, allow_nan=False)
+    assert (views.question() is None) == (beats == 0)
+    assert views.next("V", 99, 1)["time"] == 100
+
+
+def test_memory_grows_in_step_with_the_beats(patient, session_of):
+    one, copies = session_of(), 100
+    source = replace(patient.recording, signal=np.tile(patient.recording.signal, (copies, 1)))
+    sample = (one.found.sample + len(patient.recording) * np.arange(copies)[:, None]).ravel()
+    columns = {name: np.tile(getattr(one.found, name), copies) for name in ("label", "confidence")}
+    evidence = Evidence(np.tile(one.evidence.probability, (copies, 1)))
+    found = replace(one.found, sample=sample, **columns)
+    session = Session(source, found, evidence, one.classes, History())
+    tracemalloc.start()
+    answer(session, asked(session), "S")
+    session.question()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2000 * len(sample)  # a matrix of beats by beats would take 40 times that
+
+
+def test_ten_answers_mend_most_of_a_real_records_errors(database):
+    record = read_labelled(database("mitdb") / "232")
+    review = ecgnet.Review(record.recording)
+    before = review.beats
+    assert np.array_equal(before.label, ecgnet.annotate(record.recording).label)
+    reference, found = match_beats(record.beats.sample, before.sample, FS)
+    truth = np.full(len(before), "N")
+    truth[found] = EC57.decode(EC57.encode(record.beats.symbol[reference]))
+    changed = 0
+    for _ in range(10):
+        sample = review.ask(insist=True)
+        changed += 1 + review.answer(sample, truth[before.sample == sample].item())
+    assert (review.beats.label != truth).sum() < 0.02 * len(truth)
+    assert changed >= (review.beats.label != before.label).sum()
+
+
+def test_the_questions_end_by_themselves_and_need_no_torch():
+    script = """
+import sys, ecgnet
+from ecgnet.records.simulator import simulate
+review = ecgnet.Review(simulate(3, 120).recording)
+for count in range(30):
+    if (sample := review.ask()) is None:
+        break
+    review.answer(sample, review.beats.label[review.beats.sample == sample].item())
+assert review.ask() is None and review.ask(insist=True) is not None
+assert "torch" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
