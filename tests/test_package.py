@@ -99,7 +99,12 @@ def test_what_the_package_imports_is_declared():
     providers = packages_distributions()
     used = {providers[name][0].lower().replace("_", "-") for name in imported}
     assert used <= declared
-    assert declared - used <= {"hydra-joblib-launcher", "hydra-submitit-launcher", "onnx", "onnxscript"}
+    assert declared - used <= {
+        "hydra-joblib-launcher",
+        "hydra-submitit-launcher",
+        "onnx",
+        "onnxscript",
+    }
 
 
 def test_help_has_examples_and_options_where_argparse_checks_its_texts(monkeypatch, capsys):

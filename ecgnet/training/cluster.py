@@ -12,9 +12,6 @@ from lightning.pytorch.plugins.environments import (
     SLURMEnvironment,
     TorchElasticEnvironment,
 )
-from lightning.pytorch.strategies import DDPStrategy
-
-START_METHODS: dict[str, Any] = {"ddp": "popen", "ddp_spawn": "spawn", "ddp_fork": "fork"}
 
 
 def for_this_launch(settings: dict[str, Any]) -> dict[str, Any]:
@@ -34,11 +31,6 @@ def for_this_launch(settings: dict[str, Any]) -> dict[str, Any]:
             settings["strategy"] = "ddp"
     elif strategy == "auto" and several_devices(settings):
         settings["strategy"] = "ddp_spawn"  # "auto" would start the whole program anew
-    if isinstance(name := settings.get("strategy"), str) and name in START_METHODS:
-        # A batch may leave a part of a net unused, as one lead does the gate between leads.
-        # Without this the other processes would wait for its gradient for ever.
-        method = START_METHODS[name]
-        settings["strategy"] = DDPStrategy(start_method=method, find_unused_parameters=True)
     if settings.get("accelerator", "auto") != "cpu" and torch.cuda.is_available():
         settings.setdefault("deterministic", "warn")  # the CPU is repeatable without it
     plugins = settings.get("plugins") or []

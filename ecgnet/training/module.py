@@ -197,6 +197,10 @@ class LitModel(LightningModule):
                 step = None if self.solver.exact_because else self.global_step
                 step = step and step * self.trainer.world_size + self.global_rank
                 loss = loss + self.rehearsal.penalty(self.model, step, self.device)
+            if self.trainer.world_size > 1:
+                # A batch may leave weights unused, as one lead does the gate between leads. The
+                # other processes would wait for their gradient for ever.
+                loss = loss + 0 * sum(each.sum() for each in self.parameters())
             return loss
         progress = self._progress(self.global_step)
         figures = self.optimizers().step(lambda: self.solver.step(batch, progress))  # type: ignore[union-attr]
