@@ -1,7 +1,7 @@
 """The features of whole records, kept on disk for other jobs and later runs.
 
 An entry's name is a digest of all that went into it: the samples, the beats, the feature set's
-settings and its source code. So none is ever stale, and jobs need no lock: two that write the
+settings, weights and source code. So none is ever stale, and jobs need no lock: two that write the
 same entry write the same numbers, and each file appears whole.
 """
 
@@ -58,7 +58,8 @@ def _key(labeller: Labeller, record: LabelledRecord, device: torch.device) -> st
         record.beats.symbol.tolist() if labeller.features.reads_labels else None,
     ]
     digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode())
-    for numbers in (recording.signal.T, record.beats.sample):
+    weights = (each.cpu().numpy() for each in labeller.features.state_dict().values())
+    for numbers in (recording.signal.T, record.beats.sample, *weights):
         digest.update(np.ascontiguousarray(numbers).data)
     return digest.hexdigest()[:32]
 

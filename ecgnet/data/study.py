@@ -84,6 +84,9 @@ class Study:
         recipe = self.labeller.recipe
         self.labeller = Labeller(recipe | {"features": recipe["features"] | arguments})
         self.labeller.to(self.device)
+        self.forget_features()
+
+    def forget_features(self) -> None:
         self._features.clear()
 
     def trial(self, records: Sequence[Examples], epochs: int | None = None) -> Classifier:

@@ -181,7 +181,7 @@ def _recipe(config: dict[str, Any]) -> dict[str, Any]:
     recipe = {
         "labels": config["labels"],
         "lead": config["data"]["lead"],
-        "features": part("features", "search"),
+        "features": part("features", "search", "training"),
         "model": part("model"),
         "detector": part("detector", "training") if config["detector"]["_target_"] else None,
     }

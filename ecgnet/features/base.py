@@ -17,7 +17,10 @@ NEEDS_LABELS = (
 
 
 class FeatureSet(nn.Module):
-    """A vector for each beat. Subclasses set `size` and write `describe`; they learn nothing."""
+    """A vector for each beat. Subclasses set `size` and write `describe`.
+
+    They learn nothing with the model. A `net` in one is trained before it, by `features.training`.
+    """
 
     layout: ClassVar[str] = "vector"  # a model takes the feature sets that share its layout
     size: int  # numbers per beat; per beat and lead if `leads` is None

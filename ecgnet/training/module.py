@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import torch
 from lightning import LightningModule
@@ -117,6 +117,12 @@ class LitModel(LightningModule):
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint[CLASSES] = list(self.model.classes)
+
+    def train(self, mode: bool = True) -> Self:
+        super().train(mode)
+        if self.features is not None:  # a net in them is trained already
+            self.features.eval()
+        return self
 
     def forward(self, inputs: Tensor) -> Any:
         outputs = self.model(inputs)

@@ -1,4 +1,4 @@
-"""Training a method: its detector and its delineator, if those learn, and then its classifier."""
+"""Training a method: its detector, delineator and features, if they learn; then its classifier."""
 
 import hashlib
 import json
@@ -25,7 +25,7 @@ from ecgnet.training.resuming import LAST, Checkpoint, RunNotes, read_checkpoint
 from ecgnet.training.runs import settings_of
 
 UNFINISHED = ".unfinished"  # names the settings of the run that last.ckpt belongs to
-FIRST_STAGES = ("detector", "delineator")
+FIRST_STAGES = ("detector", "delineator", "features")
 log = logging.getLogger(__name__)
 
 
@@ -81,11 +81,14 @@ def train(study: Study, trainers: Trainers, validation: Callable[[], Sequence[Ba
     for name, part in _first_parts(labeller).items():
         if resume and resume.notes.get(name):
             part.load_state_dict(resume.notes[name])
-        elif settings := config[name].get("training"):
+        elif (settings := config[name].get("training")) and (net := getattr(part, "net", part)):
             seed_everything(config["seed"], verbose=False)
-            net, solver = getattr(part, "net", part), solver_factory(settings["optimizer"])
+            solver = solver_factory(settings["optimizer"])
             stage(name, settings, LitModel(net, solver, prefix=f"train/{name}_"))
         finished[name] = part.state_dict()
+    labeller.features.eval().requires_grad_(False)
+    if finished["features"]:
+        study.forget_features()
     seed_everything(config["seed"], verbose=False)
     module = LitModel(labeller.model, solver_factory(config["optimizer"]), labeller.features)
     if study.fine_tunes and (patients := config["fine_tuning"]["rehearsal"]):
@@ -127,7 +130,7 @@ def restore(study: Study) -> None:
         raise EcgnetError(f"{checkpoint.path}: its classifier is not trained yet; drop train=false")
     state = dict(checkpoint.state_dict)
     for name in _first_parts(labeller):
-        state |= {f"{name}.{key}": value for key, value in checkpoint.notes[name].items()}
+        state |= {f"{name}.{key}": value for key, value in checkpoint.notes.get(name, {}).items()}
     labeller.load_state_dict(state)
     labeller.note_training(checkpoint.notes["training_records"])
     calibrate(study)

@@ -180,3 +180,20 @@ def test_the_shipped_models_patients_are_seen(train, database, predictions):
     splits = {row["record"]: row["split"] for row in predictions(folder)}
     assert splits == {"101": "seen", "100": "unseen"}
     assert metrics["figures"]["all"]["accuracy"] > 95
+
+
+def test_rehearsal_holds_the_answers_on_other_patients_and_the_run_shows_them(train, brief, capsys):
+    first, _ = train(*brief, "model=basil_ann", "trainer.max_epochs=3")
+    one = [f"init_from={first}", "data.train=[5]", "data.test=null", "pictures=false"]
+    falls = []
+    for weight in (0, 10):
+        scores = train(*one, f"fine_tuning.rehearsal={weight}")[1]["fine_tuning"]
+        before, after = (
+            scores["other_simulated"][when]["sveb"]["f1"] for when in ("before", "after")
+        )
+        falls.append(before - after)
+        printed = capsys.readouterr()
+        assert f"{before:.1f} → {after:.1f}" in printed.out
+        assert ("fine-tuning lowered" in printed.err) == (weight == 0)
+    assert falls[0] > 3 > falls[1]
+    assert scores["training"]["after"]["qrs"]["f1"] == 100
