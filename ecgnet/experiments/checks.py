@@ -1,9 +1,8 @@
 """Refusing wrong keys and values before any work is done."""
 
-import inspect
 from collections.abc import Iterator
-from contextlib import suppress
-from typing import Any, get_type_hints
+from dataclasses import fields
+from typing import Any
 
 from hydra.utils import get_object
 
@@ -11,7 +10,7 @@ from ecgnet.data.corpus import NOISES
 from ecgnet.errors import EcgnetError
 from ecgnet.experiments.overrides import dotted_keys, suggestion
 from ecgnet.experiments.published import lookup
-from ecgnet.experiments.schema import validate
+from ecgnet.experiments.schema import Stress, schema_of, validate
 from ecgnet.records.labels import label_set
 from ecgnet.training.loggers import entries
 from ecgnet.training.runs import validation_names
@@ -19,8 +18,11 @@ from ecgnet.training.stages import FIRST_STAGES
 
 # Arguments that the run hands in, and keys that it or Hydra reads.
 _SUPPLIED = {"self", "n_features", "classes", "model", "params", "optimizer", "study", "board"}
-_OURS = {"features": {"search"}, "logger": {"save_dir"}} | {
-    name: {"training"} for name in FIRST_STAGES
+_OURS = {
+    "features": {"search", "training"},
+    "detector": {"training"},
+    "delineator": {"training"},
+    "logger": {"save_dir"},
 }
 _HYDRAS = {"_target_", "_partial_", "_convert_", "_recursive_", "_args_"}
 _OPTIONAL = ("features.search", "data.search", "feed.copies", "feed.distortion", "scheduler")
@@ -29,7 +31,7 @@ _OPTIONAL = ("features.search", "data.search", "feed.copies", "feed.distortion",
 def check_values(config: dict[str, Any]) -> None:
     validate(config)
     for entry in config["stress"]:
-        validate(entry, {"snr_db": float, "alternate": bool}, "stress.")
+        validate(entry, Stress, "stress.")
         if entry.get("noise") not in NOISES or set(entry) - {"alternate"} != {"noise", "snr_db"}:
             raise EcgnetError(
                 f"stress: {entry} is not as {{noise: em, snr_db: 6, alternate: false}}, with a "
@@ -56,44 +58,31 @@ def check_arguments(config: dict[str, Any], options: dict[str, str]) -> None:
             raise EcgnetError(f"{key} needs a _target_, as {key}._target_=MODULE.CLASS")
         if (known := arguments_of(key, target)) is None:
             continue
-        if unknown := set(block) - set(known) - _HYDRAS - _OURS.get(key.partition(".")[0], set()):
+        if unknown := set(block) - {*known, *_HYDRAS, *_OURS.get(key.partition(".")[0], ())}:
             name = f"{key}.{min(unknown)}"
             owner = f"{key}={options[key]}" if key in options else target.rpartition(".")[2]
             takes = f"it takes {', '.join(known) or 'none'}" if len(known) < 12 else "see its docs"
             hint = suggestion(name, [f"{key}.{each}" for each in known], takes)
             raise EcgnetError(f"{name} is no argument of {owner}; {hint}")
-        validate(
-            block, {k: v for k, v in known.items() if k not in ("callbacks", "logger")}, f"{key}."
-        )
+        validate(block, schema_of(get_object(target)), f"{key}.")
 
 
-def arguments_of(key: str, target: str) -> dict[str, Any] | None:
-    """The types of what the config may pass to `target`; None if it takes anything."""
+def arguments_of(key: str, target: str) -> list[str] | None:
+    """What the config may pass to `target`; None if it takes anything."""
     try:
-        found = get_object(target)
+        schema = schema_of(get_object(target))
     except (ImportError, ValueError) as error:
         raise EcgnetError(
             f"{key}: {target} cannot be imported; check the name and PYTHONPATH"
         ) from error
-    known: dict[str, Any] = {}
-    ancestry = getattr(found, "__mro__", [])[:-1]
-    for function in [vars(c)["__init__"] for c in ancestry if "__init__" in vars(c)] or [found]:
-        spec, hints = inspect.getfullargspec(inspect.unwrap(function)), {}
-        with suppress(NameError, TypeError):
-            hints = get_type_hints(function)
-        known = {name: hints.get(name, Any) for name in spec.args + spec.kwonlyargs} | known
-        if not spec.varkw:
-            return {name: hint for name, hint in known.items() if name not in _SUPPLIED}
-        if not function.__module__.startswith("ecgnet."):  # ours hand **keywords to their parent
-            break
-    return None
+    return schema and [each.name for each in fields(schema) if each.name not in _SUPPLIED]
 
 
 def _blocks(config: dict[str, Any]) -> Iterator[tuple[str, Any, str | None]]:
-    keys = ["model", "features", "optimizer", "feed"]
+    keys = ["model", "optimizer", "feed"]
     keys += [key for key in _OPTIONAL if lookup(config, key)]
     for part in FIRST_STAGES:
-        if config[part]["_target_"]:
+        if part == "features" or config[part]["_target_"]:
             keys.append(part)
         elif more := set(config[part]) - {"_target_"}:
             raise EcgnetError(

@@ -93,6 +93,7 @@ def _fit(config: dict[str, Any], folder: Path, optimised: bool) -> _Fitted | Non
     before = deepcopy(study.labeller).eval() if origin and trains else None
     if trains:
         study.labeller.note_training(record.name for record in study.corpus.train)
+        stages.set_criterion(study)  # for a search's trials; balanced weights follow its draw
     if trains or config.get("ckpt_path"):
         _search(study, trainers)
     steered = optimised or trainers.steer(config)

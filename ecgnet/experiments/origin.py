@@ -114,11 +114,12 @@ def inherit(config: dict[str, Any], origin: Origin, given: Set[str]) -> dict[str
         tree = OmegaConf.create({key: stored})
         for each in sorted(given):
             if each.startswith(f"{key}.") and not each.startswith(
-                ("detector.training", "features.search")
+                ("detector.training", "features.training", "features.search")
             ):
                 OmegaConf.update(tree, each, lookup(config, each), merge=False, force_add=True)
         return OmegaConf.to_container(tree[key])
 
+    training = config["features"].get("training")
     for part, kind in (("model", Classifier), ("features", FeatureSet)):
         stored = getattr(origin.labeller, part)
         if part in given and target_class(config[part]["_target_"], kind) is not type(stored):
@@ -126,6 +127,8 @@ def inherit(config: dict[str, Any], origin: Origin, given: Set[str]) -> dict[str
                 f"{origin.path} holds a {type(stored).__name__}; choose a {part}= that names one"
             )
         config[part] = with_given(part, recipe[part])
+    if training and config["train"] and any(k.startswith("features.training") for k in given):
+        config["features"]["training"] = _gentler(training, "features", given)
     if recipe["model"].get("from_graph"):
         config["model"]["from_graph"] = _needs_graph(origin, config, named)
     config["detector"] = _detector(
@@ -191,7 +194,10 @@ def _detector(
     asked = config["train_detector"] or any(key.startswith("detector.training") for key in given)
     if not (asked and config["train"] and chosen.get("training")):
         return stored
-    training = chosen["training"]
-    if "detector.training.optimizer.lr" not in given and "lr" in training["optimizer"]:
+    return stored | {"training": _gentler(chosen["training"], "detector", given)}
+
+
+def _gentler(training: dict[str, Any], part: str, given: Set[str]) -> dict[str, Any]:
+    if f"{part}.training.optimizer.lr" not in given and "lr" in training["optimizer"]:
         training["optimizer"]["lr"] *= FINE_TUNING_RATE
-    return stored | {"training": training}
+    return training

@@ -1,53 +1,51 @@
-"""The types of the config's own keys, as structured configs that OmegaConf validates.
+"""Structured configs, which OmegaConf validates: of the config's own keys, and of any class.
 
-conf/config.yaml has their defaults and meanings. A class's arguments take their types from its
-signature in the same way.
+conf/config.yaml has the keys' defaults and meanings. OmegaConf has no union with a container, so
+such a key is `Any` here, and the code that reads it refuses a wrong value.
 """
 
+import inspect
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, is_dataclass, make_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass, make_dataclass
+from enum import Enum, EnumType
 from functools import cache
-from types import GenericAlias, NoneType, UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
+from types import NoneType, UnionType
+from typing import Any, Union, get_args, get_origin, get_type_hints
 
-from omegaconf import OmegaConf
+from omegaconf import MISSING, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from ecgnet.errors import EcgnetError
 
-# Annotated gives the least that a number may be.
-Count = Annotated[int, 1]
-Amount = Annotated[float, 0]
-Beats = Annotated[int, 0] | Literal["all", "rest"] | dict | None
+Sampler = Enum("Sampler", "balanced")
+Watched = Enum("Watched", "auto mitdb simulated")
 
 
-@dataclass
+def _at_least(least: int) -> Any:
+    return field(default=MISSING, metadata={"least": least})
+
+
+@dataclass(kw_only=True)
 class Draw:
     evenness: float
-    train: Beats
-    train_until_s: Amount | None
-    validation: Beats
-    seen: Beats
-    sample: Beats
-    unseen: Beats
+    train_until_s: float | None = _at_least(0)
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Data:
-    fs: Amount | None
+    fs: float | None = _at_least(0)
     leads: list | None
-    validation: list | int | float | str | None
     same_patient: list[list]
-    batch_size: Count | None
-    sampler: Literal["balanced"] | None
+    batch_size: int | None = _at_least(1)
+    sampler: Sampler | None
     allow_overlap: bool
     fold: int | None
     folds: int
     ludb: bool
     pinned: dict[str, str]
-    score_from_s: Amount
-    seconds: Annotated[float, 1]
+    score_from_s: float = _at_least(0)
+    seconds: float = _at_least(1)
     groups: dict[str, list]
     search: dict | None
     draw: Draw
@@ -55,30 +53,35 @@ class Data:
 
 @dataclass
 class Loss:
-    class_weights: Literal["balanced"] | dict[str, float] | list[float] | None
-    focal_gamma: Amount
+    focal_gamma: float = _at_least(0)
 
 
 @dataclass
 class FineTuning:
-    rehearsal: Amount
-    watch: Literal["auto", "mitdb", "simulated"] | None
+    watch: Watched | None
+    rehearsal: float = _at_least(0)
 
 
 @dataclass
 class Feed:
-    batch_size: Count | None
-    jittered: Annotated[int, 0] | None
+    batch_size: int | None = _at_least(1)
+    jittered: int | None = _at_least(0)
 
 
 @dataclass
 class Optimizer:
-    lr: Amount | None
-    weight_decay: Amount | None
-    momentum: Amount | None
+    lr: float | None = _at_least(0)
+    weight_decay: float | None = _at_least(0)
+    momentum: float | None = _at_least(0)
 
 
 @dataclass
+class Stress:
+    snr_db: float
+    alternate: bool
+
+
+@dataclass(kw_only=True)
 class Config:
     seed: int
     train: bool
@@ -86,7 +89,7 @@ class Config:
     train_detector: bool
     ckpt_path: str | None
     optimized_metric: str
-    threads: Count
+    threads: int = _at_least(1)
     fast_math: bool
     labels: str
     data: Data
@@ -109,49 +112,62 @@ _WORDS: dict[Any, str] = {
     dict: "a mapping, as {NAME: VALUE}",
     NoneType: "null",
 }
-_CONTAINERS = {Sequence: list, Mapping: dict}
+_CONCRETE: dict[Any, Any] = {Sequence: list, Mapping: dict}
 
 
-def validate(block: dict[str, Any], hints: Any = Config, prefix: str = "") -> None:
-    """Hold the block to a schema, or to hints by name. Text, such as "no", is converted."""
-    hints = get_type_hints(hints, include_extras=True) if is_dataclass(hints) else hints
-    for name in [name for name in block if name in hints]:
-        if is_dataclass(hints[name]) and isinstance(block[name], dict):
-            validate(block[name], hints[name], f"{prefix}{name}.")
-        else:
-            hint = dict if is_dataclass(hints[name]) else hints[name]
-            block[name] = _validated(f"{prefix}{name}", block[name], hint)
-
-
-def _validated(key: str, value: Any, hint: Any) -> Any:
-    """OmegaConf has no unions of containers, so each of a union's types is tried in turn."""
-    words: list[str] = []
-    is_open = False
-    for each in get_args(hint) if get_origin(hint) in (Union, UnionType) else [hint]:
-        each, least = get_args(each) if get_origin(each) is Annotated else (each, None)
-        origin, inner = get_origin(each) or each, get_args(each)
-        kind = _CONTAINERS.get(origin, origin)
-        if kind is Literal or kind is NoneType:
-            if value in (inner or [None]):
-                return value
-            words += map(str, inner or ["null"])
-        elif kind not in _WORDS:
-            is_open = True  # its class will tell
-        else:
-            plain = inner and (get_origin(inner[-1]) or inner[-1]) in _WORDS
-            with suppress(OmegaConfBaseException):
-                schema = _structured(GenericAlias(kind, inner) if plain else kind)
-                found = OmegaConf.merge(schema, {"value": value}).value
-                if least is not None and found < least:
-                    raise EcgnetError(f"{key}={value} must be at least {least}")
-                return found if isinstance(value, str) or kind is str else value
-            words.append(_WORDS[kind] + " of whole numbers" * (inner == (int,)))
-    if is_open:
-        return value
-    shown = "null" if value is None else str(value).replace(" ", "")
-    raise EcgnetError(f"{key}={shown} must be {', or '.join(dict.fromkeys(words))}")
+def validate(block: dict[str, Any], schema: Any = Config, prefix: str = "") -> None:
+    """Hold the block's values to the schema. Text, such as "no", is converted in place."""
+    typed = OmegaConf.structured(schema)
+    for each in (each for each in fields(schema) if each.name in block and each.type is not Any):
+        key, value = prefix + each.name, block[each.name]
+        if is_dataclass(each.type) and isinstance(value, dict):
+            validate(value, each.type, f"{key}.")
+            continue
+        try:
+            typed[each.name] = value
+            found = typed.get(each.name, value)
+        except OmegaConfBaseException:
+            shown = "null" if value is None else str(value).replace(" ", "")
+            raise EcgnetError(f"{key}={shown} must be {_in_words(each.type)}") from None
+        if isinstance(found, int | float) and found < each.metadata.get("least", found):
+            raise EcgnetError(f"{key}={value} must be at least {each.metadata['least']}")
+        if isinstance(found, Enum):
+            block[each.name] = found.name
+        elif isinstance(value, str) != isinstance(found, str):
+            block[each.name] = found
 
 
 @cache
-def _structured(hint: Any) -> Any:
-    return OmegaConf.structured(make_dataclass("Setting", [("value", hint)]))
+def schema_of(target: Any) -> Any:
+    """A field for each argument of a class or function; None if it takes anything."""
+    hints: dict[str, Any] = {}
+    ancestry = getattr(target, "__mro__", [])[:-1]
+    for function in [vars(c)["__init__"] for c in ancestry if "__init__" in vars(c)] or [target]:
+        spec, own = inspect.getfullargspec(inspect.unwrap(function)), {}
+        with suppress(NameError, TypeError):
+            own = get_type_hints(function)
+        hints = {name: _supported(own.get(name)) for name in spec.args + spec.kwonlyargs} | hints
+        if not spec.varkw:
+            return make_dataclass("Arguments", [*hints.items()], init=False)
+        if not function.__module__.startswith("ecgnet."):  # ours hand **keywords to their parent
+            break
+    return None
+
+
+def _kinds(hint: Any) -> list[Any]:
+    members = get_args(hint) if get_origin(hint) in (Union, UnionType) else [hint]
+    return [_CONCRETE.get(kind, kind) for kind in (get_origin(each) or each for each in members)]
+
+
+def _supported(hint: Any) -> Any:
+    kind, *others = _kinds(hint)
+    if kind not in _WORDS or others not in ([], [NoneType]):
+        return Any
+    return kind | None if others else kind
+
+
+def _in_words(hint: Any) -> str:
+    return ", or ".join(
+        ", ".join(k.__members__) if isinstance(k, EnumType) else _WORDS.get(k, _WORDS[dict])
+        for k in _kinds(hint)
+    )

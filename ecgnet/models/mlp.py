@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -32,7 +33,9 @@ class Standardise(nn.Module):
 
 def perceptron(inputs: int, hidden: int | Sequence[int], outputs: int) -> nn.Sequential:
     """`hidden` is the number of tanh neurons in each layer, or in the only one."""
-    sizes = [inputs, *([hidden] if isinstance(hidden, int) else hidden)]
+    sizes: list[Any] = [inputs, *(hidden if isinstance(hidden, Sequence) else [hidden])]
+    if not all(type(size) is int for size in sizes[1:]):
+        raise EcgnetError(f"model.hidden={hidden} must be a whole number, or a list of them")
     if len(sizes) < 2 or min(sizes[1:]) < 1:
         raise EcgnetError(
             f"model.hidden={hidden} leaves no neuron; give sizes such as 8 or [32,16]"

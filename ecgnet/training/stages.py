@@ -1,6 +1,7 @@
 """Training a method: its detector, delineator and features, if they learn; then its classifier."""
 
 import hashlib
+import inspect
 import json
 import logging
 from collections.abc import Callable, Sequence
@@ -112,12 +113,13 @@ def set_criterion(study: Study) -> None:
         weights = ((counts > 0) * counts.sum() / (counts > 0).sum() / counts.clip(min=1)).tolist()
     elif isinstance(weights, dict):
         weights = [weights.get(name, 1.0) for name in model.classes]
-    if weights is not None and (
-        len(weights) != len(model.classes) or min(weights) < 0 or not any(weights)
+    numbers = isinstance(weights, list) and all(isinstance(w, int | float) for w in weights)
+    if weights is not None and not (
+        numbers and len(weights) == len(model.classes) and min(weights) >= 0 and any(weights)
     ):
         raise EcgnetError(
-            f"loss.class_weights needs a weight for each of {', '.join(model.classes)}; none "
-            "below 0, and not all 0"
+            f"loss.class_weights must be balanced, or a weight for each of "
+            f"{', '.join(model.classes)}; none below 0, and not all 0"
         )
     model.criterion = Criterion(weights, settings["focal_gamma"]).to(study.device)
 
@@ -171,12 +173,24 @@ def _named_checkpoint(study: Study) -> Checkpoint | None:
         return None
     checkpoint = read_checkpoint(study.folder if named == "last" else Path(named).expanduser())
     theirs, ours = (
-        settings_of(each) for each in (checkpoint.notes["recipe"], study.labeller.recipe)
+        _with_defaults(each, study.labeller)
+        for each in (checkpoint.notes["recipe"], study.labeller.recipe)
     )
     if differing := [key for key in theirs | ours if theirs.get(key) != ours.get(key)]:
-        key = differing[0]
+        stored = (f"{k}={json.dumps(theirs.get(k), separators=(',', ':'))}" for k in differing)
         raise EcgnetError(
-            f"{checkpoint.path}: was trained with {key}={theirs.get(key)}, not {ours.get(key)}; "
-            "repeat that run's overrides beside ckpt_path"
+            f"{checkpoint.path}: was trained with {' '.join(stored)}; repeat that run's overrides "
+            "beside ckpt_path"
         )
     return checkpoint
+
+
+def _with_defaults(recipe: dict[str, Any], labeller: Labeller) -> dict[str, Any]:
+    """By dotted key. A checkpoint that is older than an argument was built with its default."""
+    defaults = {}
+    for name, part in labeller.named_children():
+        for argument in inspect.signature(type(part)).parameters.values():
+            default = argument.default
+            if isinstance(default, tuple | int | float | str):
+                defaults[f"{name}.{argument.name}"] = json.loads(json.dumps(default))
+    return defaults | settings_of(recipe)
