@@ -40,11 +40,11 @@ data:
   allow_overlap: false  # true where a protocol tests on the patients it trains on
   fold: null  # a number: ignore `test`, and hold this part of the training patients out
   folds: 3
-  ludb: false  # the context model's made-up patients also use LUDB's beats
+  ludb: false  # the context model's synthetic recordings also use LUDB's beats
   auxiliary: []  # more for the context model to learn from; data=shipped names all six
   pinned: {}  # the records of auxiliary databases, as DATABASE: "NAME NAME ..."
   score_from_s: 300  # EC57 leaves out a learning period
-  groups: {}  # further figures, as NAME: [records to leave out]
+  groups: {}  # further metrics, as NAME: [records to leave out]
   search: null  # chooses the training beats anew, by trial
   draw:  # each count is all, null, a number, or a number per class of `labels`
     labels: ${labels}
@@ -80,7 +80,7 @@ callbacks:
 stress: []
 
 pictures: true  # in TensorBoard
-compare: []  # the figures in a sweep's table, as dotted paths into metrics.json
+compare: []  # the metrics in a sweep's table, as dotted paths into metrics.json
 
 only_with: {}  # settings that hold only with one model or feature set, under its name
 

@@ -57,6 +57,7 @@ MOVED = {
     "training.learner.Learner": "training._retired.Learner",
     "inference.rhythm.Episodes": "inference.patterns.Spans",
     "models.context.episodes.carry_verdicts": "models.context.tachycardia.extend_tachycardias",
+    "models.phm.settle": "models.phm.apply_rule",
     "records.readers.npy.read": "records.readers.arrays.read_npy",
     "report.svg.true_spans": "_retired.true_spans",
     "training.augment.feeds.BeatExcerpts": "data.augment.beat_excerpts.BeatExcerpts",

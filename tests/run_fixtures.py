@@ -2,10 +2,14 @@
 
 import csv
 import json
+from functools import cache
 from itertools import count
+from unittest.mock import patch
 
 import pytest
+import torch
 import wfdb
+from hydra import compose, initialize_config_dir
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from ecgnet.cli import main
@@ -13,6 +17,8 @@ from ecgnet.data.corpus import CONF, Corpus
 from ecgnet.records.simulator import simulate, simulate_noise
 
 BRIEF = ["data=simulated", "data.seconds=40", "trainer.max_epochs=1", "pictures=false"]
+BRIEF_STAGE = ("trainer.max_epochs=1", "feed.batch_size=4")
+noise = cache(simulate_noise)
 
 
 @pytest.fixture
@@ -23,15 +29,25 @@ def brief():
 
 @pytest.fixture(scope="session")
 def beside():
-    """beside("model=NAME") are the overrides that it needs, to work or to be brief."""
-    stages = [
-        f"{part}.training.{setting}"
-        for part in ("detector", "delineator")
-        if f"/{part}: learned" in (CONF / "model" / "context.yaml").read_text(encoding="utf-8")
-        for setting in ("trainer.max_epochs=1", "feed.batch_size=4")
-    ]
-    needs = {"model=context": stages, "model=net": ["model.net._target_=ecgnet.nn.ResNet"]}
-    return lambda option: needs.get(option, [])
+    """beside(*options) are the overrides that they need, to work or to train briefly."""
+
+    @cache
+    def overrides(*options):
+        with initialize_config_dir(str(CONF), version_base="1.3"):
+            config = compose("config", list(options))
+        needs = ["model.net._target_=ecgnet.nn.ResNet"] if "model=net" in options else []
+        for part in () if config.init_from else ("detector", "delineator", "features"):
+            if "training" in config[part]:
+                needs += [f"{part}.training.{setting}" for setting in BRIEF_STAGE]
+        return needs
+
+    return overrides
+
+
+def single_run(overrides, folder):
+    """Hydra would compose the config once more, only to learn that this is no sweep."""
+    with patch("hydra._internal.hydra.Hydra.get_mode", return_value=None):
+        return main(["train", *overrides, f"hydra.run.dir={folder}"])
 
 
 @pytest.fixture
@@ -41,7 +57,7 @@ def train(tmp_path):
 
     def run(*overrides):
         folder = tmp_path / f"run{next(numbers)}"
-        assert main(["train", *overrides, f"hydra.run.dir={folder}"]) == 0
+        assert single_run(overrides, folder) == 0
         return folder, json.loads((folder / "metrics.json").read_text())
 
     return run
@@ -53,7 +69,7 @@ def refused(tmp_path, capsys):
 
     def run(*overrides):
         capsys.readouterr()
-        assert main(["train", *overrides, f"hydra.run.dir={tmp_path / 'refused'}"]) == 1
+        assert single_run(overrides, tmp_path / "refused") == 1
         assert not list((tmp_path / "refused").rglob("*.ckpt"))
         (line,) = capsys.readouterr().err.splitlines()
         return line
@@ -85,20 +101,29 @@ def curves():
 
 @pytest.fixture
 def simulated_noise(monkeypatch):
-    monkeypatch.setattr(Corpus, "noise", lambda _, kind: simulate_noise(kind, 900, 360, 0))
+    monkeypatch.setattr(Corpus, "noise", lambda _, kind: noise(kind, 900, 360, 0))
 
 
 @pytest.fixture(scope="session")
 def write_records():
     """write_records(folder, {name: seed}) saves simulated patients as WFDB records."""
+    patient = cache(simulate)
 
     def write(folder, seeds, seconds=60, relabel=lambda symbols: symbols):
         folder.mkdir(parents=True, exist_ok=True)
         for name, seed in seeds.items():
-            record = simulate(seed, seconds)
+            record = patient(seed, seconds)
             signal, beats = record.recording.signal.astype(float), record.beats
             names = list(record.recording.leads)
             wfdb.wrsamp(name, 360, ["mV"] * 2, names, signal, fmt=["16"] * 2, write_dir=folder)
             wfdb.wrann(name, "atr", beats.sample, list(relabel(beats.symbol)), write_dir=folder)
 
     return write
+
+
+def weights(folder):
+    return torch.load(folder / "model.ckpt")["state_dict"]
+
+
+def assert_same_weights(one, other):
+    torch.testing.assert_close(weights(one), weights(other), rtol=0, atol=0)

@@ -41,7 +41,7 @@ def test_imports_point_up_the_flow():
 @pytest.mark.parametrize("path", sorted(ROOT.glob("conf/features/*.yaml")), ids=lambda p: p.stem)
 def test_features_are_computed_on_the_signals_device(path):
     recipe = yaml.safe_load(path.read_text(encoding="utf-8"))
-    recipe.pop("search", None)
+    recipe = {key: value for key, value in recipe.items() if key not in ("search", "training")}
     features = build(recipe, FeatureSet).to("meta")
     signal, beats = torch.empty(2, 5000, device="meta"), torch.arange(300, 4000, 300, device="meta")
     found = features.describe(signal, beats)

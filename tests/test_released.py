@@ -4,6 +4,7 @@ import inspect
 import json
 import os
 import shutil
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from omegaconf import OmegaConf
 
 import ecgnet
 from ecgnet.cli import main
+from ecgnet.experiments.origin import read_origin
 from ecgnet.experiments.program import CONF
 from ecgnet.records.labelled import read_recording
 
@@ -22,11 +24,24 @@ MODELS = (
 )
 
 
-@pytest.fixture(scope="module")
-def release(need):
+@pytest.fixture(scope="module", params=["315b0a6", "f24d774"])
+def release(request, need):
     root = os.environ.get("ECGNET_RELEASED")
     need(root and Path(root).is_dir(), "needs $ECGNET_RELEASED")
-    return Path(root) / "315b0a6"
+    return Path(root) / request.param
+
+
+@pytest.fixture(scope="module")
+def new_results(database, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("results")
+    assert main(["annotate", str(database("mitdb") / "200.hea"), "--out", str(folder)]) == 0
+    return folder
+
+
+@cache
+def config_of(model):
+    with initialize_config_dir(str(CONF), version_base="1.3"):
+        return compose("config", [f"model={model}"])
 
 
 def read(path):
@@ -65,9 +80,7 @@ def test_config_options_exist(release):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_config_keys_exist(release, model):
-    with initialize_config_dir(str(CONF), version_base="1.3"):
-        config = compose("config", [f"model={model}"])
-    absent = object()
+    config, absent = config_of(model), object()
     keys = read(release / "config.json")[model]
     assert [key for key in keys if OmegaConf.select(config, key, default=absent) is absent] == []
 
@@ -81,6 +94,10 @@ def test_stored_runs_label_the_same(release, database, model):
     assert found == read(release / "labels.json")[model].split()
 
 
+def test_stored_runs_open_for_init_from(release):
+    assert all(read_origin(str(release / "runs" / m)).labeller.training_records for m in MODELS)
+
+
 def test_stored_runs_are_compared(release, capsys):
     assert main(["compare", str(release / "runs")]) == 0
     table = capsys.readouterr().out
@@ -88,17 +105,17 @@ def test_stored_runs_are_compared(release, capsys):
 
 
 def test_stored_results_are_scored_and_new_ones_keep_their_keys(
-    release, database, tmp_path, capsys
+    release, database, new_results, tmp_path, capsys
 ):
     old, mitdb = release / "results", database("mitdb")
     shutil.copy(old / "200.ecgnet", tmp_path)
     assert main(["score", str(mitdb), str(tmp_path), "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["records"]["200"]["qrs"]["tp"] > 2000
 
-    new = tmp_path / "new"
-    assert main(["annotate", str(mitdb / "200.hea"), "--out", str(new)]) == 0
-    was, now = ((at / "200.beats.csv").read_text().split()[0].split(",") for at in (old, new))
-    assert now[: len(was)] == was
+    new = new_results
+    for table in old.glob("*.csv"):
+        was, now = ((at / table.name).read_text().split()[0].split(",") for at in (old, new))
+        assert now[: len(was)] == was
 
     def keys(tree, prefix=""):
         for key, value in tree.items() if isinstance(tree, dict) else ():

@@ -1,5 +1,5 @@
 # @package _global_
-# Chow, Table 1: gross VEB figures of ANN2 and ANN3, at reference and at detected beat times.
+# Chow, Table 1: gross VEB metrics of ANN2 and ANN3, at reference and at detected beat times.
 defaults:
   - override /model: chow_ann3
   - override /detector: li

@@ -11,6 +11,6 @@ model:
   normalise: null  # each scale of each beat to RMS 1; null: only where there is no class `other`
   reject: near_zero  # the paper's rule; or far_from_targets
   slack: 0.0  # points of validation accuracy given up to reject more
-  usual_likeness: 0.9  # a beat so like the recording's usual one is never V; null: judge beats alone
+  usual_likeness: 0.9  # a beat so like the recording's usual one is never V; null: each beat alone
 trainer:
   max_epochs: 30

@@ -72,10 +72,10 @@ class Corpus:
         Those go by their bare names, so that a copy of a record in another folder counts too.
         """
         trained = set(training_records)
-        kin = {first for name, first in self.patient_of.items() if name in trained}
-        kin |= {first for name, first in self._firsts.items() if _bare(name) in trained}
-        kin |= {first for first in self._firsts.values() if _bare(first) in trained}
-        return {name for name, first in self.patient_of.items() if first in kin}
+        patients = {first for name, first in self.patient_of.items() if name in trained}
+        patients |= {first for name, first in self._firsts.items() if _bare(name) in trained}
+        patients |= {first for first in self._firsts.values() if _bare(first) in trained}
+        return {name for name, first in self.patient_of.items() if first in patients}
 
     def folds(self) -> list[list[str]]:
         """The training records, with their patients dealt out to `data.folds` parts."""

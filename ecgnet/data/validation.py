@@ -49,7 +49,7 @@ def with_validation(study: Study, steering: bool) -> tuple[Draw, Masks]:
 
 
 def warn_of_absent_classes(study: Study, beats: Masks) -> None:
-    """Of the classes that train, those that no validation figure can speak for."""
+    """Of the classes that train, those that no validation metric can speak for."""
     trained, watched = (class_counts(study, masks) for masks in (study.draw.train, beats))
     classes = np.array(study.labeller.labels.classes)
     if len(absent := classes[(trained > 0) & (watched == 0)]):

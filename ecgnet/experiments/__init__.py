@@ -1,1 +1,1 @@
-"""The Hydra program: jobs, searches, sweeps, their comparison, and the papers' figures."""
+"""The Hydra program: jobs, searches, sweeps, their comparison, and the papers' results."""

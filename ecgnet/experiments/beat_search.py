@@ -96,8 +96,10 @@ def choose_doubtful_beats(
         )
         model = study.trial(examples + copies, epochs)
         with torch.no_grad():
-            verdicts = [model.predict(study.features(record)) for record in records]
-        called, confidence = (torch.cat(part).cpu().numpy() for part in zip(*verdicts, strict=True))
+            predictions = [model.predict(study.features(record)) for record in records]
+        called, confidence = (
+            torch.cat(part).cpu().numpy() for part in zip(*predictions, strict=True)
+        )
         others = np.flatnonzero(allowed & ~chosen)
         if not len(others):
             break

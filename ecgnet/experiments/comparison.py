@@ -81,7 +81,7 @@ class Comparison:
         self.figures = list(figures) or default_figures(runs)
         if missing := [p for p in figures if not any(row.values(p) for row in self.rows)]:
             raise EcgnetError(
-                f"no run has the figure {missing[0]}; give a dotted path to a number in "
+                f"no run has the metric {missing[0]}; give a dotted path to a number in "
                 "metrics.json, such as figures.all.classes.V.f1"
             )
 
@@ -100,7 +100,7 @@ class Comparison:
             detectors = {run.metrics["options"]["detector"] for run in self.runs} - {"reference"}
             if detectors:
                 parts.append(
-                    f"EC57 figures not marked 'reference' use the run's detector "
+                    f"EC57 metrics not marked 'reference' use the run's detector "
                     f"({', '.join(sorted(detectors))}), all others the reference beat times."
                 )
         if not parts:
@@ -108,14 +108,14 @@ class Comparison:
         if any(len(row.runs) > 1 for row in self.rows):
             parts.append("Mean ± standard deviation over the runs.")
         if any(row.paper(path) is not None for row in self.rows for path in self.figures):
-            parts.append("In brackets: the paper's figure.")
+            parts.append("In brackets: the paper's result.")
         names = [f"Protocol {k}" for k, _ in enumerate(self.protocols, 1)]
         names = names if len(names) > 1 else ["Database"]
         lines = [f"{name}: {each}." for name, each in zip(names, self.protocols, strict=True)]
         return "\n".join([*lines, " ".join(parts)])
 
     def table(self) -> list[list[str]]:
-        """A header, then a line for each row; or for each figure, if that is much narrower."""
+        """A header, then a line for each row; or for each metric, if that is much narrower."""
         # Fine-tuning turns unseen patients into seen ones from one row to the next.
         marked = any(run.metrics["config"].get("init_from") for run in self.runs)
         mixed = len(self.protocols) > 1

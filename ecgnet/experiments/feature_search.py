@@ -142,10 +142,10 @@ def cross_validation(
                 for each in tested:
                     called, _ = model.predict(each.features[:, list(columns)])
                     pairs.append(torch.stack([each.target, called])[:, each.target != UNSCORED])
-        truth, verdict = torch.cat(pairs, dim=1)
+        truth, predicted = torch.cat(pairs, dim=1)
         if criterion == "accuracy":
-            return 100 * float((truth != verdict).float().mean())
-        true, said = (each == truth.unique()[:, None] for each in (truth, verdict))
+            return 100 * float((truth != predicted).float().mean())
+        true, said = (each == truth.unique()[:, None] for each in (truth, predicted))
         return 100 - float((200 * (true & said).sum(1) / (true.sum(1) + said.sum(1))).mean())
 
     return error

@@ -39,7 +39,7 @@ from ecgnet.training.evaluation import (
     label_test_records,
     mean_of_folds,
     scoring_start_s,
-    validation_figures,
+    validation_metrics,
 )
 from ecgnet.training.fitting import Trainers, fit_trial, make_trainer
 from ecgnet.training.forgetting import before_and_after
@@ -54,7 +54,7 @@ def run(
 ) -> dict[str, Any]:
     """Train and score; return what metrics.json holds. `options` are the config groups' choices.
 
-    If a sweeper has `optimised` the validation figure, its beats steer as a callback's would.
+    If a sweeper has `optimised` the validation metric, its beats steer as a callback's would.
     Of processes that each run the whole program, all but the first return {}.
     """
     with _switches_put_back():
@@ -110,8 +110,8 @@ def _fit(config: dict[str, Any], folder: Path, optimised: bool) -> _Fitted | Non
         trained = stages.train(study, trainers, batches)
         if not trained.is_global_zero:
             return None
-        metrics["training"] = trained.figures
-        log.info("Trained: %s", ", ".join(f"{k} {v:g}" for k, v in trained.figures.items()))
+        metrics["training"] = trained.metrics
+        log.info("Trained: %s", ", ".join(f"{k} {v:g}" for k, v in trained.metrics.items()))
     elif config.get("ckpt_path"):
         stages.restore(study)
     elif origin and origin.is_repeated_by(config):
@@ -120,13 +120,13 @@ def _fit(config: dict[str, Any], folder: Path, optimised: bool) -> _Fitted | Non
     study.labeller.eval()
     if "validation" not in metrics:
         with full_precision(study.device):
-            found = validation_figures(study, validation, batches())
+            found = validation_metrics(study, validation, batches())
         metrics["validation"] = found and found | {"steered": steered}
     return _Fitted(study, trainers, origin, before, metrics)
 
 
 def _cross_validate(config: dict[str, Any], folder: Path) -> list[dict[str, Any]]:
-    """The validation figures of a fit for each fold of the training patients, in folds/NUMBER."""
+    """The validation metrics of a fit for each fold of the training patients, in folds/NUMBER."""
     parts = Corpus(config["data"]).folds() if config["train"] else []
     train = [name for part in parts for name in part]
     found: list[dict[str, Any]] = []

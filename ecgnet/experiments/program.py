@@ -110,12 +110,12 @@ def train(composed: DictConfig) -> float | None:
     """One job. It returns `optimized_metric`, for Hydra's sweepers."""
     # Imported late: Lightning takes seconds, which a mistyped option should not cost.
     with _quick_imports():
-        from ecgnet.experiments.settings import settle
+        from ecgnet.experiments.settings import resolve_config
 
     state = HydraConfig.get()
     if state.mode == RunMode.MULTIRUN:
         with failing_alone(state, _one_line), plain_warnings():
-            return run_job(*settle(composed, state), state)
+            return run_job(*resolve_config(composed, state), state)
     from ecgnet.experiments.job import run
     from ecgnet.experiments.table import print_results
 
@@ -123,7 +123,7 @@ def train(composed: DictConfig) -> float | None:
     folder = Path(state.runtime.output_dir)
     try:
         with plain_warnings():
-            if metrics := run(*settle(composed, state), folder):
+            if metrics := run(*resolve_config(composed, state), folder):
                 print_results(metrics, folder)
             return optimized_metric(metrics)
     except MISTAKES as error:

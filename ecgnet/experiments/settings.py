@@ -25,7 +25,7 @@ from ecgnet.training.runs import settings_of
 GROUPS = ("model", "features", "data", "optimizer", "detector")
 
 
-def settle(composed: DictConfig, state: Any) -> tuple[dict[str, Any], dict[str, str]]:
+def resolve_config(composed: DictConfig, state: Any) -> tuple[dict[str, Any], dict[str, str]]:
     """The config as plain values, checked, and the option of each group. `state` is Hydra's."""
     _find_own_modules(state)
     overrides = list(state.overrides.task)
@@ -69,7 +69,7 @@ def settle(composed: DictConfig, state: Any) -> tuple[dict[str, Any], dict[str, 
     if origin:
         config = inherit(config, origin, given)
     check_values(config)
-    _settle_batch_size(config, given)
+    _unify_batch_size(config, given)
     check_arguments(config, options)
     check_combination(config, options)
     warn_of_ineffective(config, typed)
@@ -135,7 +135,7 @@ def _chooses_data(key: str) -> bool:
     return key.partition(".")[0] == "data" and key not in ("data.batch_size", "data.sampler")
 
 
-def _settle_batch_size(config: dict[str, Any], given: set[str]) -> None:
+def _unify_batch_size(config: dict[str, Any], given: set[str]) -> None:
     """`data.batch_size` and `feed.batch_size` are one setting."""
     data, feed = config["data"], config["feed"]
     if "data.batch_size" in given and "feed.batch_size" not in given:

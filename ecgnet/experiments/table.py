@@ -103,7 +103,7 @@ def _results(metrics: dict[str, Any]) -> Iterator[str | Rows]:
     for parent, named in siblings.items():
         yield f"{parent}: {', '.join(named)}"
     if paper:
-        yield " ".join(["In brackets: the paper's figure.", *metrics["paper"]["notes"]])
+        yield " ".join(["In brackets: the paper's result.", *metrics["paper"]["notes"]])
     if found := metrics.get("validation"):
         yield _validation(found)
 

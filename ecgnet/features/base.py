@@ -26,7 +26,7 @@ class FeatureSet(nn.Module):
     size: int  # numbers per beat; per beat and lead if `leads` is None
     fs: float = 360.0  # other rates are resampled to this one
     leads: int | None = 1  # how many it reads, from the first on; None for all
-    reads_labels: bool = False  # the true ones: its figures are then no test result
+    reads_labels: bool = False  # the true ones: its metrics are then no test result
     worth_caching: ClassVar[bool] = True  # false if they are quicker to compute than to read
 
     @property

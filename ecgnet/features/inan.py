@@ -22,9 +22,9 @@ class InanFeatures(FeatureSet):
     """`length` samples of wavelet scale 2^`scale` (None: the ECG itself), with mean 0 and
     deviation 1; with `timing`, also the RR interval before the beat over the one after it.
 
-    Settles: the window is decimated without a further filter and then scaled, and a record's
-    first and last beats have the ratio 1. Departs: with `log_ratio`, the ratio is kept within ½
-    and 2 and its logarithm taken; either form is multiplied by `ratio_weight`.
+    Where the paper is silent, the window is decimated without a further filter and then scaled,
+    and a record's first and last beats have the ratio 1. Unlike the paper, `log_ratio` keeps the
+    ratio within ½ and 2 and takes its logarithm; either form is multiplied by `ratio_weight`.
     """
 
     def __init__(

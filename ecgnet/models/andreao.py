@@ -22,7 +22,7 @@ FEWEST_BEATS = 10  # that have a usual one among them
 class RejectingNet(Classifier):
     """`hidden` tanh neurons, and a linear output for each class but `other`, whose target is 0.
 
-    Where it settles or departs from the paper:
+    Where the paper is silent, or we depart from it:
 
     - `reject` "near_zero" is the paper's rule: no output exceeds 1 − `radius`. "far_from_targets"
       rejects outputs farther than `radius` from the nearest class's target, overshoots too.
@@ -84,7 +84,7 @@ class RejectingNet(Classifier):
     def loss(self, outputs: Tensor, target: Tensor) -> Tensor:
         return self.residuals(outputs, target).square().sum(1).mean()
 
-    def verdict(self, outputs: Tensor) -> Tensor:
+    def classify(self, outputs: Tensor) -> Tensor:
         distance, nearest = self._nearest(outputs)
         return torch.where(distance > self.radius, self.outputs, nearest)
 
@@ -100,14 +100,14 @@ class RejectingNet(Classifier):
         self.radius = distance[points >= points.max() - self.slack][0]
 
     def predict(self, features: Tensor) -> tuple[Tensor, Tensor]:
-        """The confidence is one half at the border between two verdicts."""
+        """The confidence is one half at the border between two classes."""
         outputs = self(features)
         if not self.rejects:
             best, second = outputs.topk(2).values.unbind(1)
-            return self.verdict(outputs), ((1 + best - second) / 2).clamp(max=1)
+            return self.classify(outputs), ((1 + best - second) / 2).clamp(max=1)
         distance, _ = self._nearest(outputs)
         inside = self.radius / (self.radius + distance).clamp(min=1e-12)
-        called, confidence = self.verdict(outputs), torch.maximum(inside, 1 - inside)
+        called, confidence = self.classify(outputs), torch.maximum(inside, 1 - inside)
         if self.usual_likeness is None or "V" not in self.classes or len(features) < FEWEST_BEATS:
             return called, confidence
         # Other feature sets do not swing about 0, and would look alike until they are centred.

@@ -55,6 +55,11 @@ class Classifier(nn.Module):
         self.classes = tuple(classes)
         self.criterion = Criterion()
 
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if "verdict" in vars(cls):  # the released name of `classify`
+            cls.classify = vars(cls)["verdict"]  # type: ignore[method-assign]
+
     def prepare(self, records: Sequence[Examples]) -> Batch:
         """Fit whatever needs no optimiser, and return the batch for the rest."""
         return labelled_beats(records)
@@ -72,7 +77,7 @@ class Classifier(nn.Module):
         errors = outputs.softmax(-1) - one_hot(target, len(self.classes))
         return errors * self.criterion.weight_of(target).sqrt()[..., None]
 
-    def verdict(self, outputs: Tensor) -> Tensor:
+    def classify(self, outputs: Tensor) -> Tensor:
         """The class indices that `self(batch.inputs)` stands for, for the training curves."""
         return outputs.argmax(-1)
 

@@ -160,7 +160,7 @@ class ChowAnn2(Classifier):
     def residuals(self, outputs: Tensor, target: Tensor) -> Tensor:
         return outputs.sigmoid() - target[:, None]
 
-    def verdict(self, outputs: Tensor) -> Tensor:
+    def classify(self, outputs: Tensor) -> Tensor:
         return (outputs[:, 0] > 0).long()
 
     def predict(self, features: Tensor) -> tuple[Tensor, Tensor]:

@@ -19,7 +19,7 @@ RULES = ("A", "B", "C")
 HIDDEN = 8
 
 
-def settle(rule: str, belief: Tensor, claimed: Tensor) -> Tensor:
+def apply_rule(rule: str, belief: Tensor, claimed: Tensor) -> Tensor:
     """The class of each beat, from every net's `belief` (beats, nets) that the beat is its own.
 
     A net claims a beat if its belief is above one half; `claimed[i, j]` is the share of class j
@@ -40,8 +40,8 @@ def settle(rule: str, belief: Tensor, claimed: Tensor) -> Tensor:
         merit = claimed.diagonal().expand_as(belief)
     merit = merit.where(claims, -1)
     winner = belief.where(merit == merit.amax(1, keepdim=True), -1).argmax(1)
-    settled = claims.sum(1) == 1 if rule == "A" else claims.any(1)
-    return winner.where(settled, UNCLASSIFIED)
+    decided = claims.sum(1) == 1 if rule == "A" else claims.any(1)
+    return winner.where(decided, UNCLASSIFIED)
 
 
 class OneVsRest(Mlp):
@@ -105,8 +105,8 @@ class ParallelNets(Classifier):
         sides = torch.stack([net.side(target) for net in self.parts], dim=1)
         return cross_entropy(outputs.flatten(0, 1), sides.flatten())
 
-    def verdict(self, outputs: Tensor) -> Tensor:
-        return settle(self.rule, _belief(outputs), self.claimed)
+    def classify(self, outputs: Tensor) -> Tensor:
+        return apply_rule(self.rule, _belief(outputs), self.claimed)
 
     def calibrate(self, records: Sequence[Examples]) -> None:
         if not self.given_claims:
@@ -116,7 +116,7 @@ class ParallelNets(Classifier):
     def predict(self, features: Tensor) -> tuple[Tensor, Tensor]:
         """The confidence is the winner's share of all belief; 0 for an unclassified beat."""
         belief = _belief(self(features))
-        index = settle(self.rule, belief, self.claimed)
+        index = apply_rule(self.rule, belief, self.claimed)
         share = belief.gather(1, index.clamp(min=0)[:, None])[:, 0] / belief.sum(1).clamp(min=1)
         return index, share.where(index != UNCLASSIFIED, 0)
 
@@ -126,7 +126,7 @@ class ParallelNets(Classifier):
             "seen": [each for each in records if each.record in self._trained_on],
             "unseen": [each for each in records if each.record not in self._trained_on],
         }
-        return {name: self._net_figures(group) for name, group in groups.items() if group}
+        return {name: self._net_metrics(group) for name, group in groups.items() if group}
 
     def _count_claims(self, records: Sequence[Examples]) -> tuple[Tensor, Tensor]:
         """Beats claimed, by (net, class), and beats by class."""
@@ -134,12 +134,12 @@ class ParallelNets(Classifier):
         truth = one_hot(batch.target, len(self.classes)).float()
         return (_belief(self(batch.inputs)) > 0.5).float().T @ truth, truth.sum(0)
 
-    def _net_figures(self, records: Sequence[Examples]) -> dict[str, Any]:
+    def _net_metrics(self, records: Sequence[Examples]) -> dict[str, Any]:
         claims, beats = (counts.long().tolist() for counts in self._count_claims(records))
-        figures = {}
+        metrics = {}
         for own, (name, row) in enumerate(zip(self.classes, claims, strict=True)):
             errors = (beats[own] - row[own]) + (sum(row) - row[own])
-            figures[name] = {
+            metrics[name] = {
                 "claimed": dict(zip(self.classes, row, strict=True)),
                 "specific_accuracy": 100 * row[own] / beats[own] if beats[own] else None,
                 "total_accuracy": 100 - 100 * errors / sum(beats),
@@ -149,7 +149,7 @@ class ParallelNets(Classifier):
                     if k != own
                 },
             }
-        return figures
+        return metrics
 
 
 def _claim_shares(claims: Mapping[str, Mapping[str, float]], classes: Sequence[str]) -> Tensor:

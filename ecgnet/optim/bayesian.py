@@ -35,9 +35,9 @@ class BayesianRegularisation(LevenbergMarquardt):
             state.update(alpha=alpha, beta=1.0)
 
     def step(self, batch: Batch, progress: float) -> dict[str, float]:
-        figures = super().step(batch, progress)
+        metrics = super().step(batch, progress)
         gamma = sum(state["gamma"] for state in self.optimizer.param_groups)
-        return figures | self._each("alpha") | self._each("beta") | {"gamma": gamma}
+        return metrics | self._each("alpha") | self._each("beta") | {"gamma": gamma}
 
     def _decay(self, state: State, here: Linearisation, size: float, beats: int) -> float:
         gamma = effective_weights(here.curvature, state["alpha"] / state["beta"])

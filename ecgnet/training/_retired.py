@@ -37,5 +37,5 @@ def fit(
     saver = ModelCheckpoint(snapshot.parent, snapshot.stem, enable_version_counter=False)
     saver.FILE_EXTENSION = snapshot.suffix
     trainer = Trainers(settings, snapshot.parent, [logger], [saver], fast_math).for_fit()
-    figures = run_fit(trainer, learner, feed, snapshot if snapshot.exists() else None)
-    return {name.removeprefix(learner.prefix): value for name, value in figures.items()}
+    metrics = run_fit(trainer, learner, feed, snapshot if snapshot.exists() else None)
+    return {name.removeprefix(learner.prefix): value for name, value in metrics.items()}

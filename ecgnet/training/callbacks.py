@@ -26,7 +26,7 @@ def make_callbacks(blocks: list[dict[str, Any]], folder: Path) -> list[Callback]
 
 
 def monitors(callback: Callback) -> str:
-    """The figure that a callback acts on, if it has one."""
+    """The metric that a callback acts on, if it has one."""
     return getattr(callback, "monitor", None) or ""
 
 

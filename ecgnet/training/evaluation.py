@@ -87,7 +87,7 @@ def _predictions(
 
 
 @torch.no_grad()
-def validation_figures(study: Study, beats: Masks, batches: Sequence[Batch]) -> dict[str, Any]:
+def validation_metrics(study: Study, beats: Masks, batches: Sequence[Batch]) -> dict[str, Any]:
     """The finished model on the validation beats, labelled as test records are."""
     model, classes = study.labeller.model, study.labeller.labels.classes
     matrices = {}
@@ -112,7 +112,7 @@ def validation_figures(study: Study, beats: Masks, batches: Sequence[Batch]) -> 
 
 
 def mean_of_folds(folds: list[dict[str, Any]]) -> dict[str, Any]:
-    """Of their validation figures. A class counts in the folds that have beats of it."""
+    """Of their validation metrics. A class counts in the folds that have beats of it."""
 
     def mean(values: list[dict[str, Any]], keys: tuple[str, ...]) -> dict[str, Any]:
         known = {key: [each[key] for each in values if each[key] is not None] for key in keys}
@@ -136,7 +136,7 @@ def mean_of_folds(folds: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def beat_figures(study: Study, results: list[Predictions]) -> dict[str, Any]:
-    """Figures at the reference beat times: of groups of beats, and of each record."""
+    """Metrics at the reference beat times: of groups of beats, and of each record."""
     classes = study.labeller.labels.classes
     groups: dict[str, Callable[[Predictions], np.ndarray | bool]] = {
         "all": lambda each: True,

@@ -110,18 +110,18 @@ class Trainers:
         )
 
     def steer(self, config: dict[str, Any]) -> bool:
-        """Whether anything in training acts on the validation figures."""
+        """Whether anything in training acts on the validation metrics."""
         on_plateau = "Plateau" in (config.get("scheduler") or {}).get("_target_", "")
         return on_plateau or any(monitors(each).startswith("val") for each in self.callbacks)
 
     def check_monitors(self, classes: Sequence[str]) -> None:
         if any(not type(each).__module__.startswith("lightning.") for each in self.callbacks):
-            return  # it may log figures of its own
+            return  # it may log metrics of its own
         known = [*validation_names(classes), "epoch", "step", "global_step"]
         for name in filter(None, map(monitors, self.callbacks)):
             if name not in known and not name.startswith("train/"):
                 (near,) = get_close_matches(name, [*known, "train/loss"], 1, 0)
-                raise EcgnetError(f"callbacks: no figure {name} is logged; did you mean {near}?")
+                raise EcgnetError(f"callbacks: no metric {name} is logged; did you mean {near}?")
 
     def for_fit(self, *more: Callback, first_stage: dict[str, Any] | None = None) -> Trainer:
         """`first_stage` has the settings of a fit before the main one. It has no validation."""
@@ -173,7 +173,7 @@ def run_fit(
 ) -> dict[str, float]:
     """Train, and leave the model with its best weights if a checkpoint kept them, else its last.
 
-    Return the last of each figure that was logged.
+    Return the last of each metric that was logged.
     """
     with lightning_errors(), _profile_shown(), for_other_processes():
         trainer.fit(module.train(), datamodule=data, ckpt_path=resume, weights_only=True)

@@ -14,9 +14,9 @@ from ecgnet.training.building import build_as
 
 
 class TensorBoardLogger(loggers.TensorBoardLogger):
-    """Draws curves alone, so that TensorBoard opens on them. Test figures go into one table.
+    """Draws curves alone, so that TensorBoard opens on them. Test metrics go into one table.
 
-    A figure of an epoch stands at that epoch's number, as BFGS takes one step where Adam takes
+    A metric of an epoch stands at that epoch's number, as BFGS takes one step where Adam takes
     hundreds.
     """
 

@@ -209,8 +209,8 @@ class LitModel(LightningModule):
                 loss = loss + 0 * sum(each.sum() for each in self.parameters())
             return loss
         progress = self._progress(self.global_step)
-        figures = self.optimizers().step(lambda: self.solver.step(batch, progress))  # type: ignore[union-attr]
-        for name, value in figures.items():
+        metrics = self.optimizers().step(lambda: self.solver.step(batch, progress))  # type: ignore[union-attr]
+        for name, value in metrics.items():
             self._log_epoch(self.prefix + name, float(value))
         self.trainer.should_stop |= self.solver.converged
         return None
@@ -243,8 +243,8 @@ class LitModel(LightningModule):
             self._losses.clear()
         if math.isnan(self.trainer.callback_metrics.get(f"{self.prefix}loss", 0)):
             raise EcgnetError("the loss became NaN; lower the rate, or check the features")
-        figures = self._figures(self.train_counts)
-        self.log_dict({self.prefix + name: v for name, v in figures.items() if "/" in name})
+        metrics = self._metrics(self.train_counts)
+        self.log_dict({self.prefix + name: v for name, v in metrics.items() if "/" in name})
 
     def validation_step(self, batch: Batch, index: int) -> None:
         outputs = self(batch.inputs)
@@ -253,7 +253,7 @@ class LitModel(LightningModule):
         self._count(self.val_counts, outputs, batch)
 
     def on_validation_epoch_end(self) -> None:
-        for name, value in self._figures(self.val_counts).items():
+        for name, value in self._metrics(self.val_counts).items():
             self.log(f"val/{name}", value, prog_bar=name == "f1")
 
     def test_step(self, record: Batch, index: int) -> None:
@@ -266,7 +266,7 @@ class LitModel(LightningModule):
         self._tally(self.test_counts, called, record.target)
 
     def on_test_epoch_end(self) -> None:
-        self.log_dict({f"test/{name}": v for name, v in self._figures(self.test_counts).items()})
+        self.log_dict({f"test/{name}": v for name, v in self._metrics(self.test_counts).items()})
 
     def predict_step(self, batch: Batch, index: int = 0) -> Any:
         return self(batch.inputs)
@@ -298,13 +298,13 @@ class LitModel(LightningModule):
             self.log(name, value, prog_bar, None, False, True, batch_size=weight, sync_dist=shared)
 
     def _count(self, counts: MulticlassConfusionMatrix, outputs: Any, batch: Batch) -> None:
-        self._tally(counts, self.model.verdict(outputs), batch.target)
+        self._tally(counts, self.model.classify(outputs), batch.target)
 
     def _tally(self, counts: MulticlassConfusionMatrix, called: Tensor, target: Tensor) -> None:
         if (shown := target != UNSCORED).any():  # with one lead, Chow's batch is empty
             counts.update(called[shown] % counts.num_classes, target[shown].long())
 
-    def _figures(self, counts: MulticlassConfusionMatrix) -> dict[str, float]:
+    def _metrics(self, counts: MulticlassConfusionMatrix) -> dict[str, float]:
         """Since the last call. `f1` is the mean over the classes that have beats."""
         with warnings.catch_warnings(action="ignore"):  # that it has counted nothing
             matrix = counts.compute().cpu()

@@ -71,8 +71,8 @@ class RunNotes(Callback):
         self.notes = notes
 
     def on_save_checkpoint(self, trainer: Trainer, _: LightningModule, checkpoint: Any) -> None:
-        figures = {name: float(value) for name, value in trainer.callback_metrics.items()}
-        state = {"format": FORMAT, "figures": figures, "stopped": bool(trainer.should_stop)}
+        metrics = {name: float(value) for name, value in trainer.callback_metrics.items()}
+        state = {"format": FORMAT, "figures": metrics, "stopped": bool(trainer.should_stop)}
         checkpoint[KEY] = self.notes | state
 
     def on_load_checkpoint(self, trainer: Trainer, _: LightningModule, checkpoint: Any) -> None:

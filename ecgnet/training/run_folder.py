@@ -66,7 +66,7 @@ def write_predictions(study: Study, results: list[Predictions]) -> None:
 
 
 def provenance(study: Study, options: dict[str, str]) -> dict[str, Any]:
-    """The part of metrics.json that says how the figures came about."""
+    """The part of metrics.json that says how the metrics came about."""
     libraries = ("torch", "lightning", "hydra-core", "numpy", "wfdb")
     return {
         "format": FORMAT,

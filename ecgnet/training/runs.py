@@ -14,7 +14,7 @@ from ecgnet.errors import EcgnetError
 METRICS = "metrics.json"
 FORMAT = 1
 FAILURE = "error.txt"  # a job of a sweep leaves it in place of METRICS
-# Keys of the config that do not change a run's figures.
+# Keys of the config that do not change a run's metrics.
 INCIDENTAL = (
     *("compare", "pictures", "data.root", "trainer.devices", "trainer.strategy"),
     *("logger", "callbacks.last_checkpoint", "optimized_metric"),
@@ -41,7 +41,7 @@ class Run:
 
 
 def settings_of(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    """What decides a run's figures, by dotted key."""
+    """What decides a run's metrics, by dotted key."""
     flat: dict[str, Any] = {}
     for key, value in config.items():
         name = f"{prefix}{key}"
@@ -57,7 +57,7 @@ def validation_names(classes: Iterable[str]) -> list[str]:
 
 
 def optimized_metric(metrics: dict[str, Any]) -> float | None:
-    """The validation figure that the run's `optimized_metric` names, if it has one."""
+    """The validation metric that the run's `optimized_metric` names, if it has one."""
     if not (found := metrics.get("validation")):
         return None
     name = metrics["config"].get("optimized_metric", "val/f1").removeprefix("val/")

@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Trained:
-    figures: dict[str, float]  # the optimiser's last
+    metrics: dict[str, float]  # the optimiser's last
     is_global_zero: bool = True  # of processes that each run the whole program, one goes on
 
 
@@ -75,9 +75,9 @@ def train(study: Study, trainers: Trainers, validation: Callable[[], Sequence[Ba
         if name == "classifier":
             add_validation(data, validation())
         log.info("Training the %s on %s%s", name, study.device, f" from {own.path}" if own else "")
-        figures = run_fit(trainer, module, data, own.path if own else None)
+        metrics = run_fit(trainer, module, data, own.path if own else None)
         labeller.to(study.device)  # Lightning leaves its modules on the CPU
-        return trainer, (own.notes["figures"] if own else {}) | figures
+        return trainer, (own.notes["figures"] if own else {}) | metrics
 
     for name, part in _first_parts(labeller).items():
         if resume and resume.notes.get(name):
@@ -96,11 +96,11 @@ def train(study: Study, trainers: Trainers, validation: Callable[[], Sequence[Ba
         module.rehearsal = Rehearsal(study, patients)
     if config.get("scheduler"):
         module.make_scheduler = instantiate(config["scheduler"] | {"_partial_": True})
-    trainer, figures = stage("classifier", config, module)
+    trainer, metrics = stage("classifier", config, module)
     calibrate(study)
-    kept = (name for name in figures if name.count("/") < 2 and not name.startswith("val/"))
+    kept = (name for name in metrics if name.count("/") < 2 and not name.startswith("val/"))
     return Trained(
-        {name.removeprefix("train/"): figures[name] for name in kept}, trainer.is_global_zero
+        {name.removeprefix("train/"): metrics[name] for name in kept}, trainer.is_global_zero
     )
 
 

@@ -2,6 +2,8 @@
 
 import pytest
 
+from ecgnet.cli import main
+
 MISTAKES = {
     "model.hiden=3": "did you mean model.hidden?",
     "+model.hiden=3": "did you mean model.hidden?",
@@ -86,3 +88,29 @@ def test_a_key_that_has_no_effect_gets_a_warning(train, brief, capsys):
 def test_adam_on_the_whole_set_gets_a_warning(train, brief, capsys):
     train(*brief, "optimizer=adam", "data.batch_size=null")
     assert "one step an epoch" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("overrides", "words"),
+    [
+        ("model=inam", "choose from andreao"),
+        ("model=chow_ann2 features=wt4_ir", "it can with features=chow"),
+        ("model=basil_lda optimizer=lm", "it can with optimizer=none"),
+        ("features.length=40", "21, 25"),
+        ("seed=-1", "whole number"),
+        ("data=custom data.folder=own data.test=all", "no patient to train"),
+        ("data=custom data.folder=own data.train=[a] data.test=[a,b]", "allow_overlap"),
+        ("data=custom data.folder=own data.train=[a] data.test=[c]", "c.hea"),
+        ("data=custom data.folder=own data.train=[a] data.test=[b]", "b.hea: holds"),
+    ],
+)
+def test_a_wrong_option_or_record_is_refused_in_one_line(
+    overrides, words, write_records, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    write_records(tmp_path / "own", {"a": 0, "b": 1}, 10)
+    (tmp_path / "own" / "b.dat").write_bytes(b"short")
+    data = [] if "data=" in overrides else ["data=simulated"]
+    assert main(["train", *data, *overrides.split()]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert words in line

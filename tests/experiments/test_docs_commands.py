@@ -1,7 +1,7 @@
 """The commands of the README and the pages on training, run as they stand, in their order.
 
 They get small simulated databases and one epoch. What needs a GPU, Slurm or other processes is
-composed as written and then run here on the CPU; test_cluster.py and test_sweep.py launch it.
+composed as written and then run here on the CPU; test_slurm.py and test_sweep.py launch it.
 """
 
 import re

@@ -1,4 +1,5 @@
-import sys
+"""A run from end to end: the main job, and what every run writes."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -7,12 +8,7 @@ import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from ecgnet.cli import main
-from ecgnet.experiments.program import CONF
 from ecgnet.records.simulator import simulate
-
-MODELS = sorted(path.stem for path in (CONF / "model").glob("*.yaml"))
-# data=inan chooses typical beats, and as published it chooses them by trial.
-SEARCHES = ["data=inan data.draw.train=90", "experiment=inan_as_published data.draw.train=90"]
 
 
 def test_the_main_job_on_mit_bih(train, database, predictions, curves, capsys):
@@ -82,102 +78,7 @@ def test_curves_of_any_optimiser_go_by_epoch(train, brief):
             assert [each.step for each in events.Scalars(tag)] == [0, 1, 2]
 
 
-def test_the_seed_settles_the_run(train, brief, predictions):
+def test_the_same_seed_gives_the_same_predictions(train, brief, predictions):
     runs = [train(*brief, f"seed={seed}")[0] for seed in (0, 0, 1)]
     first, again, other = (predictions(folder) for folder in runs)
     assert first == again != other
-
-
-@pytest.mark.usefixtures("simulated_noise")
-@pytest.mark.parametrize("method", [*(f"model={model}" for model in MODELS), *SEARCHES])
-def test_shuffled_test_labels_change_no_prediction(
-    method, beside, train, write_records, predictions, tmp_path
-):
-    found, shuffle = [], np.random.default_rng(0).permutation
-    for name, relabel in (("true", list), ("shuffled", shuffle)):
-        write_records(tmp_path / name, {f"a{k}": k for k in range(12)}, 40)
-        write_records(tmp_path / name, {"b1": 13, "b2": 14}, 60, relabel)
-        data = [f"data.folder={tmp_path / name}", f"data.train={[f'a{k}' for k in range(12)]}"]
-        data += ["data.database=custom" if method in SEARCHES else "data=custom"]
-        data += ["data.test=[b1,b2]", *(w for w in beside(method) if not w.startswith("detector"))]
-        brief = ["trainer.max_epochs=1", "pictures=false", "detector=reference"]
-        folder, _ = train(*method.split(), *data, *brief)
-        assert ("Searching" in (folder / "ecgnet.log").read_text()) == (method in SEARCHES)
-        called = [path.read_bytes() for path in sorted(folder.rglob("*.ecgnet"))]
-        found.append(([row["truth"] for row in predictions(folder)], called))
-    assert len(found[0][1]) == 2
-    assert found[0][0] != found[1][0]
-    assert found[0][1] == found[1][1]
-
-
-@pytest.mark.parametrize(
-    ("overrides", "words"),
-    [
-        ("model=inam", "choose from andreao"),
-        ("model.hiden=3", "hiden"),
-        ("model=chow_ann2 features=wt4_ir", "it can with features=chow"),
-        ("model=basil_lda optimizer=lm", "it can with optimizer=none"),
-        ("features.length=40", "21, 25"),
-        ("seed=-1", "whole number"),
-        ("data=custom data.folder=own data.test=all", "no patient to train"),
-        ("data=custom data.folder=own data.train=[a] data.test=[a,b]", "allow_overlap"),
-        ("data=custom data.folder=own data.train=[a] data.test=[c]", "c.hea"),
-        ("data=custom data.folder=own data.train=[a] data.test=[b]", "b.hea: holds"),
-    ],
-)
-def test_a_mistake_gets_one_line(overrides, words, write_records, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    write_records(tmp_path / "own", {"a": 0, "b": 1}, 10)
-    (tmp_path / "own" / "b.dat").write_bytes(b"short")
-    data = [] if "data=" in overrides else ["data=simulated"]
-    assert main(["train", *data, *overrides.split()]) == 1
-    (line,) = capsys.readouterr().err.splitlines()
-    assert words in line
-
-
-def test_own_records_features_and_net_need_no_edit(train, write_records, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("sys.path", list(sys.path))
-    write_records(tmp_path / "own", {f"p{k}": k for k in range(6)})
-    (tmp_path / "own" / "train.txt").write_text("p0\np1  # a comment\np2\np3\n")
-    for group in ("features", "model"):
-        (tmp_path / "mine" / group).mkdir(parents=True)
-    (tmp_path / "mine" / "model" / "plane.yaml").write_text(OWN_MODEL)
-    (tmp_path / "mine" / "features" / "rr.yaml").write_text("_target_: my_parts.Intervals\n")
-    (tmp_path / "mine" / "my_parts.py").write_text(OWN_PARTS)
-    data = ["data=custom", "data.folder=own", "data.train=train.txt", "data.test=[p4,p5]"]
-    parts = ["features=rr", "model=plane"]
-    folder, metrics = train("--config-dir", "mine", *data, *parts, "pictures=false")
-    assert metrics["training_records"] == ["p0", "p1", "p2", "p3"]
-    assert torch.load(folder / "model.ckpt")["state_dict"]["model.plane.weight"].shape == (3, 2)
-    assert main(["annotate", "own/p5", "--out", "out", "--model", str(folder)]) == 0
-    assert len((tmp_path / "out" / "p5.beats.csv").read_text().splitlines()) > 40
-
-
-OWN_MODEL = """# @package _global_
-labels: n_v_other
-model:
-  _target_: my_parts.Plane
-trainer:
-  max_epochs: 2
-"""
-OWN_PARTS = """
-import torch
-from ecgnet.dsp.windows import rr_intervals
-from ecgnet.features.base import FeatureSet
-from ecgnet.models.base import Classifier
-
-class Intervals(FeatureSet):
-    size = 2
-
-    def describe(self, signal, beats):
-        return torch.stack(rr_intervals(beats, self.fs), dim=1)
-
-class Plane(Classifier):
-    def __init__(self, n_features, classes):
-        super().__init__(n_features, classes)
-        self.plane = torch.nn.Linear(n_features, len(classes))
-
-    def forward(self, features):
-        return self.plane(features)
-"""

@@ -1,4 +1,4 @@
-"""model=net, and the remedies for rare classes."""
+"""A user's own net, features and model."""
 
 import json
 import sys
@@ -117,14 +117,49 @@ def test_a_model_whose_checkpoint_cannot_label_fails_its_run(net, brief, tmp_pat
     assert not {"model.ckpt", "metrics.json"} & {path.name for path in (tmp_path / "run").iterdir()}
 
 
-@pytest.mark.parametrize(
-    "remedy",
-    ["loss.class_weights=balanced", "loss.class_weights={S:30}", "data.sampler=balanced"],
-)
-def test_a_remedy_has_more_beats_called_rare(remedy, train, brief, predictions):
-    words = [*brief, *FEW, "model=basil_ann", "optimizer=adam", "trainer.max_epochs=4"]
-    plain, helped = (
-        sum(row["predicted"] != "N" for row in predictions(train(*words, *more)[0]))
-        for more in ([], [remedy])
-    )
-    assert helped > plain
+def test_own_records_features_and_net_need_no_edit(train, write_records, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.path", list(sys.path))
+    write_records(tmp_path / "own", {f"p{k}": k for k in range(6)})
+    (tmp_path / "own" / "train.txt").write_text("p0\np1  # a comment\np2\np3\n")
+    for group in ("features", "model"):
+        (tmp_path / "mine" / group).mkdir(parents=True)
+    (tmp_path / "mine" / "model" / "plane.yaml").write_text(OWN_MODEL)
+    (tmp_path / "mine" / "features" / "rr.yaml").write_text("_target_: my_parts.Intervals\n")
+    (tmp_path / "mine" / "my_parts.py").write_text(OWN_PARTS)
+    data = ["data=custom", "data.folder=own", "data.train=train.txt", "data.test=[p4,p5]"]
+    parts = ["features=rr", "model=plane"]
+    folder, metrics = train("--config-dir", "mine", *data, *parts, "pictures=false")
+    assert metrics["training_records"] == ["p0", "p1", "p2", "p3"]
+    assert torch.load(folder / "model.ckpt")["state_dict"]["model.plane.weight"].shape == (3, 2)
+    assert main(["annotate", "own/p5", "--out", "out", "--model", str(folder)]) == 0
+    assert len((tmp_path / "out" / "p5.beats.csv").read_text().splitlines()) > 40
+
+
+OWN_MODEL = """# @package _global_
+labels: n_v_other
+model:
+  _target_: my_parts.Plane
+trainer:
+  max_epochs: 2
+"""
+OWN_PARTS = """
+import torch
+from ecgnet.dsp.windows import rr_intervals
+from ecgnet.features.base import FeatureSet
+from ecgnet.models.base import Classifier
+
+class Intervals(FeatureSet):
+    size = 2
+
+    def describe(self, signal, beats):
+        return torch.stack(rr_intervals(beats, self.fs), dim=1)
+
+class Plane(Classifier):
+    def __init__(self, n_features, classes):
+        super().__init__(n_features, classes)
+        self.plane = torch.nn.Linear(n_features, len(classes))
+
+    def forward(self, features):
+        return self.plane(features)
+"""

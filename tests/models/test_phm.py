@@ -6,7 +6,7 @@ import torch
 from ecgnet.errors import EcgnetError
 from ecgnet.features.phm import WaveletStatistics
 from ecgnet.models.base import Examples
-from ecgnet.models.phm import ParallelNets, settle
+from ecgnet.models.phm import ParallelNets, apply_rule
 from ecgnet.optim.levenberg_marquardt import LevenbergMarquardt
 from ecgnet.records.labelled import read_labelled
 from ecgnet.records.labels import UNCLASSIFIED, UNSCORED, label_set
@@ -30,9 +30,9 @@ CLAIMED = torch.tensor(
         ([0.6, 0.9, 0.0, 0.7], UNCLASSIFIED, R, N),  # three claims
     ],
 )
-def test_rules_settle_conflicts(belief, by_a, by_b, by_c):
-    verdicts = [settle(rule, torch.tensor([belief]), CLAIMED).item() for rule in "ABC"]
-    assert verdicts == [by_a, by_b, by_c]
+def test_rules_resolve_conflicts(belief, by_a, by_b, by_c):
+    predicted = [apply_rule(rule, torch.tensor([belief]), CLAIMED).item() for rule in "ABC"]
+    assert predicted == [by_a, by_b, by_c]
 
 
 def test_given_claims_are_kept_and_incomplete_ones_refused():

@@ -14,11 +14,11 @@ from ecgnet.records.simulator import simulate
 
 GPU = torch.device("cpu", 7)  # torch takes it for the CPU, and the mode below for another device
 MODELS = sorted(path.stem for path in (CONF / "model").glob("*.yaml"))
-LEARNED = ["detector.training.trainer.max_epochs=1", "+trainer.limit_train_batches=2"]
+FEW_STEPS = ["trainer.limit_train_batches=2"]
 BESIDE = {
     "inan": ["pictures=true", "callbacks=early_stopping"],
     "andreao": ["detector=li", "model.hidden=2"],
-    "context": LEARNED,
+    "context": FEW_STEPS,
 }
 cuda = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs CUDA")
 
@@ -152,7 +152,7 @@ def test_the_main_job_on_cuda_is_good_and_repeatable(train, database, prediction
 
 @cuda
 @pytest.mark.parametrize("precision", ["32", "16-mixed"])
-def test_the_context_model_trains_on_cuda(precision, train, brief):
+def test_the_context_model_trains_on_cuda(precision, train, brief, beside):
     strict = ["trainer=gpu", "+trainer.deterministic=true", f"+trainer.precision={precision}"]
-    _, metrics = train("model=context", *brief, *LEARNED, *strict)
+    _, metrics = train("model=context", *brief, *beside("model=context"), *FEW_STEPS, *strict)
     assert metrics["training"]["global_step"] == 2

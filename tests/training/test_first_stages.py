@@ -51,7 +51,9 @@ TRAINING = (
 )
 
 
-def test_they_train_resume_and_come_along(train, brief, monkeypatch, tmp_path):
+def test_first_stages_train_resume_and_carry_over_to_fine_tuning(
+    train, brief, monkeypatch, tmp_path
+):
     monkeypatch.setitem(sys.modules, "stage_parts", sys.modules[__name__])
     words = [*brief, "model=basil_ann", "features=chow", "data.train=[0,1]", "data.test=[12]"]
     for part, kind in (("features", "Learned"), ("delineator", "Waves")):
@@ -78,3 +80,10 @@ def test_they_train_resume_and_come_along(train, brief, monkeypatch, tmp_path):
     tuned, _ = train(f"init_from={whole}", "fine_tuning.watch=null", "pictures=false")
     kept = torch.load(tuned / "model.ckpt")["state_dict"]
     assert all(torch.equal(kept[k], stored[k]) for k in stored if not k.startswith("model."))
+
+    further = [word for word in words if word.startswith("features.")]
+    tuned, _ = train(f"init_from={whole}", "fine_tuning.watch=null", "pictures=false", *further)
+    assert (
+        torch.load(tuned / "model.ckpt")["state_dict"]["features.net.bias"]
+        != kept["features.net.bias"]
+    )

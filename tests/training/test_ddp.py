@@ -1,4 +1,4 @@
-"""Every model on two processes."""
+"""Every model on two processes. test_slurm.py has them within a job."""
 
 import json
 import os

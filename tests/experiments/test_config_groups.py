@@ -1,6 +1,7 @@
 """Every option of every config group is built and trained, whether or not it is named here."""
 
 from dataclasses import replace
+from functools import cache
 
 import pytest
 import torch
@@ -14,18 +15,15 @@ from ecgnet.inference.labeller import load_labeller
 from ecgnet.records.simulator import simulate
 from ecgnet.training.runs import find_runs
 
-LEARNED = ["detector.training.trainer.max_epochs=1", "detector.training.feed.batch_size=4"]
-# What an option needs beside it, to work or to be brief.
+# What an option needs beside it.
 BESIDE = {
     "features=window": ["model=resnet"],
-    "delineator=learned": [each.replace("detector", "delineator") for each in LEARNED],
     "features=context": ["model=context", "detector=reference"],
     "features=chow": ["model=chow_ann2"],
     "features=basil_wrapper": ["model=basil_lda", "features.search.most=2"],
     "optimizer=none": ["model=basil_lda"],
     "optimizer=lm": ["model.hidden=4"],
     "optimizer=bayesian": ["model.hidden=4"],
-    "detector=learned": LEARNED,
     "data=custom": ["data.folder=.", "data.train=[1,2,3]", "data.test=[4]"],
 }
 FEW_BEATS = ["trainer.max_epochs=1", "pictures=false", "data.score_from_s=0"]
@@ -44,6 +42,9 @@ GROUPS = (
 )
 
 
+patient = cache(simulate)
+
+
 def options(*groups):
     return [f"{g}={path.stem}" for g in groups for path in sorted((CONF / g).glob("*.yaml"))]
 
@@ -54,7 +55,7 @@ def _simulated_databases(monkeypatch, tmp_path, simulated_noise):
 
     def load(corpus, name):
         name = name.partition("/")[2]
-        record = simulate(int(name.removeprefix("I")), 40)
+        record = patient(int(name.removeprefix("I")), 40)
         return replace(record, recording=replace(record.recording, name=name))
 
     monkeypatch.setattr(Corpus, "_load", load)
@@ -69,14 +70,15 @@ def test_no_group_is_left_out():
 
 @pytest.mark.parametrize(
     "option", sorted({*options(*GROUPS[:-2])} - {"trainer=ddp"})
-)  # see test_processes.py
+)  # see test_ddp.py
 def test_an_option_trains_and_its_checkpoint_labels_as_the_run_did(
     option, train, refused, brief, beside
 ):
     if option == "trainer=gpu" and not torch.cuda.is_available():
         assert "trainer=cpu" in refused(option, *brief)
         return
-    folder, metrics = train(option, *brief, *beside(option), *BESIDE.get(option, []))
+    words = [option, *BESIDE.get(option, [])]
+    folder, metrics = train(*words, *brief, *beside(*words))
     assert metrics["database"] == "simulated"
     rows = [row.split(",") for row in (folder / "predictions.csv").read_text().splitlines()]
     scored = {int(row[1]): row[4] for row in rows if row[0] == "sim12"}
@@ -96,21 +98,13 @@ def test_a_protocol_trains(option, train):
 
 @pytest.mark.usefixtures("_simulated_databases")
 @pytest.mark.parametrize("option", options("experiment"))
-def test_the_first_job_of_an_experiment_gives_its_figures(option, beside, tmp_path):
+def test_the_first_job_of_an_experiment_gives_its_metrics(option, beside, tmp_path):
     text = (CONF / f"{option.replace('=', '/')}.yaml").read_text(encoding="utf-8")
     experiment = yaml.safe_load(text)
     swept = lookup(experiment, "hydra.sweeper.params") or {}
     first = [f"{key}={first_of(values)}" for key, values in swept.items()]
     brief = FEW_BEATS + (["++features.search.most=1"] if "wrapper" in option else [])
-    if "/model: context" in text:
-        left_out = (
-            "detector."
-            if "/detector: ref" in text
-            else "delineator."
-            if "init_from" in text
-            else "none"
-        )
-        brief += [word for word in beside("model=context") if not word.startswith(left_out)]
+    brief += beside(option, *first)
     brief += ["data.auxiliary=[]"] if "/model: context" in text else []
     brief += ["data.draw.train_until_s=20"] if "train_until_s" in text else []
     sweep = tmp_path / "sweep"
