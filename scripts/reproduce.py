@@ -34,7 +34,7 @@ NOT_RUN = "not run"
 
 @dataclass
 class Setting:
-    """The runs of one command line over some seeds, and the figures that the page asks of them."""
+    """The runs of one command line over some seeds, and the metrics that the page asks of them."""
 
     overrides: str
     seeds: int
@@ -68,11 +68,11 @@ class Setting:
         return self.ours(path, digits) + (f" ({self.paper(path)})" if self.paper(path) else "")
 
 
-Rows = list[tuple[str, Setting, str]]  # a label, and the figure of a setting
+Rows = list[tuple[str, Setting, str]]  # a label, and the metric of a setting
 
 
 class Page:
-    """Rendering it tells which runs it needs, whether or not their figures are stored yet."""
+    """Rendering it tells which runs it needs, whether or not their metrics are stored yet."""
 
     def __init__(self, stored: dict[str, Any]) -> None:
         self.settings: dict[str, Setting] = {}
@@ -103,12 +103,12 @@ def main(argv: list[str] | None = None) -> int:
     parser.add_argument("--runs", type=Path, default=ROOT / "outputs" / "reproduce", metavar="DIR")
     parser.add_argument("--page", type=Path, default=PAGE, metavar="FILE")
     parser.add_argument("--set", nargs="+", default=[], metavar="OVERRIDE", help="for every run")
-    parser.add_argument("--page-only", action="store_true", help="write it from stored figures")
+    parser.add_argument("--page-only", action="store_true", help="write it from stored metrics")
     args = parser.parse_args(argv)
     if unknown := [name for name in args.names if not name.startswith(PARTS)]:
         parser.error(f"{unknown[0]} is unknown; choose from {', '.join(PARTS)}")
     if args.set and args.page.resolve() == PAGE:
-        parser.error("with --set the figures are not those that the page describes; add --page")
+        parser.error("with --set the metrics are not those that the page describes; add --page")
 
     store = args.page.parent / "results" / "figures.json"
     stored = json.loads(store.read_text(encoding="utf-8")) if store.is_file() else {}

@@ -108,6 +108,8 @@ def cheap(words):
         here += ["trainer.limit_train_batches=2"]
     if "init_from=shipped" in words:
         here += ["fine_tuning.watch=null"]
+    if "init_from=shipped" in words or "experiment=fine_tune" in words:
+        here += ["trainer.limit_train_batches=4"]
     if "experiment=fine_tune" in words:
         here += ["data.draw.train_until_s=20", "data.test=[100,103,105,232]"]
     return [word for word in here if not word.startswith("trainer.max_epochs")] + BRIEF

@@ -3,6 +3,7 @@
 import json
 import runpy
 from pathlib import Path
+from statistics import fmean
 
 import pytest
 
@@ -24,11 +25,15 @@ def test_the_results_page_is_made_of_the_stored_figures(reproduce):
     assert {path.stem for path in (ROOT / "docs" / "results").glob("*.png")} == set(page.plots)
 
 
-def test_the_main_jobs_note_quotes_the_stored_figure():
+def test_the_main_jobs_note_and_the_readme_quote_the_stored_metrics():
     stored = json.loads((ROOT / "docs" / "results" / "figures.json").read_text(encoding="utf-8"))
     values = stored["experiment=inan_as_published"]["figures"]["figures.all.mean_accuracy"]
     notes = (ROOT / "ecgnet/experiments/published/inan.yaml").read_text(encoding="utf-8")
-    assert f"records of {sum(values) / len(values):.1f}." in notes
+    assert f"records of {fmean(values):.1f}." in notes
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    on_ds2 = stored["model=inan data=mitdb"]["figures"]["figures.all.accuracy"]
+    assert f"reaches {fmean(values):.1f}" in readme
+    assert f"only {fmean(on_ds2):.0f}%" in readme
 
 
 def test_reproduce_trains_one_part_and_fills_it_in(reproduce, tmp_path, brief):
