@@ -106,6 +106,8 @@ def cheap(words):
         here += ["data.train=[101,106,108]", "data.test=[100,svdb/800]", "data.draw.validation=9"]
     if any(word.startswith("model.net._target_") for word in words):
         here += ["trainer.limit_train_batches=2"]
+    if "model=inan" in words:
+        here += ["data.draw.train=60"]
     if "init_from=shipped" in words:
         here += ["fine_tuning.watch=null"]
     if "init_from=shipped" in words or "experiment=fine_tune" in words:
