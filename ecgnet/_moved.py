@@ -64,7 +64,7 @@ MOVED = {
     "training.augment.feeds.DetectorExcerpts": "data.augment.detector_excerpts.DetectorExcerpts",
     "training.augment.spoil.Spoiler": "data.augment.noise.Augmentation",
     "training.augment.tape.Tape": "data.augment.clips.Clip",
-    "training.augment.tape.ludb_tapes": "data.augment.clips.ludb_clips",
+    "training.augment.tape.ludb_tapes": "data.augment.resting.ludb_clips",
     "training.augment.tape.record_tape": "data.augment.clips.record_clip",
     "training.learner.Excerpt": "data.modules.Excerpt",
 }

@@ -1,6 +1,6 @@
 # Trained anew on the run's training records, so that it has seen no test patient.
 _target_: ecgnet.detection.learned.LearnedDetector
-width: 24
+width: 32
 grades: true  # also judge each second: poor signal, and VF
 training:
   feed:

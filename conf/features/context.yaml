@@ -1,3 +1,4 @@
 _target_: ecgnet.features.context.ContextFeatures
 wavelets: true
 roughness: true
+atria: true  # with it the model reads P waves, and names rhythms

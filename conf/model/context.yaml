@@ -8,17 +8,17 @@ defaults:
 labels: ec57
 model:
   _target_: ecgnet.models.context.net.ContextNet
-  width: 48
+  width: 64
   dropout: 0.1
   temperature: 1.2  # its calibration is checked on held-out folds
   without: []
-  rhythms: true  # also say "no beat" and AF
+  rhythms: true  # also say "no beat", and the rhythm
 data:
   batch_size: 12
 feed:
   _target_: ecgnet.data.augment.beat_excerpts.BeatExcerpts
-  composed: 0.38
-  simulated: 0.03
+  composed: 0.44
+  simulated: 0.01
   noisy: 0.3
 optimizer:
   lr: 0.006

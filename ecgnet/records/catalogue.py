@@ -57,6 +57,16 @@ DATABASES = {
             files=("training2017.zip", "REFERENCE-v3.csv"),
             unpacked=("A*.hea", "A*.mat"),
         ),
+        Database(
+            "ecg-arrhythmia",
+            "1.0.0",
+            "A Large Scale 12-lead Electrocardiogram Database for Arrhythmia Study",
+            "Zheng and others",
+            licence="Creative Commons Attribution 4.0 licence",
+            files=("WFDBRecords/01/*", "WFDBRecords/02/020/*", "LICENSE.txt"),  # 1,100 of 45,152
+            records="JS*.hea",
+        ),
+        Database("aftdb", "1.0.0", "AF Termination Challenge Database", "Moody"),
         # Of the rest we take beat times and labels, and no signals.
         Database(
             "afdb",
@@ -90,4 +100,4 @@ DATABASES = {
 
 
 def holds_records(folder: Path, pattern: str = "*.hea") -> bool:
-    return any(folder.glob(pattern)) or any(folder.glob(f"*/{pattern}"))
+    return any(any(folder.glob("*/" * depth + pattern)) for depth in range(4))

@@ -1,5 +1,6 @@
 """Runs of detections for the context model, the detector's own mistakes among them."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -7,7 +8,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from ecgnet.data.augment.clips import ANY, Clip, at_speed, log_uniform, random_speed
+from ecgnet.data.augment import rhythm_labels
+from ecgnet.data.augment.clips import ANY, Clip, at_speed, infant_speed, log_uniform, random_speed
 from ecgnet.data.augment.endless import Endless, Lottery
 from ecgnet.data.augment.noise import mix_leads
 from ecgnet.data.modules import Excerpt
@@ -16,12 +18,15 @@ from ecgnet.detection.frames import BLOCK, REFRACTORY_S, candidates
 from ecgnet.detection.learned import LearnedDetector
 from ecgnet.dsp import stretches
 from ecgnet.dsp.working_rate import WORKING_FS
+from ecgnet.features.context import PATCHES, STRIP_LAGS
 from ecgnet.inference.screening import CLOSEST_S, CUT_OFF_S, FAINTEST
 from ecgnet.models.context.blocks import BLOCK_BEATS
+from ecgnet.models.context.readout import ATRIAL_RHYTHMS
 from ecgnet.records.labels import EC57, UNSCORED, LabelSet
 
 NO_BEAT = "|"  # WFDB's symbol for an artefact that looks like a QRS
 _ECTOPIC = list("AaJSVEF")
+_PATCH_LAGS = np.reshape(STRIP_LAGS, (PATCHES, -1)).mean(1)
 
 
 @dataclass
@@ -46,20 +51,26 @@ class BeatExcerpts(Endless):
 
     REUSE = 1.5
     # Beats in a run: of a Holter block, a minute, a watch's recording and a strip; and its chance.
-    LENGTHS = ((BLOCK_BEATS, 0.5), (64, 0.12), (26, 0.3), (10, 0.08))
-    HANDHELD, MALIGNANT, DETECTED = 0.62, 0.05, 0.55  # shares; the first of short one-lead runs
+    LENGTHS = ((BLOCK_BEATS, 0.38), (64, 0.1), (36, 0.16), (24, 0.22), (12, 0.09), (8, 0.05))
+    HANDHELD, SHORT = 0.42, 0.4  # shares of the short one-lead runs, and of the shortest runs
+    MALIGNANT, DETECTED, INFANTS = 0.04, 0.4, 0.06
 
     def __init__(self, study: Study, **settings: Any) -> None:
         super().__init__(study, **settings)
         detector = study.labeller.detector
         self.detector = detector.net if isinstance(detector, LearnedDetector) else None
         records, handheld = self.material.records, self.material.handheld
+        short = self.material.short
         # A record with many ectopic beats has more to teach.
         interest = np.array([(20 + np.isin(c.symbol, _ECTOPIC).sum()) ** 0.4 for c in records])
         counts = np.array([len(clip.beats) for clip in records])
         self.longest = max(min(BLOCK_BEATS, int(np.median(counts)) - 8), 1)
         self.records = Lottery(records, (interest * (counts >= self.longest)).tolist())
         self.handheld = Lottery(handheld, [_handheld_interest(clip) for clip in handheld])
+        self.short = {
+            length: Lottery(short, [len(clip.beats) >= length for clip in short])
+            for length, _ in self.LENGTHS
+        }
         malignant = self.material.malignant if self.detector else []
         self.malignant = Lottery(malignant, [_malignant_interest(clip) for clip in malignant])
 
@@ -86,15 +97,23 @@ class BeatExcerpts(Endless):
             start = max(int(rng.integers(*rng.choice(spans))) - int(rng.integers(span)), 0)
             stop = start + span
         else:
-            if self.handheld and leads == 1 and length < 64 and rng.random() < self.HANDHELD:
+            short = self.short.get(length)
+            if short and rng.random() < (self.SHORT if length < 20 else 0.03):
+                clip = short.draw(rng)
+            elif self.handheld and leads == 1 and length < 64 and rng.random() < self.HANDHELD:
                 clip, noisy = self.handheld.draw(rng), 0.2 * noisy
             else:
-                clip = self._synthetic(rng) or self.records.draw(rng)
+                clip = self._synthetic(rng, 1.6 if length < 64 else 1) or self.records.draw(rng)
+                if rng.random() < self.INFANTS:
+                    speed = infant_speed(clip, rng) or speed
             # It starts and ends anywhere between two beats, and has a few to spare.
             count = length + 2 + length // 40
             first = int(rng.integers(max(len(clip.beats) - count, 0) + 1))
             if clip.artefact is not None and rng.random() < 0.3:
                 first = 0  # while the hands settle
+            elif length < 64 < len(clip.beats) and len(clip.rhythm) > 1 and rng.random() < 0.5:
+                change = np.searchsorted(clip.beats, rng.choice(clip.rhythm[1:, 0]))
+                first = int(np.clip(change - rng.integers(count), 0, len(clip.beats) - count))
             bounds = np.concatenate([[0], clip.beats, [clip.signal.shape[1]]])
             last = min(first + count, len(clip.beats))
             start = int(rng.uniform(*bounds[first : first + 2])) if first else 0
@@ -106,7 +125,7 @@ class BeatExcerpts(Endless):
         signal = mix_leads(at_speed(clip.signal, start, samples, speed), leads, rng)
         self.material.augmentation.spoil(signal, noisy, rng)
         cut = _Cut(clip, signal, start, speed)
-        has_all_beats = clip.artefact is None and not len(clip.vt)
+        has_all_beats = clip.artefact is None and len(clip.beats) > len(clip.vt) == 0
         if self.detector is None or (has_all_beats and rng.random() > self.DETECTED):
             cut.found = _as_any_detector(cut, rng)
         return cut
@@ -116,8 +135,11 @@ class BeatExcerpts(Endless):
         cuts.sort(key=lambda cut: -cut.signal.shape[1])
         while cuts:
             assert self.detector is not None
-            samples = -(-cuts[0].signal.shape[1] // BLOCK) * BLOCK
-            alike = sum(cut.signal.shape[1] > 0.8 * samples - BLOCK for cut in cuts)
+            # torch prepares a convolution anew for each shape, so the shapes are kept few.
+            blocks = 1.3 ** math.ceil(math.log(cuts[0].signal.shape[1] / BLOCK + 1e-6, 1.3))
+            samples = math.ceil(blocks) * BLOCK
+            alike = sum(cut.signal.shape[1] > 0.6 * samples - BLOCK for cut in cuts)
+            alike = 1 << alike.bit_length() - 1
             some, cuts = cuts[:alike], cuts[alike:]
             signals = np.empty((len(some), len(some[0].signal), samples), dtype=np.float32)
             for row, cut in zip(signals, some, strict=True):
@@ -146,21 +168,37 @@ class BeatExcerpts(Endless):
             found, symbol, signal = found[-length:] - start, symbol[-length:], signal[:, start:]
             cut = replace(cut, start=cut.start + round(start * cut.speed))
         source, clip = cut.start + found * cut.speed, cut.clip
-        af = np.full(length, UNSCORED) if clip.af is None else stretches.inside(source, clip.af)
-        af = np.where(stretches.inside(source, clip.unknown_rhythm), UNSCORED, af)
-
+        rhythm = rhythm_labels.flags_at(source, clip.rhythm)
+        in_af = rhythm & ~rhythm_labels.FIBRILLATING == 0
+        # Without its start or its end, only its rate could tell an atrial rhythm from sinus.
+        is_slow = np.ptp(found) > 0.44 * WORKING_FS * (length - 1)
+        if is_slow and (rhythm == rhythm_labels.ATRIAL).mean() > 0.9:
+            rhythm |= rhythm_labels.SINUS
         is_s = np.isin(symbol, list(EC57.symbols["S"]))
         if is_s.mean() > 0.9:  # only its ends could tell such a tachycardia from a sinus one
             symbol[is_s] = "NA"
         margin = CUT_OFF_S * WORKING_FS
         is_cut_off = (found < margin) | (found > signal.shape[1] - margin)
-        symbol[(is_s & (af > 0)) | (is_cut_off & np.isin(symbol, _ECTOPIC))] = "N"
+        symbol[(is_s & in_af) | (is_cut_off & np.isin(symbol, _ECTOPIC))] = "N"
         kinds, which = np.unique(symbol, return_inverse=True)
         allowed = np.stack(
             [_allowed(kind, tuple(self.labels.symbols.items())) for kind in kinds.tolist()]
         )[which]
-        target = np.column_stack([allowed, af]).astype(np.float32)
+        rhythms = rhythm[:, None] >> np.arange(len(ATRIAL_RHYTHMS)) & 1
+        p_waves = _p_wave_targets(found, (clip.p_waves - cut.start) / cut.speed)
+        target = np.column_stack([allowed, rhythms, p_waves]).astype(np.float32)
         return Excerpt(*map(torch.from_numpy, (signal, found.astype(np.float32), target)))
+
+
+def _p_wave_targets(beats: np.ndarray, p_waves: np.ndarray) -> np.ndarray:
+    """(beats, patches): how near a P wave's peak is; UNSCORED if unknown, or outside the strip."""
+    if not len(p_waves):
+        return np.full((len(beats), PATCHES), UNSCORED)
+    places = beats[:, None] + _PATCH_LAGS
+    nearest = p_waves[np.searchsorted((p_waves[1:] + p_waves[:-1]) / 2, places)]
+    is_shown = places > np.append(-12, beats[:-1])[:, None] + 12
+    is_shown &= places < np.append(beats[1:], beats[-1] + 36)[:, None] - 9
+    return np.where(is_shown, (1.25 - np.abs(places - nearest) / 8).clip(0, 1), UNSCORED)
 
 
 @cache
@@ -177,17 +215,22 @@ def _allowed(symbols: str, label_set: tuple[tuple[str, str], ...]) -> np.ndarray
 def _handheld_interest(clip: Clip) -> float:
     is_disturbed = bool(len(clip.unknown)) and clip.unknown_symbol == "N"
     has_v, has_s = "V" in clip.symbol, "A" in clip.symbol
-    return 1 + 1.5 * is_disturbed + 1.5 * bool(clip.af_samples) + 3 * has_v + has_s
+    return 1 + 1.5 * is_disturbed + 1.5 * len(clip.af) + 3 * has_v + has_s
 
 
 def _malignant_interest(clip: Clip) -> float:
-    return len(clip.beats) ** 0.4 + (clip.af_samples / 100) ** 0.3
+    return len(clip.beats) ** 0.4 + (np.diff(_named(clip)).sum() / 100) ** 0.3
 
 
 def _marked(clip: Clip) -> np.ndarray:
     """The stretches of a vfdb clip that say something of the beats in them."""
     regular = stretches.without(clip.vt, clip.unknown)
-    return regular if clip.af is None else np.concatenate([regular, clip.af])
+    return np.concatenate([regular, _named(clip)])
+
+
+def _named(clip: Clip) -> np.ndarray:
+    bounds = np.append(clip.rhythm[:, 0], clip.signal.shape[1])
+    return stretches.merge(bounds[stretches.where(clip.rhythm[:, 1] != rhythm_labels.ANY_RHYTHM)])
 
 
 def _as_any_detector(cut: _Cut, rng: np.random.Generator) -> np.ndarray:
@@ -217,6 +260,8 @@ def _symbols(cut: _Cut) -> np.ndarray:
     np.minimum.at(rival, nearest, error)
     hit = np.flatnonzero((error == rival[nearest]) & (error < 0.15))
     own = clip.symbol[nearest[hit]]
-    is_exact = (error[hit] < np.where(np.isin(own, ["V", "/", ANY]), 0.12, 0.07)) & (own != ANY)
+    is_exact = (error[hit] < np.where(np.isin(own, ["V", "E", "NE", "/", ANY]), 0.12, 0.07)) & (
+        own != ANY
+    )
     symbol[hit] = np.where(is_exact, own, np.char.add(own, NO_BEAT))
     return symbol

@@ -14,7 +14,7 @@ from ecgnet.files import replacing
 from ecgnet.records.databases import cache_folder
 from ecgnet.terminal import progress_bars
 
-FORMAT = 1
+FORMAT = 2
 _PACKAGE = Path(__file__).resolve().parents[2]
 _SOURCES = ("data/augment/handheld.py", "detection/li.py", "dsp/working_rate.py")
 

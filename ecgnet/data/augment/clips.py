@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass, field
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import convolve1d
 
+from ecgnet.data.augment import rhythm_labels as labels
 from ecgnet.dsp import stretches
 from ecgnet.dsp.resample import catmull_rom
-from ecgnet.dsp.working_rate import ratio, to_working_rate
-from ecgnet.records.labelled import LabelledRecord, read_labelled
+from ecgnet.dsp.working_rate import CUTOFF_HZ, WORKING_FS, ratio, to_working_rate
+from ecgnet.records.annotations import Annotations
+from ecgnet.records.labelled import LabelledRecord
 from ecgnet.scoring.episodes import marked_episodes
 
 ANY = "*"  # in place of a symbol: a beat of any class
@@ -30,38 +32,42 @@ class Clip:
     symbol: np.ndarray  # WFDB symbols; several, as in "NA", if the beat is one of those
     unknown: np.ndarray = field(default_factory=_no_stretches)  # where beats lack labels
     unknown_symbol: str = ANY  # what those beats can be
-    af: np.ndarray | None = None  # None if its database does not mark it
+    rhythm: np.ndarray = field(default_factory=lambda: labels.throughout(labels.ANY_RHYTHM))
     vf: np.ndarray = field(default_factory=_no_stretches)
     vt: np.ndarray = field(default_factory=_no_stretches)  # where unlabelled beats are V
-    unknown_rhythm: np.ndarray = field(default_factory=_no_stretches)
+    unknown_vf: np.ndarray = field(default_factory=_no_stretches)
     artefact: np.ndarray | None = None  # (samples,) what is left without the beats, if known
     too_noisy: bool = False  # to be read, as people rated it
+    p_waves: np.ndarray = field(default_factory=lambda: np.empty(0))  # all their peaks, or none
+    # Rows of the lead, 0 to 2 for P, QRS or T, and the onset, peak and end; NaN if not marked.
+    waves: np.ndarray = field(default_factory=lambda: np.empty((0, 5)))
 
     @property
-    def af_samples(self) -> int:
-        return 0 if self.af is None else int(np.diff(self.af).sum())
+    def af(self) -> np.ndarray:
+        """The stretches of atrial fibrillation or flutter."""
+        bounds = np.append(self.rhythm[:, 0], self.signal.shape[1])
+        return bounds[stretches.where(self.rhythm[:, 1] & ~labels.FIBRILLATING == 0)]
 
 
 def record_clip(record: LabelledRecord) -> Clip:
-    recording = record.recording
+    recording, symbol = record.recording, record.beats.symbol
     scale = ratio(recording.fs)
     signal = to_working_rate(np.nan_to_num(recording.signal.T), recording.fs)
     beats = record.beats.sample * scale
-    clip = Clip(to_unit_qrs(signal, beats), beats, record.beats.symbol)
+    clip = Clip(to_unit_qrs(signal, beats), beats, symbol)
+    flags = labels.flags_at(record.beats.sample, marked_rhythms(record.annotations))
+    clip.rhythm = labels.by_beat(beats, labels.with_runs(flags, symbol))
     if episodes := marked_episodes(record.annotations, len(recording)):
-        clip.af, clip.vf = (scaled(episodes[rhythm], scale) for rhythm in ("AF", "VF"))
-        clip.unknown = clip.vf  # it has no beats to mark
+        clip.unknown = clip.vf = scaled(episodes["VF"], scale)  # it has no beats to mark
     return clip
 
 
-def ludb_clips(folder: Path) -> list[Clip]:
-    """LUDB's records of plain sinus rhythm. It marks every QRS as N, so only those will do."""
-    clips = []
-    for header in sorted(folder.glob("data/*.hea")):
-        diagnoses = header.read_text(errors="replace").lower()
-        if "sinus" in diagnoses and not any(word in diagnoses for word in ("pacing", "extrasys")):
-            clips.append(record_clip(read_labelled(header.with_suffix(""), "ii")))
-    return clips
+def marked_rhythms(marks: Annotations) -> np.ndarray:
+    """As `Clip.rhythm`, at the record's own rate."""
+    is_change = marks.symbol == "+"
+    if marks.note is None or not is_change.any():
+        return labels.throughout(labels.ANY_RHYTHM)
+    return np.column_stack([marks.sample[is_change], labels.of_notes(marks.note[is_change])])
 
 
 def to_unit_qrs(signal: np.ndarray, beats: np.ndarray) -> np.ndarray:
@@ -91,12 +97,23 @@ def at_speed(signal: np.ndarray, start: int, samples: int, speed: float) -> np.n
     part = signal[:, max(first, 0) : stop]
     if part.shape[1] < stop - first:
         part = np.pad(part, ((0, 0), (max(-first, 0), max(stop - signal.shape[1], 0))), "edge")
+    if speed > 1.4:  # a recorder would have filtered out what is now too quick
+        taps = np.sinc(2 * CUTOFF_HZ / speed / WORKING_FS * np.arange(-6, 7)) * np.hanning(15)[1:-1]
+        part = convolve1d(part, taps / taps.sum(), axis=1)
     windows = sliding_window_view(part, step + 4, axis=1)[:, ::step]
     return (np.ascontiguousarray(windows) @ _weights(step)).reshape(len(signal), -1)[:, :samples]
 
 
 def random_speed(rng: np.random.Generator, low: float, high: float) -> float:
     return round(_PERIOD * log_uniform(rng, low, high)) / _PERIOD
+
+
+def infant_speed(clip: Clip, rng: np.random.Generator) -> float | None:
+    """A speed at which the clip is a small, fast heart's; None if it would be too fast for one."""
+    if len(clip.vt) or len(clip.vf) or len(clip.beats) < 60:
+        return None
+    speed = random_speed(rng, 1.35, 2.2)
+    return speed if np.quantile(np.diff(clip.beats), 0.03) > 0.23 * WORKING_FS * speed else None
 
 
 @cache

@@ -1,51 +1,45 @@
-"""New patients made of real beats: one's P and QRS, others' ectopic beats, and any rhythm."""
+"""Synthetic patients made of real beats: one's P and QRS, others' ectopic beats, any rhythm."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from ecgnet.data.augment.clips import Clip, cubic, log_uniform, scaled
-from ecgnet.data.augment.conduction import Rhythm
+from ecgnet.data.augment import rhythm_labels
+from ecgnet.data.augment.baselines import Baselines
+from ecgnet.data.augment.clips import Clip, cubic, log_uniform
+from ecgnet.data.augment.conduction import NARROW, RETROGRADE_P, Rhythm
+from ecgnet.data.augment.donors import (
+    LAGS,
+    TAKES,
+    Cycle,
+    Donor,
+    borrow,
+    borrow_cycle,
+    find_donors,
+    qt_lags,
+    ramp,
+)
 from ecgnet.data.augment.random_rhythms import random_rhythm
 from ecgnet.dsp.working_rate import WORKING_FS
 
-LAGS = np.arange(-42, 66)  # working samples around a beat
-TAKES = 8  # beats borrowed for each shape, so that they differ as real ones do
-QT_SCALES = np.geomspace(0.5, 1.15, 12)  # of the time from the QRS's end on, against 75 a minute
-_QRS_END = 8
-Donors = list[tuple[Clip, np.ndarray]]  # and the numbers of the beats that each can lend
-
-
-def _ramp(start: float, stop: float) -> np.ndarray:
-    """Over LAGS, smoothly from 0 at `start` to 1 at `stop`."""
-    return np.sin(np.pi / 2 * np.clip((LAGS - start) / (stop - start), 0, 1), dtype="f") ** 2
-
-
-def _qt_lags(scale: float) -> np.ndarray:
-    return np.where(LAGS > _QRS_END, _QRS_END + (LAGS - _QRS_END) / scale, LAGS)
-
-
+QT_SCALES = np.geomspace(0.5, 1.3, 24)  # of the time from the QRS's end on, against 75 a minute
 # Multiplying a beat by one of these moves its T wave.
 _QT_WARPS = np.stack(
-    [cubic(np.eye(len(LAGS), dtype="f"), _qt_lags(scale) - LAGS[0]) for scale in QT_SCALES]
-) * _ramp(LAGS[-1], LAGS[-1] - 6)
+    [cubic(np.eye(len(LAGS), dtype="f"), qt_lags(scale) - LAGS[0]) for scale in QT_SCALES]
+) * ramp(LAGS[-1], LAGS[-1] - 6)
+Groups = tuple[list[Donor], list[Donor]]  # of other recordings, and of handheld ones
 
 
 class Composer:
-    """`handheld` clips lend their beats too, and the atrial waves of those in fibrillation."""
+    """`handheld` clips lend their beats too. All lend their baselines and their atrial waves."""
 
     def __init__(self, tapes: Sequence[Clip], handheld: Sequence[Clip] = ()) -> None:
         clean = [clip for clip in handheld if _roughness(clip) < 0.03]
-        self.narrow = _donors(tapes, "NLR", sinus=True), _donors(clean, "N", sinus=True)
-        self.blocked = _donors(tapes, "LR", sinus=True), self.narrow[0]
-        self.ventricular = _donors(tapes, "V", sinus=False), _donors(clean, "V", sinus=False)
-        self.atrial_waves = [
-            clip.artefact[2 * WORKING_FS :]
-            for clip in clean
-            if clip.artefact is not None
-            and clip.af_samples
-            and np.abs(np.diff(clip.artefact[2 * WORKING_FS :])).max() < 0.12
-        ]
+        self.narrow = find_donors(tapes, "NLR", sinus=True), find_donors(clean, "N", sinus=True)
+        self.blocked = find_donors(tapes, "LR", sinus=True), self.narrow[0]
+        self.ventricular = find_donors(tapes, "V", False), find_donors(clean, "V", False)
+        self.marked = [donor for donor in self.narrow[0] if donor.bounds is not None]
+        self.baselines = Baselines([*tapes, *clean])
 
     @property
     def ready(self) -> bool:
@@ -54,73 +48,129 @@ class Composer:
     def compose(self, rng: np.random.Generator, beats: int) -> Clip:
         return self.play(random_rhythm(rng, beats), rng)
 
-    def play(self, rhythm: Rhythm, rng: np.random.Generator) -> Clip:
+    def play(self, rhythm: Rhythm, rng: np.random.Generator, marked: bool = False) -> Clip:
+        """If `marked`, only of beats whose bounds are known; the clip then has its `waves`."""
         times, shapes, symbols = map(np.array, zip(*rhythm.qrs, strict=True))
         p_times, p_kinds = np.array(rhythm.p_waves).reshape(-1, 2).T
-        p_shapes, qrs_shapes = self._shapes(rng)
-        signal = np.zeros((2, int((times[-1] + 1) * WORKING_FS)), dtype=np.float32)
-        # QT follows the last interval a little, and the last half minute more. PR shortens too.
-        rr = np.diff(times, prepend=2 * times[0] - times[1]).clip(0.25, 1.3)
-        recent = np.convolve(np.pad(rr, (15, 0), "reflect"), np.ones(16) / 16, "valid")
-        qt = (rr**0.3 * recent**0.7 / 0.8) ** rng.uniform(0.35, 0.65)
-        p_times = p_times + 0.07 * (0.8 - np.interp(p_times, times, recent)).clip(min=0)
-        _add(signal, p_times, _takes(p_shapes, p_kinds, rng))
-        _add(signal, times, _with_qt(_takes(qrs_shapes, shapes, rng), qt))
-        self._add_atrial_waves(signal, rhythm, rng)
-        # Real beats bring their own noise, and the quiet between them must not give them away.
-        hiss = rng.random((2, signal.shape[1] + 1), dtype=np.float32)
-        signal += (hiss[:, 1:] + hiss[:, :-1]) * log_uniform(rng, 0.003, 0.035)
-        af = scaled(np.array([each[:2] for each in rhythm.fibrillation]), WORKING_FS)
-        return Clip(signal, np.rint(times * WORKING_FS), symbols, af=af)
+        p_kinds = p_kinds.astype(int)
+        donors = self.marked if marked else _either(self.narrow, 0.35, rng)
+        own, other = borrow_cycle(donors, rng), borrow_cycle(donors, rng)
+        flags = np.full(len(times), rhythm_labels.SINUS) if rhythm.flags is None else rhythm.flags
+        # A block whose P waves cannot be seen would teach to guess at one.
+        if (flags >= rhythm_labels.ATRIAL).any() and _p_size(other) > _p_size(own) < 0.07:
+            own, other = other, own
+        p_shapes, p_lags, p_bounds = _p_shapes(own, other, rng)
+        qrs_shapes = self._qrs_shapes(own.qrst, rng, as_marked=marked)
 
-    def _shapes(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """P waves and QRS-T complexes as (shapes, TAKES, 2, lags), in `conduction`'s order."""
-        own = _borrow(self.narrow, 0.4, rng)
-        after_p = _ramp(-13, -8)
-        p_wave = own * (1 - after_p) * log_uniform(rng, 0.7, 1.4)
-        if rng.random() < 0.06:  # in some leads it cannot be seen
-            p_wave *= 0.15
-        t_gain = log_uniform(rng, 0.7, 3) if rng.random() < 0.3 else 1
-        narrow = own * after_p * (1 + (t_gain - 1) * _ramp(10, 18))
-        if rng.random() < 0.1:  # a T wave that towers over the QRS, but is less steep
-            tall = np.exp(-0.5 * ((LAGS - rng.uniform(26, 37)) / rng.uniform(3.5, 7)) ** 2)
+        # QT follows the last interval a little, and the last half minute more. PR shortens too.
+        rr = np.diff(times, prepend=2 * times[0] - times[1]).clip(0.25, 1.6)
+        recent = np.convolve(np.pad(rr, (15, 0), "reflect"), np.ones(16) / 16, "valid")
+        qt = (rr**0.3 * recent**0.7 / 0.8) ** rng.uniform(0.3, 0.6)
+        qt = np.abs(qt[:, None] - QT_SCALES).argmin(1)
+        haste = 0.07 * (0.8 - np.interp(p_times, times, recent)).clip(min=0)
+        p_peaks = _samples(p_times) + p_lags[p_kinds] + _samples(haste) * (p_kinds < RETROGRADE_P)
+        beats = _samples(times)
+
+        signal = self.baselines.background(beats[-1] + WORKING_FS, rng)
+        sizes = rng.normal(1, 0.07, (len(p_kinds), 2, 1)).astype(np.float32)
+        _add(signal, p_peaks, p_shapes[p_kinds] * sizes)
+        _add(signal, beats, _with_qt(_takes(qrs_shapes, shapes, rng), qt))
+        for start, stop, flutter_s in rhythm.fibrillation:
+            part = signal[:, int(max(start, 0) * WORKING_FS) : int(stop * WORKING_FS)]
+            fade = np.minimum(np.arange(part.shape[1]), np.arange(part.shape[1])[::-1]) / 12
+            waves = self.baselines.atrial_waves(part.shape[1], flutter_s, own.p_wave, rng)
+            part += waves * fade.clip(max=1)
+        clip = Clip(signal, beats.astype(float), symbols, p_waves=np.sort(p_peaks))
+        clip.rhythm = rhythm_labels.by_beat(beats, flags)
+        if marked:
+            is_own = shapes == NARROW
+            t_bounds = qt_lags(1 / QT_SCALES[qt[is_own], None, None], own.bounds[:, 2])
+            clip.waves = _wave_rows(
+                p_peaks[:, None, None] + p_bounds[p_kinds],
+                beats[is_own, None, None] + own.bounds[:, 1],
+                beats[is_own, None, None] + t_bounds,
+            )
+        return clip
+
+    def _qrs_shapes(
+        self, narrow: np.ndarray, rng: np.random.Generator, as_marked: bool
+    ) -> np.ndarray:
+        """(shapes, TAKES, 2, lags), in `conduction`'s order."""
+        t_gain = log_uniform(rng, 0.5, 3) if rng.random() < 0.3 else 1
+        narrow = narrow * (1 + (t_gain - 1) * ramp(10, 18))
+        if rng.random() < 0.15:  # a U wave, which is no blocked P wave
+            narrow = narrow + _hump(rng.uniform(54, 68), rng.uniform(4, 8)) * rng.normal(0, 0.05)
+        if rng.random() < 0.1 and not as_marked:  # a T wave that towers, but is less steep
+            tall = _hump(rng.uniform(26, 37), rng.uniform(3.5, 7))
             as_steep = np.abs(np.diff(narrow.mean(0))).max(1, keepdims=True) / np.diff(tall).max()
-            height = np.minimum(rng.uniform(0.5, 2.4, (2, 1)), 0.8 * as_steep)
+            height = np.minimum(rng.uniform(0.5, 3.5, (2, 1)), 0.9 * as_steep)
             narrow = narrow + tall * height * rng.choice([-1, 1], (2, 1))
 
-        def foreign(donors: tuple[Donors, Donors], onset: np.ndarray) -> np.ndarray:
-            shape = _rotation(rng) @ _borrow(donors, 0.35, rng) * onset
-            return shape * log_uniform(rng, 0.6, 2.2) / (np.ptp(shape.mean(0), axis=1).mean() + 0.1)
+        def foreign(donors: Groups, onset: np.ndarray, largest: float) -> np.ndarray:
+            shape = _rotation(rng) @ borrow(_either(donors, 0.35, rng), rng) * onset
+            size = np.ptp(shape.mean(0), axis=1).mean() + 0.1
+            return shape * log_uniform(rng, 0.6, largest) / size
 
         if rng.random() < 0.5:
-            blocked = 0.4 * narrow + 0.6 * foreign(self.blocked, after_p)
+            blocked = 0.4 * narrow + 0.6 * foreign(self.blocked, ramp(-13, -8), 2.2)
         else:  # a late, slurred end to the same start, as when the right branch fails
-            late = np.exp(-0.5 * ((LAGS - rng.uniform(5, 9)) / rng.uniform(2, 3.5)) ** 2)
-            late -= 0.25 * np.exp(-0.5 * ((LAGS - 32) / 8) ** 2)
+            late = _hump(rng.uniform(5, 9), rng.uniform(2, 3.5)) - 0.25 * _hump(32, 8)
             blocked = narrow * rng.uniform(0.5, 1.1, (2, 1)) + late * rng.normal(0, 0.5, (2, 1))
-        one, other = (foreign(self.ventricular, _ramp(-18, -12)) for _ in range(2))
-        if rng.random() < 0.15:  # a focus near the conducting system gives a familiar shape
+        largest = 2.2 if rng.random() < 0.85 else 9  # in some leads they dwarf the normal beats
+        one, other = (foreign(self.ventricular, ramp(-18, -12), largest) for _ in range(2))
+        if rng.random() < 0.2:  # a focus near the conducting system gives a familiar shape
             one = rng.uniform(0.2, 0.8, (2, 1)) * one + rng.uniform(0.5, 1, (2, 1)) * narrow
         share = rng.uniform(0.25, 0.6, (TAKES, 1, 1))
         fused = (1 - share) * narrow + share * one
-        p_shapes = [p_wave, _ectopic_p(p_wave, rng), _ectopic_p(p_wave, rng)]
-        return np.stack(p_shapes), np.stack([narrow, blocked, one, other, fused], dtype=np.float32)
+        return np.stack([narrow, blocked, one, other, fused], dtype=np.float32)
 
-    def _add_atrial_waves(
-        self, signal: np.ndarray, rhythm: Rhythm, rng: np.random.Generator
-    ) -> None:
-        for start, stop, flutter in rhythm.fibrillation:
-            part = signal[:, int(max(start, 0) * WORKING_FS) : int(stop * WORKING_FS)]
-            if self.atrial_waves and not flutter and rng.random() < 0.5:
-                for lead in part:
-                    real = self.atrial_waves[rng.integers(len(self.atrial_waves))]
-                    lead += np.resize(np.append(real, real[::-1]), len(lead)) - real[0]
-                continue
-            hertz = rng.uniform(3.9, 5.3) if flutter else rng.uniform(4.5, 8)
-            pace = 2 * np.pi * hertz / WORKING_FS
-            phase = np.cumsum(rng.normal(pace, 0.01 if flutter else 0.2, part.shape[1])).astype("f")
-            wave = np.sin(phase) + rng.uniform(0, 0.5) * np.sin(2 * phase + rng.uniform(0, 6))
-            part += rng.normal(0, 0.07 if flutter else 0.025, (2, 1)).astype(np.float32) * wave
+
+def _p_shapes(
+    own: Cycle, other: Cycle, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each kind in `conduction`: (2, lags), its peak's lag, and its bounds in each lead."""
+    sinus, kind = own.p_wave * log_uniform(rng, 0.7, 1.5), rng.random()
+    if kind < 0.06:  # in some leads it cannot be seen
+        sinus = sinus * rng.uniform(0, 0.3)
+    elif kind < 0.14:  # and in some it rivals the QRS
+        sinus = sinus * min(rng.uniform(0.25, 0.8) / (np.ptp(sinus, axis=1).max() + 1e-3), 4)
+    lag = own.p_lag - (round(log_uniform(rng, 3, 26)) if rng.random() < 0.15 else 0)
+    size = np.ptp(sinus, axis=1).mean() + 0.03
+    foreign = other.p_wave * min(size / (_p_size(other) + 0.03), 3)
+
+    def ectopic() -> tuple[np.ndarray, int, np.ndarray]:
+        """From another focus: hardly different, upside down, or of another shape."""
+        kind, gain, at = rng.random(), rng.uniform(0.5, 1.3), min(lag + rng.integers(-3, 6), -9)
+        if kind < 0.15:
+            return sinus * rng.uniform(0.7, 1.2), lag, own.bounds[:, 0]
+        if kind < 0.4:
+            return sinus * gain * rng.choice([-1, -1, 0.3], (2, 1)), at, own.bounds[:, 0]
+        return _rotation(rng) @ foreign * gain, at, other.bounds[:, 0]
+
+    retrograde = -sinus * rng.uniform(0.4, 1.3), 0, own.bounds[:, 0]
+    kinds = [(sinus, lag, own.bounds[:, 0]), ectopic(), ectopic(), retrograde]
+    shapes, lags, bounds = map(np.stack, zip(*kinds, (sinus, 0, own.bounds[:, 0]), strict=True))
+    # One that is too faint to see is not marked.
+    bounds[np.ptp(shapes, axis=2) < 0.025] = np.nan
+    return shapes.astype(np.float32), lags, bounds
+
+
+def _p_size(cycle: Cycle) -> float:
+    return float(np.ptp(cycle.p_wave, axis=1).mean())
+
+
+def _wave_rows(*kinds: np.ndarray) -> np.ndarray:
+    """From (waves, leads, 3) of P, QRS and T to the rows of `Clip.waves`."""
+    rows = [
+        np.column_stack([np.full((len(bounds), 2), [lead, kind]), bounds[:, lead]])
+        for kind, bounds in enumerate(kinds)
+        for lead in range(2)
+    ]
+    return (table := np.concatenate(rows))[~np.isnan(table[:, 3])]
+
+
+def _either(groups: Groups, second: float, rng: np.random.Generator) -> list[Donor]:
+    return groups[1] if groups[1] and (rng.random() < second or not groups[0]) else groups[0]
 
 
 def _roughness(clip: Clip) -> float:
@@ -128,48 +178,12 @@ def _roughness(clip: Clip) -> float:
     return float(np.quantile(np.abs(np.diff(clip.artefact[::2])), 0.8)) / 2
 
 
-def _donors(clips: Sequence[Clip], symbols: str, sinus: bool) -> Donors:
-    """Each clip's beats of those kinds that have room on both sides; in even rhythm if `sinus`."""
-    donors = []
-    for clip in clips:
-        rr = np.diff(clip.beats) / WORKING_FS
-        fit = np.isin(clip.symbol[1:-1], list(symbols)) & (rr[1:] > 0.6) & (rr[:-1] > 0.4)
-        if sinus:
-            fit &= (np.abs(rr[1:] / rr[:-1] - 1) < 0.08) & (clip.symbol[:-2] == clip.symbol[1:-1])
-        chosen = np.flatnonzero(fit) + 1
-        if len(chosen) >= (max(3, 0.45 * len(rr)) if sinus else 2) and not (
-            sinus and clip.af_samples > clip.signal.shape[1] / 2
-        ):
-            donors += [(clip, chosen)] * (3 if len(rr) > 200 else 1)
-    return donors
+def _samples(seconds: np.ndarray) -> np.ndarray:
+    return np.rint(seconds * WORKING_FS).astype(np.int64)
 
 
-def _borrow(groups: tuple[Donors, Donors], second: float, rng: np.random.Generator) -> np.ndarray:
-    """(TAKES, 2, lags), from the `second` group by that chance. One lead takes two donors."""
-    donors = groups[1] if groups[1] and (rng.random() < second or not groups[0]) else groups[0]
-    shapes = _like_beats(*donors[rng.integers(len(donors))], rng)
-    if shapes.shape[1] == 1:
-        shapes = np.hstack([shapes, _like_beats(*donors[rng.integers(len(donors))], rng)[:, :1]])
-    return shapes
-
-
-def _like_beats(clip: Clip, fit: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """(TAKES, at most 2 leads, lags) as at 75 a minute, each starting and ending at zero."""
-    chosen = fit[(rng.integers(len(fit)) + np.arange(2 * TAKES)) % len(fit)]
-    before, after = (
-        np.median(np.abs(clip.beats[chosen + k] - clip.beats[chosen])) for k in (-1, 1)
-    )
-    qt = np.clip(0.8 * WORKING_FS / ((before + after) / 2), 0.75, 1.3) ** 0.5
-    lags = _qt_lags(qt) / log_uniform(rng, 0.88, 1.14)
-    shapes = cubic(clip.signal, clip.beats[chosen, None] + lags)
-    shapes = shapes[rng.permutation(len(shapes))[:2]].swapaxes(0, 1)
-    unlike = np.square(np.diff(shapes - shapes[0], axis=2)).sum((1, 2))
-    shapes = shapes[np.argsort(unlike)[:TAKES]]
-    first, last = np.searchsorted(lags, [-0.38 * before, 0.66 * after])
-    start, end = shapes[..., first : first + 4].mean(2), shapes[..., last - 4 : last].mean(2)
-    slope = np.clip((np.arange(len(LAGS)) - first) / (last - first), 0, 1).astype(np.float32)
-    shapes = shapes - start[..., None] - (end - start)[..., None] * slope
-    return shapes * _ramp(LAGS[first], LAGS[first] + 5) * _ramp(LAGS[last - 1], LAGS[last - 1] - 8)
+def _hump(lag: float, width: float) -> np.ndarray:
+    return np.exp(-0.5 * ((LAGS - lag) / width) ** 2)
 
 
 def _rotation(rng: np.random.Generator) -> np.ndarray:
@@ -177,31 +191,21 @@ def _rotation(rng: np.random.Generator) -> np.ndarray:
     return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]], dtype="f")
 
 
-def _ectopic_p(p_wave: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """From another focus: turned and moved, or hidden in the QRS, or hardly different."""
-    kind = rng.random()
-    if kind < 0.12:
-        return p_wave * 0
-    if kind < 0.25:
-        return p_wave * rng.uniform(0.7, 1.2)
-    moved = np.roll(p_wave, rng.integers(-4, 6), axis=-1)
-    return _rotation(rng) @ moved * rng.uniform(0.5, 1.3)
-
-
 def _takes(shapes: np.ndarray, kinds: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     takes = shapes[kinds.astype(int), rng.integers(TAKES, size=len(kinds))]
     return takes * rng.normal(1, 0.03, (len(kinds), 2, 1)).astype(np.float32)
 
 
-def _with_qt(takes: np.ndarray, scale: np.ndarray) -> np.ndarray:
-    level = np.abs(scale[:, None] - QT_SCALES).argmin(1)
+def _with_qt(takes: np.ndarray, level: np.ndarray) -> np.ndarray:
     for each in np.unique(level):
         chosen = level == each
-        takes[chosen] = np.tensordot(takes[chosen], _QT_WARPS[each], 1)
+        takes[chosen] = (takes[chosen].reshape(-1, len(LAGS)) @ _QT_WARPS[each]).reshape(
+            -1, 2, len(LAGS)
+        )
     return takes
 
 
-def _add(signal: np.ndarray, times: np.ndarray, takes: np.ndarray) -> None:
-    where = (np.rint(times[:, None] * WORKING_FS).astype(int) + LAGS).ravel()
+def _add(signal: np.ndarray, samples: np.ndarray, takes: np.ndarray) -> None:
+    where = (samples[:, None] + LAGS).ravel().clip(min=0)
     for index, lead in enumerate(signal):
         lead += np.bincount(where, takes[:, index].ravel(), len(lead))[: len(lead)]

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import torch
 
-from ecgnet.data.augment.clips import Clip, at_speed, log_uniform, random_speed
+from ecgnet.data.augment.clips import Clip, at_speed, infant_speed, log_uniform, random_speed
 from ecgnet.data.augment.endless import Endless, Lottery
 from ecgnet.data.augment.noise import add_cut_hum, mix_leads, noise_level
+from ecgnet.data.augment.non_cardiac import fibrillation_waves
 from ecgnet.data.study import Study
 from ecgnet.detection.frames import BLOCK, STRIDE
 from ecgnet.dsp import stretches
@@ -22,7 +23,7 @@ UNKNOWN = -1.0
 class DetectorExcerpts(Endless):
     SAMPLES = 7 * BLOCK  # on average
     REUSE = 14
-    HANDHELD, MALIGNANT = 0.42, 0.15  # shares of the one-lead excerpts, and of all
+    HANDHELD, MALIGNANT, SHORT = 0.38, 0.15, 0.12  # shares; the first of the one-lead excerpts
 
     def __init__(
         self, study: Study, batch_size: int, composed: float, simulated: float, noisy: float
@@ -60,6 +61,8 @@ class DetectorExcerpts(Endless):
         if leads == 1 and self.handheld and rng.random() < self.HANDHELD:
             clip = self.handheld.draw(rng)
             return clip, int(rng.integers(clip.signal.shape[1])) * (rng.random() < 0.8)
+        if material.short and rng.random() < self.SHORT:
+            return material.short[rng.integers(len(material.short))], 0
         clip = self._synthetic(rng) or material.records[rng.integers(len(material.records))]
         if rng.random() < 0.3 and len(rare := np.flatnonzero(clip.symbol != "N")):
             return clip, clip.beats[rng.choice(rare)]
@@ -69,6 +72,8 @@ class DetectorExcerpts(Endless):
         clip, centre = self._place(leads, rng)
         # Sped up much, a ventricular tachycardia would be flutter.
         speed = random_speed(rng, *((0.88, 1.12) if len(clip.vt) else (0.78, 1.3)))
+        if rng.random() < 0.08:
+            speed = infant_speed(clip, rng) or speed
         span = samples * speed
         start = int(max(min(centre - span * rng.random(), clip.signal.shape[1] - span), 0))
         signal = at_speed(clip.signal, start, samples, speed)
@@ -77,20 +82,23 @@ class DetectorExcerpts(Endless):
         known, is_vf = ~stretches.inside(source, clip.unknown), stretches.inside(source, clip.vf)
         is_noise = np.where(source < clip.signal.shape[1], 0, UNKNOWN)
         is_noise[~known & ~is_vf & ~stretches.inside(source, clip.vt)] = UNKNOWN
-        vf = np.where(stretches.inside(source, clip.unknown_rhythm), UNKNOWN, is_vf)
+        vf = np.where(stretches.inside(source, clip.unknown_vf), UNKNOWN, is_vf)
         augmentation = self.material.augmentation
 
         if clip.artefact is None:
             signal = mix_leads(signal, leads, rng)
             if rng.random() < 0.08:
                 _add_pacing_spikes(signal, beats, rng)
-            if self.material.malignant and self.vf and self.vt and rng.random() < 0.06:
-                is_vt = rng.random() < 0.5
+            if self.material.malignant and self.vf and self.vt and rng.random() < 0.09:
+                is_vt = rng.random() < 0.35
                 during, other_beats = self._splice(signal, is_vt, rng)
                 beats = np.sort(np.append(beats[~stretches.inside(beats, during)], other_beats))
                 spliced = stretches.inside(frames, during)
                 vf[spliced], known[spliced], is_noise[spliced] = not is_vt, is_vt, 0
             augmentation.distort(signal, rng)
+            if (vf > 0).any() and rng.random() < 0.35:  # the muscles twitch as the heart stops
+                size = signal[:, frames[vf > 0]].std() * log_uniform(rng, 0.2, 2.5)
+                signal += [size * augmentation.recorded("ma", samples, rng) for _ in signal]
             heart = signal.copy()
             augmentation.add_noise(signal, self.noisy * (0.5 if (vf > 0).any() else 0.85), rng)
         else:
@@ -102,13 +110,14 @@ class DetectorExcerpts(Endless):
             signal - heart,
         )
         level = noise_level(noise, heart).min(0)[frames]
-        if rng.random() < 0.08:
-            blank = augmentation.blank(signal, rng)
+        if rng.random() < 0.12:
+            blank, is_no_ecg = augmentation.blank(signal, rng)
             beats = beats[(beats < blank.start) | (beats >= blank.stop)]
             gone = (frames >= blank.start) & (frames < blank.stop)
             is_noise[gone], vf[gone], known[gone] = 1, 0, True
             # A quiet stretch between beats is a pause, and must not be hidden as poor signal.
-            level[gone] = np.inf if gone.all() else noise_level(signal, heart).min(0)[frames[gone]]
+            is_pause = not (is_no_ecg or gone.all())
+            level[gone] = noise_level(signal, heart).min(0)[frames[gone]] if is_pause else np.inf
         limit = POOR_LEVEL_IF_TOO_NOISY if clip.too_noisy else POOR_LEVEL
         poor = 1 / (1 + (limit / level.clip(1e-3, 1e3)) ** 5)
         # Where no beats are marked, the record's own noise is unknown too.
@@ -134,16 +143,19 @@ class DetectorExcerpts(Endless):
         (leads, samples), clip = signal.shape, (self.vt if is_vt else self.vf).draw(rng)
         spans = stretches.without(clip.vt, clip.unknown) if is_vt else clip.vf
         centre = _within(spans, rng)
-        speed = random_speed(rng, *((0.7, 1.1) if is_vt else (0.85, 1.35)))
+        speed = random_speed(rng, *((0.7, 1.1) if is_vt else (0.55, 1.35)))
         first, last = spans[np.searchsorted(spans[:, 0], centre, "right") - 1]
         length = max(int(min((last - first) / speed, samples * rng.uniform(0.15, 1))), 2)
         start = int(min(centre, last - length * speed))
         waves = mix_leads(at_speed(clip.signal, start, length, speed), leads, rng)
+        if not is_vt and rng.random() < 0.3:
+            length = int(samples * rng.uniform(0.3, 1))
+            waves = fibrillation_waves(leads, length, rng)
         waves = (waves - waves.mean(1, keepdims=True)) / (waves.std() + 1e-6)
         at = rng.integers(samples - length + 1)
         size = log_uniform(rng, 0.2 if is_vt else 0.06, 0.6)
         signal[:, at : at + length] = signal[:, at, None] + waves * size
-        beats = (clip.beats - start) / speed
+        beats = (clip.beats - start) / speed if is_vt else np.empty(0)
         return np.array([[at, at + length]]), at + beats[(beats >= 0) & (beats < length)]
 
 

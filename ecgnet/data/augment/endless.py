@@ -61,17 +61,17 @@ class Endless(LightningDataModule):
     def batch(self, rng: np.random.Generator) -> Any:
         raise NotImplementedError
 
-    def _synthetic(self, rng: np.random.Generator) -> Clip | None:
-        """A simulated or a made-up patient, by their shares; else None."""
+    def _synthetic(self, rng: np.random.Generator, favour: float = 1.0) -> Clip | None:
+        """A simulated or a composed patient, by their shares; else None."""
         if rng.random() < self.simulated:
             return _simulated_clip(SIMULATED_SEEDS[rng.integers(len(SIMULATED_SEEDS))])
-        if rng.random() >= self.composed:
+        if rng.random() >= favour * self.composed:
             return None
         patients = int(self.steps * self.batch_size * self.composed / self.REUSE) + 1
         number = int(rng.integers(patients))
         if number not in self.made_up:
             own_rng = np.random.default_rng([self.seed, self.epoch, number, 1])
-            self.made_up[number] = self.material.made_up_patient(own_rng)
+            self.made_up[number] = self.material.synthetic_patient(own_rng)
         return self.made_up[number]
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import torch
 from scipy.signal import butter, find_peaks, sosfiltfilt
 
+from ecgnet.data.augment import rhythm_labels as labels
 from ecgnet.data.augment.clips import ANY, Clip, scaled
 from ecgnet.detection.li import LiDetector
 from ecgnet.dsp import stretches
@@ -19,6 +20,8 @@ from ecgnet.records.readers import open_recording
 
 FS = 300
 NORMAL, AF, OTHER, TOO_NOISY = "N", "A", "O", "~"
+_RHYTHMS = {NORMAL: labels.SINUS, AF: labels.AF, TOO_NOISY: labels.SINUS}
+_RHYTHMS[OTHER] = labels.ANY_RHYTHM & ~labels.AF
 _QRS, _BEAT = np.arange(-30, 37), np.arange(-36, 105)  # samples around a beat
 _CYCLE = np.arange(-96, 170)
 _SHARP, _BROAD = (butter(2, [low, 30], "band", fs=FS, output="sos") for low in (6, 1.5))
@@ -52,14 +55,13 @@ def handheld_clip(lead: np.ndarray, rating: str) -> Clip | None:
     size = np.median(np.ptp(_windows(lead, beats if len(beats) else found, _QRS[15:46]), axis=1))
     both = np.stack([lead, lead - _heart(lead, beats[is_usual])]) / size
     signal, artefact = to_working_rate(both.astype(np.float32), FS)
-    whole = np.array([[0, len(signal)]])
     return Clip(
         signal[None],
         beats * ratio(FS),
         symbol,
         scaled(unknown, ratio(FS)),
         unknown_symbol={NORMAL: "N", TOO_NOISY: "N", AF: "NV", OTHER: ANY}[rating],
-        af=whole if rating == AF else stretches.NONE,
+        rhythm=labels.throughout(_RHYTHMS[rating]),
         artefact=artefact,
         too_noisy=rating == TOO_NOISY,
     )

@@ -7,7 +7,8 @@ import torch
 from scipy.ndimage import convolve1d
 from scipy.signal import find_peaks
 
-from ecgnet.data.augment.clips import Clip, scaled, to_unit_qrs
+from ecgnet.data.augment.clips import Clip, marked_rhythms, scaled, to_unit_qrs
+from ecgnet.data.augment.rhythm_labels import ANY_RHYTHM
 from ecgnet.detection.li import LiDetector
 from ecgnet.dsp import stretches
 from ecgnet.dsp.working_rate import WORKING_FS, ratio, to_working_rate
@@ -28,7 +29,12 @@ def vfdb_clip(path: Path) -> Clip:
     assert episodes is not None
     assert marks.note is not None
     spans = np.column_stack([marks.sample, np.append(marks.sample[1:], len(recording))])
-    af, vf = (scaled(episodes[rhythm], scale) for rhythm in ("AF", "VF"))
+    vf, rhythm = scaled(episodes["VF"], scale), marked_rhythms(marks)
+    # Its "normal" holds plain AF too, and its other marks are only roughly placed.
+    is_sure = np.isin(marks.note[marks.symbol == "+"], ["(AFIB", "(BI", "(NOD"])
+    rhythm = np.column_stack(
+        [(rhythm[:, 0] * scale).astype(np.int64), np.where(is_sure, rhythm[:, 1], ANY_RHYTHM)]
+    )
     vt = scaled(spans[marks.note == "(VT"], scale)
     # A mark of noise hides the rhythm, which may be the one that came before it.
     is_hidden = np.roll(np.isin(marks.note, ["(VF", "(VFIB", "(VFL", "(VT", "(AFIB"]), 1)
@@ -42,10 +48,10 @@ def vfdb_clip(path: Path) -> Clip:
         beats,
         np.full(len(beats), "V"),
         unknown=stretches.without(np.array([[0, signal.shape[1]]]), regular),
-        af=af,
+        rhythm=rhythm,
         vf=stretches.merge(np.concatenate([vf, chaotic])),
         vt=stretches.without(vt, chaotic),
-        unknown_rhythm=stretches.merge(np.concatenate([scaled(spans[is_hidden], scale), unsure])),
+        unknown_vf=stretches.merge(np.concatenate([scaled(spans[is_hidden], scale), unsure])),
     )
 
 

@@ -9,21 +9,27 @@ import numpy as np
 
 from ecgnet.data.augment import real_rhythms
 from ecgnet.data.augment.clip_cache import cached_clips
-from ecgnet.data.augment.clips import ANY, Clip, ludb_clips, record_clip
+from ecgnet.data.augment.clips import ANY, Clip, record_clip
 from ecgnet.data.augment.composer import Composer
 from ecgnet.data.augment.handheld import handheld_clip, ratings, read_lead
 from ecgnet.data.augment.malignant import vfdb_clip
 from ecgnet.data.augment.noise import Augmentation
+from ecgnet.data.augment.random_rhythms import random_rhythm
+from ecgnet.data.augment.resting import aftdb_clip, ludb_clip, twelve_lead_clip
+from ecgnet.data.augment.rhythm_labels import ANY_RHYTHM, by_beat, flags_at
 from ecgnet.data.corpus import NOISES, Corpus
 from ecgnet.data.draw import Masks
 from ecgnet.dsp import stretches
 from ecgnet.dsp.working_rate import WORKING_FS
 from ecgnet.errors import EcgnetError
 from ecgnet.models.context.blocks import BLOCK_BEATS
-from ecgnet.records.databases import database_folder
+from ecgnet.records.databases import DATABASES, database_folder
 
-AUXILIARY = ("cinc2017", "vfdb", *real_rhythms.DATABASES)
-PATIENT_BEATS = BLOCK_BEATS + 16  # of a made-up patient; an excerpt may lose some
+_SHORT = {"ecg-arrhythmia": twelve_lead_clip, "aftdb": aftdb_clip, "ludb": ludb_clip}
+AUXILIARY = ("cinc2017", "vfdb", "ecg-arrhythmia", "aftdb", *real_rhythms.DATABASES)
+PATIENT_BEATS = BLOCK_BEATS + 16  # of a synthetic patient; an excerpt may lose some
+# Of the records in order, each so-manyth is kept from all training, to measure the shipped model.
+_KEPT_BACK = {"cinc2017": 5, "ecg-arrhythmia": 4, "ludb": 4}
 
 
 @dataclass
@@ -34,11 +40,12 @@ class Material:
     rhythms: real_rhythms.RealRhythms
     handheld: list[Clip] = field(default_factory=list)
     malignant: list[Clip] = field(default_factory=list)
+    short: list[Clip] = field(default_factory=list)  # resting ECGs, and minutes of AF
 
-    def made_up_patient(self, rng: np.random.Generator) -> Clip:
-        if self.rhythms.kinds and rng.random() < 0.5:
+    def synthetic_patient(self, rng: np.random.Generator) -> Clip:
+        if self.rhythms.kinds and rng.random() < 0.3:
             return self.composer.play(self.rhythms.draw(rng), rng)
-        return self.composer.compose(rng, PATIENT_BEATS)
+        return self.composer.play(random_rhythm(rng, PATIENT_BEATS, episodes=0.55), rng)
 
 
 def gather(corpus: Corpus, drawn: Masks) -> Material:
@@ -54,44 +61,58 @@ def gather(corpus: Corpus, drawn: Masks) -> Material:
         for record in corpus.train
         if drawn[record.name].any()
     ]
-    handheld, malignant, series = [], [], []
-    for database in auxiliary:
+    handheld, malignant, short, series = [], [], [], []
+    for database in [*auxiliary, *["ludb"] * data["ludb"]]:
         folder = database_folder(database, data["root"])
-        names = split(database, folder, data)[0]
+        paths = split(database, folder, data)[0]
         if database == "cinc2017":
-            handheld = list(handheld_clips(folder, names).values())
+            handheld = list(handheld_clips(folder, [path.name for path in paths]).values())
         elif database == "vfdb":
-            malignant = [vfdb_clip(folder / name) for name in names]
+            malignant = [vfdb_clip(path) for path in paths]
+        elif database in _SHORT:
+            short += [_SHORT[database](path) for path in paths]
         else:
-            series += [real_rhythms.read_series(database, folder / name) for name in names]
-    donors = records + (ludb_clips(database_folder("ludb", data["root"])) if data["ludb"] else [])
+            series += [real_rhythms.read_series(database, path) for path in paths]
     return Material(
         records,
-        Composer(donors, handheld),
+        Composer(records + short, handheld),
         Augmentation({kind: corpus.noise(kind) for kind in NOISES}, handheld),
         real_rhythms.RealRhythms(series, PATIENT_BEATS),
         handheld,
         malignant,
+        short,
     )
 
 
-def split(database: str, folder: Path, data: dict[str, Any]) -> tuple[list[str], list[str]]:
-    """The names of an auxiliary database's records that train, and of those held out.
+def split(database: str, folder: Path, data: dict[str, Any]) -> tuple[list[Path], list[Path]]:
+    """The records of an auxiliary database that train, and those held out.
 
-    With `data.fold`, that part of the patients is held out. Without, only the fifth of cinc2017
-    whose numbers end in 9 is; no fold holds those either.
+    With `data.fold`, that part of the patients is held out. Without, only those that are kept
+    back are; no fold holds those either.
     """
-    if database == "cinc2017":
-        names = [name for name in ratings(folder) if not name.endswith("9")]
-        if data["fold"] is None:
-            return names, [name for name in ratings(folder) if name.endswith("9")]
-    else:
-        names = real_rhythms.record_names(database, folder)
-        if data["fold"] is None:
-            return names, []
-    patient = {name: name[:-1] if database == "ltstdb" else name for name in names}
+    paths = _records(database, folder, (data.get("pinned") or {}).get(database))
+    step = _KEPT_BACK.get(database)
+    kept_back = paths[step - 1 :: step] if step else []
+    paths = sorted(set(paths) - set(kept_back))
+    if data["fold"] is None:
+        return paths, kept_back
+    patient = {path: path.name[:-1] if database == "ltstdb" else path.name for path in paths}
     held = set(list(dict.fromkeys(patient.values()))[data["fold"] :: data["folds"]])
-    return [n for n in names if patient[n] not in held], [n for n in names if patient[n] in held]
+    return [p for p in paths if patient[p] not in held], [p for p in paths if patient[p] in held]
+
+
+def _records(database: str, folder: Path, pinned: str | None) -> list[Path]:
+    """Without suffixes, in order of their names. `pinned` names them, with spaces between."""
+    if database == "cinc2017":
+        return [folder / name for name in ratings(folder)]
+    found = {path.stem: path.with_suffix("") for path in folder.rglob(DATABASES[database].records)}
+    names = pinned.split() if pinned else found
+    if missing := [name for name in names if name not in found]:
+        raise EcgnetError(
+            f"{folder}: lacks {len(missing)} of the records in data.pinned, {missing[0]} among "
+            f"them; remove the folder, and `ecgnet fetch {database}` gets them all"
+        )
+    return [found[name] for name in sorted(names)]
 
 
 def handheld_clips(folder: Path, names: Sequence[str]) -> dict[str, Clip]:
@@ -117,13 +138,14 @@ def _only_drawn(clip: Clip, drawn: np.ndarray) -> Clip:
     def moved(spans: np.ndarray) -> np.ndarray:
         return stretches.merge(spans.clip(start, stop) - start)
 
+    beats, flags = clip.beats[first : last + 1] - start, flags_at(clip.beats, clip.rhythm)
     return replace(
         clip,
         signal=clip.signal[:, start:stop],
-        beats=clip.beats[first : last + 1] - start,
+        beats=beats,
         symbol=np.where(drawn, clip.symbol, ANY)[first : last + 1],
         unknown=moved(np.concatenate([clip.unknown, hidden])),
-        af=None if clip.af is None else moved(clip.af),
+        rhythm=by_beat(beats, np.where(drawn, flags, ANY_RHYTHM)[first : last + 1]),
         vf=moved(clip.vf),
-        unknown_rhythm=moved(hidden),
+        unknown_vf=moved(hidden),
     )

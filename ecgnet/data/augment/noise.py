@@ -8,6 +8,7 @@ import torch
 from scipy.signal import lfilter
 from torch.nn.functional import interpolate
 
+from ecgnet.data.augment import non_cardiac
 from ecgnet.data.augment.clips import ANY, Clip, log_uniform
 from ecgnet.dsp import stretches
 from ecgnet.dsp.noise import training_noise
@@ -17,6 +18,8 @@ from ecgnet.records.recording import Recording
 
 def mix_leads(signal: np.ndarray, leads: int, rng: np.random.Generator) -> np.ndarray:
     """`leads` views of the heart: the real leads in any order, or random blends of them."""
+    if len(signal) > 3:
+        signal = signal[rng.permutation(len(signal))[:3]]
     mixing = np.eye(len(signal))[np.resize(rng.permutation(len(signal)), leads)]
     mixing += rng.normal(size=mixing.shape) * rng.choice([0, 0.3, 1.5], p=[0.4, 0.3, 0.3])
     mixing *= rng.choice([-1, 1], (leads, 1)) / np.linalg.norm(mixing, axis=1, keepdims=True)
@@ -88,6 +91,10 @@ class Augmentation:
                 _add(lead, during, waves * size * rng.normal())
         if rng.random() < 0.05:  # what is left of mains hum after aliasing
             signal += _tone(samples, rng.uniform(30, 60)) * log_uniform(rng, 0.01, 0.3)
+        if rng.random() < 0.15 * noisy:
+            spikes = non_cardiac.spikes(samples, rng) * log_uniform(rng, 0.2, 3)
+            during = _stretch(samples, rng)
+            signal[:, during] += rng.normal(size=(leads, 1)).astype("f") * spikes[during]
         if rng.random() < 0.08:  # an electrode pops
             start = rng.integers(samples)
             decay = np.exp(-np.arange(samples - start) / log_uniform(rng, 20, 400))
@@ -97,15 +104,30 @@ class Augmentation:
         start = rng.integers(len(self.artefacts) - samples)
         return self.artefacts[start : start + samples]
 
-    def blank(self, signal: np.ndarray, rng: np.random.Generator) -> slice:
-        """Take the heart out of a stretch of all leads, and mostly put noise in its place."""
-        during = _stretch(signal.shape[1], rng)
-        dead = rng.random() < 0.25
+    def blank(self, signal: np.ndarray, rng: np.random.Generator) -> tuple[slice, bool]:
+        """Take the heart out of a stretch of all leads, and mostly put something else there.
+
+        Return the stretch, and whether that is plainly no ECG, however calm it is.
+        """
+        samples, kind = signal.shape[1], rng.random()
+        during = _stretch(samples, rng)
+        if kind < 0.18:
+            length = min(round(log_uniform(rng, 1.5, 8) * WORKING_FS), samples - 1)
+            start = int(rng.integers(samples - length))
+            during = slice(start, start + length)
+        other = None
+        if kind < 0.45:
+            make = non_cardiac.calibration if kind < 0.33 else non_cardiac.pulse_wave
+            make = non_cardiac.recovery if kind < 0.18 else make
+            other = np.zeros(samples, dtype=np.float32)
+            other[during] = make(during.stop - during.start, rng)
         for lead in signal:
             _level(lead, during)
-            if not dead:
+            if other is not None:
+                _add(lead, during, other * log_uniform(rng, 0.5, 2) * rng.choice([-1, 1]))
+            elif kind < 0.87:
                 _add(lead, during, self.any_noise(len(lead), rng) * log_uniform(rng, 0.03, 3))
-        return during
+        return during, other is not None
 
     def recorded(self, kind: str, samples: int, rng: np.random.Generator) -> np.ndarray:
         """Blended, stretched and perhaps reversed, so that the net cannot learn it by heart."""

@@ -1,171 +1,240 @@
-"""Random heart rhythms, from the simulator's heart with traits drawn anew for each patient.
-
-Real training patients show few runs of supraventricular beats, and few of the rhythms that look
-like them: exercise, and the wide sinus arrhythmia of the young. This makes both, in any number.
-"""
+"""Random hearts whose atria and ventricles can go their own ways."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import islice
 
 import numpy as np
 
 from ecgnet.data.augment.clips import log_uniform
-from ecgnet.data.augment.conduction import Rhythm, conduct
-from ecgnet.records.simulator.heart import Heart, Heartbeat, PatientKind
+from ecgnet.data.augment.conduction import (
+    DISSOCIATED_P,
+    ECTOPIC_P,
+    FLUTTER,
+    OTHER_ECTOPIC_P,
+    RETROGRADE_P,
+    SINUS_P,
+    Rhythm,
+    conduct,
+)
+from ecgnet.data.augment.ectopy import Beats, EctopicHeart
+from ecgnet.records.simulator.heart import Heartbeat
 
-Beats = Iterator[Heartbeat]
 
-
-def random_rhythm(rng: np.random.Generator, beats: int) -> Rhythm:
-    heartbeats = islice(_RandomHeart(rng).beats(), beats)
+def random_rhythm(rng: np.random.Generator, beats: int, episodes: float = 0.3) -> Rhythm:
+    """`episodes` is the chance that the heart keeps leaving its sinus rhythm for another."""
+    heart = _Heart(rng)
+    heartbeats = islice(heart.in_episodes() if rng.random() < episodes else heart.beats(), beats)
     time, symbol, note, focus = map(np.array, zip(*heartbeats, strict=True))
-    return conduct(time, symbol, note, focus, rng)
+    return conduct(time, symbol, note, focus, rng, heart.p_waves, heart.flutter_s)
 
 
-class _RandomHeart(Heart):
+class _Heart(EctopicHeart):
+    """Each episode takes about how many beats it is to last."""
+
     def __init__(self, rng: np.random.Generator) -> None:
-        super().__init__(PatientKind("N", ()), rng)
-        self.mean_interval = float(np.clip(rng.lognormal(math.log(0.88), 0.3), 0.42, 2.0))
-        self.goal, self.haste = self.mean_interval, log_uniform(rng, 0.01, 0.12)
-        self.drift, self.drift_step = 0.0, log_uniform(rng, 0.003, 0.03)
-        self.breath, self.jitter = log_uniform(rng, 0.004, 0.12), log_uniform(rng, 0.003, 0.03)
-        self.breath_hz, self.breath_phase = 1 / rng.uniform(3, 11), 0.0
-        if is_young := rng.random() < 0.12:
-            self.breath, self.jitter = rng.uniform(0.08, 0.24), rng.uniform(0.01, 0.05)
-        self.spread = log_uniform(rng, 0.015, 0.1)  # of ectopic beats' coupling
-        self.atrial_coupling = rng.uniform(0.4, 0.85)
-        self.coupling = rng.uniform(0.48, 0.92, size=2) * min(1, 1.1 / self.mean_interval)
-        self.recovery = tuple(rng.uniform(0.97, 1.28) + np.array([-0.05, 0.05]))
-        self.atrial_run_beats = (2, round(log_uniform(rng, 4, 40)))
-        self.ventricular_run_beats = (
-            3,
-            round(log_uniform(rng, 5, 12 if rng.random() < 0.6 else 90)),
-        )
-        self.ventricular_run_s = tuple(log_uniform(rng, 0.29, 0.65) * np.array([0.95, 1.05]))
-        self.fibrillation_beats = (25, 150)
-        self.fibrillation_s, self.unevenness = rng.uniform(0.42, 1.2), rng.uniform(0.12, 0.32)
+        super().__init__(rng)
+        self.p_waves: list[tuple[float, int]] = []
+        self.flutter_s = rng.uniform(0.18, 0.29)
+        self.escape_s = rng.uniform(1.05, 2.1)
 
-        def sometimes(patients: float, low: float, high: float) -> float:
-            is_affected = rng.random() < patients * (0.3 if is_young else 1)
-            return log_uniform(rng, low, high) if is_affected else 0.0
-
-        atrial, ventricular = sometimes(0.55, 0.01, 0.7), sometimes(0.5, 0.01, 0.3)
-        runs = rng.uniform(0.2, 1) * (rng.random() < 0.4)
-        chances: dict[Callable[[], Beats], float] = {
-            self.atrial: atrial * (1 - runs),
-            self.atrial_bigeminy: atrial * sometimes(0.4, 0.05, 0.5),
-            self.atrial_run: atrial * runs,
-            self.ventricular: ventricular,
-            self.ventricular_bigeminy: ventricular * sometimes(0.4, 0.05, 0.5),
-            self.ventricular_trigeminy: ventricular * sometimes(0.3, 0.05, 0.5),
-            self.couplet: ventricular * sometimes(0.35, 0.05, 0.5),
-            self.ventricular_run: ventricular * sometimes(0.3, 0.05, 0.5),
-            self.interpolated: ventricular * sometimes(0.35, 0.1, 1) * (self.mean_interval > 0.7),
-            self.fusion: ventricular * 0.4 * (self.coupling[0] > 0.8),
-            self.tachycardia: sometimes(0.1, 0.01, 0.05),
-            self.dropped_beats: sometimes(0.15, 0.005, 0.1),
-            self.escape: sometimes(0.1, 0.01, 0.1),
-            self.fibrillation: sometimes(0.04, 0.005, 0.03),
-            self.flutter: sometimes(0.03, 0.005, 0.05),
-            self.arousal: sometimes(0.3, 0.01, 0.06),
-            self.exercise: sometimes(0.12, 0.01, 0.03),
+    def in_episodes(self) -> Beats:
+        rng = self.rng
+        shares: dict[Callable[[int], Beats], float] = {
+            self.paroxysm: 0.14,
+            self.flutter: 0.11,
+            self.tachycardia: 0.11,
+            self.atrial_rhythm: 0.08,
+            self.overdriven_sinus: 0.07,
+            self.junctional_rhythm: 0.13,
+            self.wenckebach: 0.11,
+            self.mobitz: 0.09,
+            self.complete_block: 0.10,
+            self.idioventricular: 0.06,
         }
-        self.events, self.thresholds = list(chances), np.cumsum(list(chances.values())).tolist()
-
-    def beats(self) -> Beats:
-        luck = self.rng.random()
-        if luck < 0.07:
-            self.fibrillation_beats = (400, 401)
-            yield from self.fibrillation() if luck < 0.05 else self.flutter()
-        elif luck > 0.975:  # a ventricular tachycardia that outlasts a block
-            self.ventricular_run_s = tuple(self.rng.uniform(0.28, 0.46) * np.array([0.98, 1.02]))
-            self.ventricular_run_beats = (60, 400)
-            for _ in range(self.rng.choice([0, 5, 40])):
-                yield self._ordinary()
-            yield from self.ventricular_run()
-        elif luck < 0.19:
-            self.goal = self.rng.uniform(0.33, 0.55)
-            self.mean_interval = self.goal if luck < 0.11 else self.mean_interval
-        while True:
-            yield self._ordinary()
-            luck = self.rng.random() * max(1, self.thresholds[-1])
-            for event, threshold in zip(self.events, self.thresholds, strict=True):
-                if luck < threshold:
-                    yield from event()
-                    break
-
-    def tachycardia(self) -> Beats:
-        """A supraventricular one: it starts and ends at once, and is very regular between."""
-        rr = max(0.3, min(self.mean_interval, 0.85) * self.rng.uniform(0.42, 0.68))
-        if rr < 0.75 * self.mean_interval:
-            for noise in self.rng.normal(0, 0.01, int(log_uniform(self.rng, 15, 150))).tolist():
-                yield self._beat(self.last + rr * math.exp(noise), "A", "(SVTA", focus=1)
-            self.due = self.last + self._interval() * self.recovery[1]
-
-    def dropped_beats(self) -> Beats:
-        """AV block for one beat or as 2:1, a blocked ectopic P wave, or a sinus pause."""
-        kind = self.rng.random()
-        if kind < 0.5:
-            for _ in range(self.rng.geometric(0.07) if kind < 0.2 else 1):
-                self.due += self._interval()
-                yield self._ordinary("(BII")
-        elif kind < 0.75:
-            self.due += self.atrial_coupling * self.mean_interval
+        episodes = list(shares)
+        main, other = (episodes[k] for k in rng.choice(len(shares), 2, p=list(shares.values())))
+        blocks = [self.wenckebach, self.mobitz, self.complete_block]
+        if main in blocks:
+            other = blocks[rng.integers(3)]
+            self.goal = self.mean_interval = log_uniform(rng, 0.55, 1.15)
+        elif main == self.overdriven_sinus:
+            self.goal = self.mean_interval = log_uniform(rng, 1.1, 2.2)
         else:
-            self.due += log_uniform(self.rng, 0.2, 4)
+            self.goal = self.mean_interval = log_uniform(rng, 0.62, 1.3)
+        self.thresholds = [0.3 * each for each in self.thresholds]
+        self.breath = min(self.breath, 0.08)
+        lasts = rng.random() < 0.25
+        while True:
+            for _ in range(0 if lasts else int(log_uniform(rng, 3, 30))):
+                yield from self.step()
+            length = int(log_uniform(rng, 30, 200) if lasts else log_uniform(rng, 3.5, 36))
+            yield from (main if rng.random() < 0.8 else other)(length)
+
+    def paroxysm(self, length: int) -> Beats:
+        """Of fibrillation. It starts with an early beat, and the sinus node may wake slowly."""
+        self.fibrillation_beats = (length + 7, length + 8)
+        if length < 30:
+            self.fibrillation_s = self.rng.uniform(0.36, 0.8)
+        yield from self.fibrillation()
+        self.due += log_uniform(self.rng, 0.02, 3) * (self.rng.random() < 0.4)
+
+    def flutter(self, length: int) -> Beats:
+        """Every second to fifth wave is conducted, by a ratio that is fixed or changes at times."""
+        rng, cycle = self.rng, self.flutter_s
+        restless = log_uniform(rng, 0.05, 1) * (rng.random() < 0.65)
+        ratios = rng.dirichlet([2, 1, 1.5, 0.3, 0.1])
+        ratio, wave, tiredness = rng.choice([2, 2, 3, 4, 4]), self.last, rng.uniform(0, 0.07)
+        for _ in range(length + 7):
+            ratio = 2 + rng.choice(5, p=ratios) if rng.random() < restless else ratio
+            wave += ratio * cycle
+            delay = tiredness * (ratio == 2) + rng.normal(0, 0.003 + 0.02 * restless)
+            yield self._beat(wave + delay, "N", FLUTTER)
+        self.due = self.last + 1.3 * self._interval()
+
+    def tachycardia(self, length: int) -> Beats:
+        """From an atrial focus, or a loop in the AV node that hides its P waves."""
+        rng = self.rng
+        rr = rng.uniform(0.28, min(0.58 if length < 30 else 0.45, 0.72 * self.mean_interval))
+        is_focal = rng.random() < 0.6
+        spread = log_uniform(rng, 0.005, 0.09 if is_focal and length < 15 else 0.02)
+        echo_s, warm_up = rng.uniform(0, 0.13), rng.normal(0.05, 0.1)
+        for index in range(length):
+            change = warm_up * 0.6**index + spread * rng.normal()
+            yield self._beat(self.last + rr * math.exp(change), "A", "atrial")
+            if is_focal or not index:
+                self.p_waves.append((self.last, ECTOPIC_P))
+            else:
+                self.p_waves.append((self.last + echo_s, RETROGRADE_P))
+        self.due = self.last + self._interval() * rng.uniform(1, 1.5)
+
+    def atrial_rhythm(self, length: int) -> Beats:
+        """Another focus takes over, at a rate not far above the sinus node's."""
+        rng = self.rng
+        rr = max(0.58, self.mean_interval * rng.uniform(0.58, 0.95))
+        first, spread = rng.uniform(0.75, 1.1), log_uniform(rng, 0.008, 0.06)
+        symbol = "A" if rr < 0.8 * self.mean_interval else "NA"
+        for index in range(length):
+            factor = math.exp(spread * rng.normal()) * (1 if index else first)
+            yield self._beat(self.last + rr * factor, symbol, "atrial")
+            self.p_waves.append((self.last, ECTOPIC_P))
+        self.due = self.last + self._interval() * rng.uniform(1, 1.3)
+
+    def overdriven_sinus(self, length: int) -> Beats:
+        """A sick sinus node gets a beat in only when a busy atrial focus rests."""
+        rng = self.rng
+        rr, usual = self.mean_interval * rng.uniform(0.35, 0.6), log_uniform(rng, 1.5, 7)
+        while length > 0:
+            yield self._ordinary()
+            count = rng.geometric(1 / usual)
+            for _ in range(count):
+                yield self._beat(self.last + rr * rng.normal(1, 0.04), "A", "(SVTA")
+            self.due = self.last + self._interval() * rng.uniform(1, 1.4)
+            length -= count + 1
+
+    def junctional_rhythm(self, length: int) -> Beats:
+        rng = self.rng
+        is_escape = rng.random() < 0.7
+        factor = rng.uniform(1.08, 1.6) if is_escape else rng.uniform(0.8, 1.05)
+        rr = float(np.clip(self.mean_interval * factor, 0.95 if is_escape else 0.6, 1.9))
+        symbol = "j" if is_escape and length < 12 else "Nj"
+        yield from self._takeover(length, rr, symbol, "junctional")
+
+    def idioventricular(self, length: int) -> Beats:
+        rr = max(0.6, self.mean_interval * self.rng.uniform(0.7, 1.4))
+        yield from self._takeover(length, rr, "V" if rr < self.mean_interval else "E", "escape")
 
     def escape(self) -> Beats:
         symbol = "j" if self.rng.random() < 0.65 else "E"
         rr = max(1.1, self.mean_interval * self.rng.uniform(1.2, 1.7))
-        for _ in range(self.rng.geometric(0.4 if self.rng.random() < 0.8 else 0.05)):
-            yield self._beat(self.last + rr * self.rng.normal(1, 0.02), symbol, focus=1)
-        self.due = self.last + self._interval()
+        yield from self._takeover(int(self.rng.geometric(0.5)), rr, symbol, "escape")
 
-    def flutter(self) -> Beats:
-        """Every second to fourth flutter wave is conducted, by a ratio that changes at times."""
-        cycle, restless = self.rng.uniform(0.19, 0.26), log_uniform(self.rng, 0.05, 1)
-        ratio = self.rng.integers(2, 5)
-        for _ in range(self.rng.integers(*self.fibrillation_beats)):
-            ratio = self.rng.integers(2, 6) if self.rng.random() < restless else ratio
-            yield self._beat(self.last + ratio * cycle + self.rng.normal(0, 0.01), "N", "(AFL")
-        self.due = self.last + 1.3 * self._interval()
+    def _takeover(self, length: int, rr: float, symbol: str, note: str) -> Beats:
+        """By a lower pacemaker. The atria are silent, follow it, or drift along beside it."""
+        rng = self.rng
+        kind, spread, focus = rng.random(), log_uniform(rng, 0.004, 0.03), int(rng.integers(2))
+        lag = rng.uniform(0.06, 0.2) if kind < 0.9 else rng.uniform(-0.08, -0.05)
+        sway, phase = rng.uniform(0.15, 0.7), 0.0
+        for _ in range(length):
+            yield self._beat(self.last + rr * rng.normal(1, spread), symbol, note, focus)
+            if kind < 0.22:
+                phase += sway * rng.uniform(0.5, 1.5)
+                self.p_waves.append((self.last + 0.03 - 0.11 * math.cos(phase), DISSOCIATED_P))
+            elif kind > 0.65:
+                self.p_waves.append((self.last + lag, RETROGRADE_P))
+        self.due = self.last + self._interval() * rng.uniform(0.85, 1.15)
 
-    def arousal(self) -> Beats:
-        """The sinus rate leaps, and then settles back."""
-        step = self.rng.uniform(-0.07, 0.05)
-        for _ in range(self.rng.integers(3, 8)):
-            self.drift += step
-            yield self._ordinary()
+    def wenckebach(self, length: int) -> Beats:
+        rng = self.rng
+        longest = min(rng.uniform(0.06, 0.26), 0.3 * self.mean_interval)
+        usual, curve = log_uniform(rng, 1.8, 7), rng.uniform(0.5, 1.3)
+        while length > 0:
+            count = max(round(usual * rng.lognormal(0, 0.3)), 1)
+            for index in range(count):
+                delay = longest * (index / max(count - 1, 1)) ** curve * rng.uniform(0.85, 1.1)
+                note = "2:1" if count == 1 else "wenckebach" if count - index < 6 else "near block"
+                yield self._beat(self._sinus_p() + delay, "N", note)
+            self._sinus_p()
+            length -= count
+        yield self._beat(self._sinus_p(), "N", "wenckebach")
 
-    def exercise(self) -> Beats:
-        """It begins or ends, and the rate follows gradually."""
-        low, high = (0.33, 0.55) if self.goal > 0.55 else (0.6, 1.0)
-        self.goal = self.rng.uniform(low, high)
-        yield self._ordinary()
+    def mobitz(self, length: int) -> Beats:
+        """P waves are blocked with no warning: one now and then, each second, or several."""
+        rng = self.rng
+        usual = 1 if rng.random() < 0.55 else log_uniform(rng, 1.5, 8)
+        more, squeeze = rng.uniform(0.1, 0.7) * (rng.random() < 0.25), rng.uniform(0, 0.04)
+        while length > 0:
+            self.due -= squeeze * self.mean_interval  # a PP interval that holds a QRS is shorter
+            for _ in range(rng.geometric(1 - more)):
+                self._sinus_p()
+            count = 1 + rng.poisson(usual - 1)
+            for index in range(count):
+                is_near = index > 0 and count > 3
+                yield self._beat(self._sinus_p(), "N", "near block" if is_near else "av_block")
+            length -= count
 
-    def _beat(
-        self, time: float, symbol: str, rhythm: str | None = None, focus: int = 0
-    ) -> Heartbeat:
-        return super()._beat(max(time, self.last + 0.26), symbol, rhythm, focus)
+    def complete_block(self, length: int) -> Beats:
+        """An escape rhythm, into which an ectopic or a conducted beat may break."""
+        rng = self.rng
+        rr = max(self.escape_s, self.mean_interval * rng.uniform(1.25, 1.6))
+        symbol = "Nj" if rng.random() < 0.55 else "E" if length < 20 else "NE"
+        ectopic, capture = (log_uniform(rng, 0.03, 0.4) * (rng.random() < 0.3) for _ in range(2))
+        spread = log_uniform(rng, 0.004, 0.04)
+        for _ in range(length):
+            if rng.random() < ectopic:
+                yield self._beat(self.last + rng.uniform(0.42, 0.7), "V", "av_block")
+            escape = self.last + rr * rng.normal(1, spread)
+            while self.due < escape:
+                at = self._sinus_p()
+                if at > self.last + 0.65 and rng.random() < capture:
+                    yield self._beat(at, "N", "av_block")
+                    break
+            else:
+                yield self._beat(escape, symbol, "av_block", focus=1)
+        while self.due < self.last + 0.6:
+            self._sinus_p()
 
-    def _conduction_wait(self) -> float:
-        wait = self.fibrillation_s * math.exp(self.unevenness * self.rng.normal())
-        return max(wait, self.rng.uniform(0.28, 0.36))
+    def dropped_beats(self) -> Beats:
+        """What looks like AV block but is none: an early P wave that fails, or a sinus pause."""
+        kind = self.rng.random()
+        if kind < 0.45:
+            early = self.rng.uniform(0.33, 0.5) * min(1, self.mean_interval / 0.8)
+            for _ in range(self.rng.geometric(0.2) if kind < 0.1 else 1):
+                self.p_waves.append((self.last + early, OTHER_ECTOPIC_P))
+                self.due = self.last + early + self._interval() * self.recovery[0]
+                yield self._ordinary()
+        elif kind < 0.7:  # the impulse does not leave the sinus node
+            self.due += self._interval()
+        else:
+            self.due += log_uniform(self.rng, 0.2, 4)
 
-    def _early(self, coupling: float) -> float:
-        sinus = self.mean_interval * math.exp(self.drift)
-        coupling = min(coupling * math.exp(self.spread * self.rng.normal()), 0.93)
-        return self.last + max(min(0.33, 0.75 * sinus), coupling * sinus)
+    def _sinus_p(self) -> float:
+        """Fire the sinus node. Return when its beat would come."""
+        at = self.due
+        self.p_waves.append((at, SINUS_P))
+        self.due += self._interval()
+        return at
 
-    def _interval(self) -> float:
-        pace = max(-0.025, min(self.haste * math.log(self.goal / self.mean_interval), 0.025))
-        self.mean_interval *= math.exp(pace)
-        self.drift = 0.95 * self.drift + self.drift_step * self.rng.normal()
-        self.breath_phase += self.breath_hz * self.mean_interval * self.rng.uniform(0.6, 1.4)
-        # The rate swings less when it is high, and slows more abruptly than it quickens.
-        angle = math.tau * self.breath_phase
-        swing = self.breath * (math.sin(angle) + 0.3 * math.sin(2 * angle))
-        calm = min(self.mean_interval / 0.85, 1) ** 2
-        change = self.drift + swing + self.jitter * self.rng.normal()
-        return self.mean_interval * math.exp(calm * change)
+    def _ordinary(self, rhythm: str | None = None) -> Heartbeat:
+        self.due = max(self.due, self.last + 0.3)
+        return super()._ordinary(rhythm)

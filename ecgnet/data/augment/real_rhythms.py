@@ -9,7 +9,6 @@ import pandas as pd
 from scipy.ndimage import median_filter, uniform_filter1d
 
 from ecgnet.data.augment.conduction import FIBRILLATION, FLUTTER, Rhythm, conduct
-from ecgnet.records import catalogue
 from ecgnet.records.annotations import read_annotations
 from ecgnet.records.labels import EC57
 
@@ -36,10 +35,6 @@ class BeatSeries:
             time = np.exp(level + np.clip(swing * (rr - level), -0.35, 0.35)).cumsum()
         focus = rng.random(len(time)) < rng.choice([0, 0.25])
         return conduct(time, _SYMBOLS[symbol.clip(min=0)], _NOTES[self.note[beats]], focus, rng)
-
-
-def record_names(database: str, folder: Path) -> list[str]:
-    return sorted(path.stem for path in folder.glob(catalogue.DATABASES[database].records))
 
 
 def read_series(database: str, record: Path) -> BeatSeries:
@@ -127,5 +122,6 @@ def _read_vitaldb(path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     symbol[is_af & (symbol == _A)] = _N
     # In these rhythms only the P wave, which is lost to us, tells S from N.
     symbol[np.isin(rhythm, ["SND", "MAT"]) & (symbol == _A)] = _N_OR_A
-    symbol[table["bad_signal_quality"].to_numpy(bool) | np.isin(rhythm, ["", "Noise"])] = _UNKNOWN
+    is_doubtful = np.isin(rhythm, ["", "Noise", "AVB"])  # blocked P waves are not marked
+    symbol[table["bad_signal_quality"].to_numpy(bool) | is_doubtful] = _UNKNOWN
     return table["time_second"].to_numpy(), symbol.astype(np.int8), is_af.astype(np.int8)

@@ -9,11 +9,12 @@ from torch.nn import functional as F
 
 from ecgnet.dsp.leads import weigh_leads
 from ecgnet.errors import EcgnetError
-from ecgnet.features.context import P_WAVE, ROUGHNESS, SHAPE
+from ecgnet.features.context import P_WAVE, PATCHES, ROUGHNESS, SHAPE, STRIP
 from ecgnet.models.base import Batch, Classifier, Examples
 from ecgnet.models.context import shape as shapes
 from ecgnet.models.context import timing as beat_timing
-from ecgnet.models.context.readout import Readout, read_out
+from ecgnet.models.context.atria import AtrialReader
+from ecgnet.models.context.readout import ATRIAL_RHYTHMS, Readout, read_out
 from ecgnet.records.labels import UNSCORED
 
 IDEAS = ("relative_timing", "template", "lead_weights", "sequence")
@@ -28,8 +29,9 @@ class ContextNet(Classifier):
     3. Timing is measured again, against the beats that now seem normal (Basil), and beats of one
        shape pool their evidence.
 
-    With `rhythms`, two outputs follow the classes': that a detection is no beat at all, and that
-    it lies in atrial fibrillation. `without` names IDEAS to leave out, for ablations.
+    With `rhythms`, more outputs follow the classes': that a detection is no beat at all, and that
+    it lies in each of ATRIAL_RHYTHMS; or in fibrillation, if the features do not show the atria.
+    `without` names IDEAS to leave out, for ablations.
     """
 
     layout = "sequence"
@@ -54,8 +56,10 @@ class ContextNet(Classifier):
             raise EcgnetError(f"model.without={list(without)} must be a list of {', '.join(IDEAS)}")
         self.uses = {idea: idea not in without for idea in IDEAS}
         self.rhythms = rhythms
-        self.roughness = n_features == SHAPE + ROUGHNESS + 2
-        outputs = len(classes) + 2 * rhythms
+        has_strip, roughness = divmod(n_features - SHAPE - 2, STRIP)
+        self.roughness = bool(roughness)
+        self.names_rhythms = rhythms and bool(has_strip)
+        outputs = len(classes) + rhythms * (1 + (len(ATRIAL_RHYTHMS) if has_strip else 1))
         self.register_buffer("sums", shapes.part_sums(), persistent=False)
         gain = torch.full((SHAPE,), 3.0)
         gain[P_WAVE] = 12  # P waves are small
@@ -71,6 +75,7 @@ class ContextNet(Classifier):
         self.glance = _mlp(SHAPE + 2 * beat_timing.PLAIN + 1, 32, outputs)
         self.lead_shape = nn.Linear(3 * SHAPE, 2 * width)
         self.lead_rest = nn.Linear(shapes.CONTRASTS + 1 + relative + 2 * roughness, 2 * width)
+        self.atria = AtrialReader(2 * width) if has_strip else None
         self.lead = nn.Sequential(nn.ReLU(), nn.Linear(2 * width, 2 * width))
         self.join = _mlp(width + timing, 2 * width, width)
         self.across = nn.Sequential(*(self._across(width, d) for d in (1, 2, 4)))
@@ -81,22 +86,29 @@ class ContextNet(Classifier):
         self.final = nn.Sequential(nn.LayerNorm(width), nn.Linear(width, outputs))
 
     def forward(self, features: Tensor) -> Tensor:
-        """(batch, beats, leads, features) to each pass's logits, (3, batch, beats, outputs)."""
-        return self._passes(features)[0]
+        """(batch, beats, leads, features) to each pass's logits, (3, batch, beats, outputs).
 
-    def _passes(self, features: Tensor) -> tuple[Tensor, Tensor]:
-        """The logits, and the last hidden layer."""
+        If it reads the atria, those of a P wave in each of the strip's patches follow.
+        """
+        logits, _, p_waves = self._passes(features)
+        if p_waves is None:
+            return logits
+        return torch.cat([logits, p_waves.amax(1).expand(3, -1, -1, -1)], dim=-1)
+
+    def _passes(self, features: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
+        """The logits, the last hidden layer, and each lead's logits of P waves."""
         rr = features[:, :, 0, -2:]
         intervals = beat_timing.log_intervals(rr)
         around = beat_timing.Neighbours(intervals)
-        if self.training:
+        if self.training and self.atria is None:  # the strip would give the true ones away
             intervals = beat_timing.vary_contrast(intervals, around)
         plain = beat_timing.plain_timing(intervals, around)
         recurs = beat_timing.recurrence(intervals, around) if self.rhythms else None
         sized, alive = shapes.to_unit_size(features[..., :-2].transpose(1, 2), 0.03 * self.rhythms)
         shape = sized[..., :SHAPE]
         kinship, share = shapes.kinship(shape)
-        shape = shapes.upright(shape, (2 * share).exp())
+        polarity = shapes.polarity(shape, (2 * share).exp())
+        shape = shape * polarity
         kin = kinship @ shape  # (batch, leads, beats, SHAPE), like all that is per lead
 
         def per_lead(values: Tensor) -> Tensor:
@@ -125,9 +137,13 @@ class ContextNet(Classifier):
         lead = self.lead_shape(torch.cat(waves, dim=-1))
         rest = [contrasts, share + 1, per_lead(timing)]
         if self.roughness:
-            rough = 0.7 * (sized[..., SHAPE:] + 5e-4).log() + 2.5
+            rough = 0.7 * (sized[..., SHAPE : SHAPE + ROUGHNESS] + 5e-4).log() + 2.5
             rest += [rough, 1.5 * (rough - around.mean(around.far, rough, weight))]
         lead = lead + self.lead_rest(torch.cat(rest, dim=-1))
+        p_waves = None
+        if self.atria:
+            read, p_waves = self.atria(sized[..., -STRIP:] * polarity, rr, kinship, weight)
+            lead = lead + read
         evidence, trust = self.lead(lead).chunk(2, dim=-1)
         trust = (trust if self.uses["lead_weights"] else 0 * trust) + 30 * (alive - 1)
         evidence = self.drop(weigh_leads(evidence, trust).transpose(1, 2)).transpose(1, 2)
@@ -141,7 +157,7 @@ class ContextNet(Classifier):
         h = h + self.rejoin(torch.cat([h, context, relative(second)[1]], dim=-1))
         normalise, last = self.final
         h = normalise(self.across_again(h))
-        return torch.stack([first, second, last(h)]), h
+        return torch.stack([first, second, last(h)]), h, p_waves
 
     def prepare(self, records: Sequence[Examples]) -> Batch:
         """Excerpts of equal length, side by side."""
@@ -149,42 +165,52 @@ class ContextNet(Classifier):
         return Batch(torch.stack(features), torch.stack(target))
 
     def loss(self, outputs: Tensor, target: Tensor) -> Tensor:
-        """`target` is class indices, or partial labels of (batch, beats, classes + 2).
+        """`target` is class indices, or (batch, beats, columns) of partial labels.
 
-        Those flag each class that a beat may have, and whether it may be no beat. The last column
-        is 1 in atrial fibrillation, 0 outside it, and negative where that is unknown.
+        Those flag each class that a beat may have, whether it may be no beat, and each rhythm that
+        it may lie in. Last comes how near a P wave is to each patch; negative if that is unknown.
         """
         choices = len(self.is_normal)
         if target.ndim == 2:
             every = torch.arange(choices, device=target.device)
             allowed = (target[..., None] == every) | (target[..., None] == UNSCORED)
         else:
-            allowed = target[..., :-1] > 0
+            allowed = target[..., : len(self.classes) + 1] > 0
             if not self.rhythms:  # a false beat called normal does the least harm
                 allowed[..., self.classes.index("N")] |= allowed[..., -1].clone()
                 allowed = allowed[..., :-1]
-        logits = outputs[..., :choices].float()
-        surprise = logits.logsumexp(-1) - logits.masked_fill(~allowed, -1e4).logsumexp(-1)
-        passes = surprise.sum((1, 2)) / (~allowed.all(-1)).sum().clamp(min=1)
-        if self.rhythms and target.ndim == 3:
-            af = target[..., -1].expand_as(outputs[..., -1])
-            wrong = F.binary_cross_entropy_with_logits(outputs[..., -1], af, reduction="none")
-            passes = passes + 0.3 * (wrong * (af >= 0)).mean((1, 2))
-        return 0.3 * passes[0] + 0.4 * passes[1] + passes[2]
+        passes = _surprise(outputs[..., :choices], allowed)
+        loss = 0.3 * passes[0] + 0.4 * passes[1] + passes[2]
+        if target.ndim == 2:
+            return loss
+        rhythms, p_waves = target[..., len(self.classes) + 1 : -PATCHES] > 0, target[..., -PATCHES:]
+        if self.rhythms:
+            logits = outputs[1:, ..., choices : self.interim.out_features]
+            if not self.names_rhythms:
+                fibrillates = [name in ("AF", "flutter") for name in ATRIAL_RHYTHMS]
+                logits = logits * logits.new_tensor(fibrillates)
+                logits = logits - logits.new_tensor([2 if f else 5 for f in fibrillates]).log()
+            passes = _surprise(logits, rhythms)
+            loss = loss + 0.2 * passes[0] + 0.5 * passes[1]
+        if self.atria:
+            logits, known = outputs[0, ..., -PATCHES:], (p_waves >= 0).to(p_waves.dtype)
+            loss = loss + F.binary_cross_entropy_with_logits(logits, p_waves * known, known)
+        return loss
 
     def verdict(self, outputs: Tensor) -> Tensor:
         return outputs[-1, ..., : len(self.classes)].argmax(-1)
 
     def probabilities(self, blocks: Tensor) -> Tensor:
-        """(blocks, beats, outputs). That of fibrillation stands apart; the others add up to 1."""
+        """(blocks, beats, outputs). Those of rhythms stand apart; the others add up to 1."""
         return self.evidence(blocks)[..., : self.interim.out_features]
 
     def evidence(self, blocks: Tensor) -> Tensor:
         """`probabilities`, followed by the last hidden layer."""
-        logits, hidden = self._passes(blocks)
+        logits, hidden, _ = self._passes(blocks)
         logits, choices = logits[-1], len(self.is_normal)
-        probability = (logits[..., :choices] / self.temperature).softmax(-1)
-        return torch.cat([probability, logits[..., choices:].sigmoid(), hidden], -1)
+        probability, rest = (logits[..., :choices] / self.temperature), logits[..., choices:]
+        rest = rest.softmax(-1) if self.names_rhythms else rest.sigmoid()
+        return torch.cat([probability.softmax(-1), rest, hidden], -1)
 
     def score(self, blocks: np.ndarray) -> np.ndarray:
         """`evidence`, for the NumPy code that the ONNX path shares."""
@@ -192,7 +218,7 @@ class ContextNet(Classifier):
         return self.evidence(features).detach().float().cpu().numpy()
 
     def read_out(self, features: np.ndarray) -> Readout:
-        return read_out(features, self.score, self.classes, self.rhythms)
+        return read_out(features, self.score, self.classes, self.rhythms, self.names_rhythms)
 
     def predict(self, features: Tensor) -> tuple[Tensor, Tensor]:
         probability = self.read_out(features.cpu().numpy()).probability
@@ -221,6 +247,13 @@ class _AcrossBeats(nn.Module):
     def forward(self, h: Tensor) -> Tensor:
         mixed = self.conv(self.norm(h)[:, None].permute(0, 3, 1, 2)).permute(0, 2, 3, 1)[:, 0]
         return h + self.out(F.relu(mixed))
+
+
+def _surprise(logits: Tensor, allowed: Tensor) -> Tensor:
+    """For each pass, the mean cross-entropy of the beats of which something is known."""
+    logits = logits.float()
+    surprise = logits.logsumexp(-1) - logits.masked_fill(~allowed, -1e4).logsumexp(-1)
+    return surprise.sum((1, 2)) / (~allowed.all(-1)).sum().clamp(min=1)
 
 
 def _mlp(inputs: int, hidden: int, outputs: int) -> nn.Sequential:

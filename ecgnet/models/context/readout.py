@@ -11,6 +11,8 @@ from ecgnet.models.context.tachycardia import extend_tachycardias
 
 # (blocks, beats, leads, features) to the net's probabilities, (blocks, beats, outputs).
 Score = Callable[[np.ndarray], np.ndarray]
+# What the net tells apart. The rate divides "atrial", and the beats' labels give the other rhythms.
+ATRIAL_RHYTHMS = ("sinus", "AF", "flutter", "atrial", "junctional", "wenckebach", "av_block")
 SHORT_OVERLAP = 24  # enough for a net that has trained on many short blocks
 AF_BEATS = 15  # over which its probability is averaged
 POSSIBLE_AF, LIKELY_AF, CERTAIN_AF = 0.4, 0.75, 0.95
