@@ -43,7 +43,7 @@ class WaveNet(nn.Module):
             h = h.contiguous(memory_format=torch.channels_last)
         fine = self.fine(h)
         h = self.lead_layers(self.down(fine).relu())
-        if leads > 1:
+        if torch.compiler.is_exporting() or leads > 1:
             trust = F.avg_pool2d(self.gate(h), (1, 15), 1, (0, 7)).unflatten(0, (batch, leads))
             h = weigh_leads(h.unflatten(0, (batch, leads)), trust)
             fine = fine.unflatten(0, (batch, leads)).unflatten(-1, (-1, COARSE))

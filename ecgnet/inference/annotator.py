@@ -8,7 +8,7 @@ import numpy as np
 from ecgnet.errors import EcgnetError
 from ecgnet.inference.pipeline import Finder, Pipeline
 from ecgnet.inference.scan import Judge, Piece, Scan, read_frames
-from ecgnet.inference.shipped import OnnxEngine, OnnxFinder
+from ecgnet.inference.shipped import OnnxEngine, OnnxFinder, delineate
 
 DETECTORS = ("li", "learned")
 
@@ -21,12 +21,12 @@ def load_annotator(run: Path | None = None, detector: str | None = None) -> Pipe
     if detector not in (None, *DETECTORS):
         raise EcgnetError(f"detector '{detector}' is unknown; choose from {', '.join(DETECTORS)}")
     if run is None and detector != "li":
-        return Pipeline(OnnxFinder(), OnnxEngine())
+        return Pipeline(OnnxFinder(), OnnxEngine(), delineator=delineate)
 
     from ecgnet.detection.learned import LearnedDetector
     from ecgnet.detection.li import LiDetector
     from ecgnet.inference.labeller import load_labeller
-    from ecgnet.inference.torch_engine import TorchEngine, TorchFinder
+    from ecgnet.inference.torch_engine import TorchDelineator, TorchEngine, TorchFinder
 
     labeller = None if run is None else load_labeller(run)
     own = labeller.detector if labeller else None
@@ -35,7 +35,10 @@ def load_annotator(run: Path | None = None, detector: str | None = None) -> Pipe
     finder: Finder = OnnxFinder() if own is None else TorchFinder(own)
     if own is not None and not isinstance(own, LearnedDetector):
         finder = _WithGrades(finder)
-    return Pipeline(finder, TorchEngine(labeller) if labeller else OnnxEngine())
+    if labeller is None:
+        return Pipeline(finder, OnnxEngine(), delineator=delineate)
+    delineator = TorchDelineator(labeller.delineator) if labeller.delineator else delineate
+    return Pipeline(finder, TorchEngine(labeller), delineator=delineator)
 
 
 class _WithGrades:

@@ -22,8 +22,9 @@ def annotate(
     model: str | Path | None = None,
     detector: str | None = None,
     leads: Leads = None,
+    waves: bool = False,
 ) -> Beats:
-    """Find and label the beats of an ECG, grade its signal, and find its AF and VF episodes.
+    """Find and label the beats of an ECG, grade its signal, and name its rhythms.
 
     Parameters
     ----------
@@ -58,7 +59,7 @@ def annotate(
     (['N', 'N', 'N'], ())
     """
     source = as_source(signal, fs, leads)
-    beats = load_annotator(None if model is None else Path(model), detector)(source)
+    beats = load_annotator(None if model is None else Path(model), detector)(source, waves=waves)
     _warn_of_doubts(source, is_empty=not (len(beats) or beats.episodes))
     return beats
 

@@ -7,9 +7,11 @@ import json
 import logging
 import warnings
 from collections.abc import Callable
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import onnx
 import torch
 from torch import Tensor, nn
@@ -17,6 +19,7 @@ from torch.export import Dim
 
 from ecgnet.detection.frames import BLOCK
 from ecgnet.detection.learned import LearnedDetector
+from ecgnet.detection.wave_frames import COARSE, STRIDE
 from ecgnet.errors import EcgnetError
 from ecgnet.features.context import ContextFeatures
 from ecgnet.files import write_text
@@ -35,8 +38,14 @@ class _Graph(nn.Module):
 
 
 def export(labeller: Labeller, folder: Path, about: dict[str, Any]) -> None:
-    """Write the graphs, the checkpoint, and weights.json, which also holds `about`."""
-    detector, features, model = labeller.eval().detector, labeller.features, labeller.model
+    """Write the graphs, the checkpoint, and weights.json, which also holds `about`.
+
+    The weights are rounded to 16 bits, alike in the graphs and the checkpoint, to halve the files.
+    """
+    labeller = deepcopy(labeller).eval()
+    for weight in labeller.parameters():
+        weight.data = weight.data.half().float()
+    detector, features, model = labeller.detector, labeller.features, labeller.model
     if not (
         isinstance(detector, LearnedDetector)
         and isinstance(features, ContextFeatures)
@@ -51,7 +60,7 @@ def export(labeller: Labeller, folder: Path, about: dict[str, Any]) -> None:
 
     free = Dim.DYNAMIC
     beats = torch.arange(1, 8) * 100
-    graphs = {
+    graphs: dict[str, tuple[Any, ...]] = {
         "detector": (detect, (torch.randn(3, 5, BLOCK),), ({0: free, 1: free},)),
         "detector_one_lead": (detect, (torch.randn(1, 5, BLOCK),), ({1: free},)),
         "features": (
@@ -65,6 +74,12 @@ def export(labeller: Labeller, folder: Path, about: dict[str, Any]) -> None:
             ({0: free, 1: free, 2: free},),
         ),
     }
+    if delineator := labeller.delineator:
+        graphs["delineator"] = (
+            lambda inputs: delineator.frames(inputs.flatten(1)),
+            (torch.randn(4, 50, COARSE * STRIDE),),
+            ({0: free, 1: free},),
+        )
     folder.mkdir(parents=True, exist_ok=True)
     for name, (function, inputs, dimensions) in graphs.items():
         program = torch.onnx.export(
@@ -75,11 +90,28 @@ def export(labeller: Labeller, folder: Path, about: dict[str, Any]) -> None:
             verbose=False,
         )
         assert program is not None
-        onnx.save(_without_notes(program.model_proto), folder / f"{name}.onnx")
+        onnx.save(_narrowed(_without_notes(program.model_proto)), folder / f"{name}.onnx")
+    for weight in labeller.parameters():
+        weight.data = weight.data.half()
     labeller.save(folder)  # for fine-tuning
     facts = {"format": FORMAT, "classes": model.classes, "rhythms": model.rhythms}
-    facts |= {"knows_vf": bool(detector.net.knows_vf)} | about
+    facts |= {"names_rhythms": model.names_rhythms, "knows_vf": bool(detector.net.knows_vf)} | about
     write_text(folder / "weights.json", json.dumps(facts, indent=1) + "\n")
+
+
+def _narrowed(model: onnx.ModelProto) -> onnx.ModelProto:
+    """Store each large constant in the narrowest type that holds it. Loading casts it back."""
+    for stored in model.graph.initializer:
+        name, values = stored.name, onnx.numpy_helper.to_array(stored)
+        if values.dtype != np.float32 or values.size < 256:
+            continue
+        for narrow in (values.astype(np.int8), values.astype(np.float16)):
+            if np.array_equal(narrow, values):
+                stored.CopyFrom(onnx.numpy_helper.from_array(narrow, f"{name}_stored"))
+                cast = onnx.helper.make_node("Cast", [stored.name], [name], to=stored.FLOAT)
+                model.graph.node.insert(0, cast)
+                break
+    return model
 
 
 def _without_notes(model: onnx.ModelProto) -> onnx.ModelProto:
@@ -93,7 +125,8 @@ def _without_notes(model: onnx.ModelProto) -> onnx.ModelProto:
         *graph.output,
         *graph.initializer,
     )
-    for part in (*parts, *graph.value_info):
+    graph.ClearField("value_info")  # the runtime infers the shapes again
+    for part in parts:
         part.ClearField("metadata_props")
         part.ClearField("doc_string")
     return model

@@ -6,6 +6,7 @@ import numpy as np
 
 from ecgnet.dsp import stretches
 from ecgnet.inference.gaps import SHORT_S
+from ecgnet.inference.rhythms import named
 from ecgnet.inference.screening import CUT_OFF_S
 from ecgnet.models.context.readout import SHORTEST_AF_S, Readout
 from ecgnet.records.beats import Beats, Episode
@@ -20,7 +21,7 @@ def settle(beats: Beats, readout: Readout, classes: tuple[str, ...], length: int
     assert readout.no_beat is not None
     assert readout.af is not None
     sample, fs = beats.sample, beats.fs
-    empty = stretches.merge(np.concatenate([beats.unreadable, beats._stretches("VF")]))
+    empty = stretches.merge(np.concatenate([beats.unreadable, beats.episode_stretches("VF")]))
     artefacts = sample[readout.no_beat > 0.5, None] + np.array([-1, 1]) * round(ARTEFACT_S * fs)
     poor = stretches.merge(np.concatenate([beats.poor, artefacts.clip(0, length)]))
     poor = stretches.without(poor, empty)
@@ -39,7 +40,7 @@ def settle(beats: Beats, readout: Readout, classes: tuple[str, ...], length: int
         af, poor = _af_episodes(sample, readout.af, fs, length, poor, empty)
         episodes = tuple(sorted([*episodes, *af], key=lambda episode: episode.start_s))
     normal = readout.probability[:, classes.index("N")]
-    return replace(
+    beats = replace(
         beats,
         label=np.where(is_unclear, "N", beats.label),
         confidence=np.where(is_unclear, normal, beats.confidence),
@@ -47,6 +48,9 @@ def settle(beats: Beats, readout: Readout, classes: tuple[str, ...], length: int
         poor=poor,
         episodes=episodes,
     )
+    if episodes is None or readout.rhythm is None or readout.rhythm_confidence is None:
+        return beats
+    return named(beats, readout.rhythm, readout.rhythm_confidence, length)
 
 
 def _af_episodes(

@@ -11,6 +11,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ecgnet.detection.wave_frames import Waves
 from ecgnet.dsp import stretches
 from ecgnet.dsp.fiducial import refine_times
 from ecgnet.dsp.working_rate import frame_length
@@ -18,6 +19,7 @@ from ecgnet.inference.findings import settle
 from ecgnet.inference.gaps import between_gaps, bridge_gaps, unreadable_stretches
 from ecgnet.inference.scan import Grades, Judge, Piece, Scan
 from ecgnet.inference.screening import TILE_FRAMES
+from ecgnet.inference.waves import Delineator, find_waves, with_waves
 from ecgnet.models.context.readout import Readout
 from ecgnet.records.beats import Beats, Episode
 from ecgnet.records.recording import Source, lead_order
@@ -115,6 +117,7 @@ class Pipeline:
     finder: Finder
     engine: Engine
     piece_steps: int = PIECE_STEPS
+    delineator: Delineator | None = None
 
     @property
     def classes(self) -> tuple[str, ...]:
@@ -135,44 +138,40 @@ class Pipeline:
         engine: Any = self.engine
         judge = engine if getattr(engine, "rhythms", False) else None
 
-        def read_out(features: np.ndarray) -> tuple[np.ndarray, ...]:
-            *outputs, embedding = engine.read_out(features)
-            return (*outputs, embedding.astype(np.float16)) if embed else tuple(outputs)
+        def read_out(features: np.ndarray) -> Readout:
+            readout = engine.read_out(features)
+            return readout._replace(embedding=readout.embedding.astype("f2") if embed else None)
 
         groups = _Groups(read_out if judge else engine.predict)
-        samples, unreadable, graded = [], [], _Graded()
+        samples, unreadable, graded, wave_parts = [], [], _Graded(), []
         for found in find_beats(source, self.finder, engine.lead, self.piece_steps, judge):
             samples.append(found.beats[found.is_own] + found.offset)
             unreadable.append(found.unreadable.clip(*found.own) + found.offset)
             graded.add(found)
             if len(samples[-1]):
                 groups.add(self._describe(found)[found.is_own])
+            if waves and self.delineator:
+                wave_parts.append(_own_waves(self.delineator, found))
             if advance:
                 advance(found.own[1] - found.own[0])
         sample, fs, columns = np.concatenate(samples), source.fs, groups.finish()
         reports_vf = bool(judge and graded.quality and getattr(self.finder, "knows_vf", False))
         # Where VF cannot be reported, it is at least no pause.
         gaps = stretches.merge(np.concatenate(unreadable + ([] if reports_vf else graded.vf)))
-        if not judge:
+        if judge:
+            readout = Readout(*columns) if columns else _no_beats(engine)
+            label = np.array(self.classes)[readout.probability.argmax(1)]
+            beats = Beats(sample, label, readout.probability.max(1), fs, gaps)
+            evidence = Evidence(readout.probability, readout.embedding)
+            if graded.quality:
+                beats = settle(graded.onto(beats, reports_vf), readout, self.classes, len(source))
+        else:
             label, confidence = columns or (np.array([], dtype=str), np.zeros(0, np.float32))
-            is_called = label[:, None] == np.array(self.classes)
+            beats = Beats(sample, label, confidence, fs, gaps)
             rest = (1 - confidence[:, None]) / max(len(self.classes) - 1, 1)
-            probability = np.where(is_called, confidence[:, None], rest)
-            return Beats(sample, label, confidence, fs, gaps), Evidence(probability)
-        none = np.zeros((0, len(self.classes)), dtype=np.float32)
-        readout = Readout(*(columns or (none, none[:, 0], none[:, 0])))
-        label = np.array(self.classes)[readout.probability.argmax(1)]
-        beats = Beats(sample, label, readout.probability.max(1), fs, gaps)
-        evidence = Evidence(readout.probability, readout.embedding)
-        if not graded.quality:
-            return beats, evidence
-        beats = replace(
-            beats,
-            quality=np.concatenate(graded.quality),
-            poor=stretches.merge(np.concatenate(graded.poor)),
-            episodes=graded.episodes(fs) if reports_vf else None,
-        )
-        return settle(beats, readout, self.classes, len(source)), evidence
+            is_called = label[:, None] == np.array(self.classes)
+            evidence = Evidence(np.where(is_called, confidence[:, None], rest))
+        return with_waves(beats, wave_parts, len(source)) if wave_parts else beats, evidence
 
     def _describe(self, found: Found) -> np.ndarray:
         """Each run of beats between gaps is like a recording of its own, so no pause is seen."""
@@ -188,6 +187,19 @@ class Pipeline:
             part = Piece(piece.signal[:, start : beats[-1] + step], piece.fs)
             rows.append(self.engine.describe(part, beats - start))
         return np.concatenate(rows)
+
+
+def _own_waves(delineator: Delineator, found: Found) -> Waves:
+    marks = found.beats if found.marks is None else found.marks
+    p, qrs, t, no_p = find_waves(delineator, found.piece, marks)
+    p, own = p[(p[:, 1] >= found.own[0]) & (p[:, 1] < found.own[1])], found.is_own
+    return Waves(p + found.offset, qrs[own] + found.offset, t[own] + found.offset, no_p[own])
+
+
+def _no_beats(engine: Any) -> Readout:
+    none = np.zeros(0, dtype=np.float32)
+    rhythm = (none.astype(np.int8), none) if engine.names_rhythms else ()
+    return Readout(none.reshape(0, len(engine.classes)), none, none, None, *rhythm)
 
 
 class _Graded:
@@ -207,7 +219,15 @@ class _Graded:
             self.vf.append(vf + found.offset)
             self.vf_confidence += [grades.vf_confidence(*each) for each in vf.tolist()]
 
-    def episodes(self, fs: float) -> tuple[Episode, ...]:
+    def onto(self, beats: Beats, reports_vf: bool) -> Beats:
+        return replace(
+            beats,
+            quality=np.concatenate(self.quality),
+            poor=stretches.merge(np.concatenate(self.poor)),
+            episodes=self._episodes(beats.fs) if reports_vf else None,
+        )
+
+    def _episodes(self, fs: float) -> tuple[Episode, ...]:
         parts = np.concatenate(self.vf)
         whole = stretches.merge(parts)
         owner, size = np.searchsorted(whole[:, 0], parts[:, 0], "right") - 1, np.diff(parts)[:, 0]
@@ -221,11 +241,11 @@ class _Graded:
 class _Groups:
     """Labels a group of beats as soon as another full one follows, so that none is short."""
 
-    def __init__(self, predict: Callable[[np.ndarray], tuple[np.ndarray, ...]]) -> None:
+    def __init__(self, predict: Callable[[np.ndarray], tuple[Any, ...]]) -> None:
         self.predict = predict
         self.waiting: np.ndarray | None = None
         self.done = 0  # leading rows of `waiting` that have their label, kept as context
-        self.results: list[list[np.ndarray]] = []
+        self.results: list[list[Any]] = []
 
     def add(self, features: np.ndarray) -> None:
         waiting = features if self.waiting is None else np.concatenate([self.waiting, features])
@@ -235,14 +255,16 @@ class _Groups:
             waiting, self.done = waiting[stop - GROUP_MARGIN :], GROUP_MARGIN
         self.waiting = waiting
 
-    def finish(self) -> list[np.ndarray]:
+    def finish(self) -> list[Any]:
         """What `predict` gives, for all the beats; nothing if there were none."""
         if self.waiting is not None:
             self._label(self.waiting, len(self.waiting))
-        return [np.concatenate(column) for column in zip(*self.results, strict=True)]
+        columns = zip(*self.results, strict=True)
+        return [None if each[0] is None else np.concatenate(each) for each in columns]
 
     def _label(self, features: np.ndarray, stop: int) -> None:
-        self.results.append([column[self.done : stop] for column in self.predict(features)])
+        own, columns = slice(self.done, stop), self.predict(features)
+        self.results.append([None if each is None else each[own] for each in columns])
 
 
 def _step(fs: float) -> int:

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from ecgnet.detection.frames import BLOCK, Frames
+from ecgnet.detection.wave_frames import COARSE, STRIDE
 from ecgnet.dsp.working_rate import locate
 from ecgnet.errors import EcgnetError
 from ecgnet.inference.scan import Judge, Piece, Scan, read_frames
 from ecgnet.models.context.readout import Readout, read_out
 
 WEIGHTS = Path(__file__).with_name("weights")
-FORMAT = 2  # of weights.json; 1 has neither `rhythms` nor `knows_vf`
+FORMAT = 3  # of weights.json; 2 has no `names_rhythms`, and 1 neither `rhythms` nor `knows_vf`
 # Small parts stay in the processor's cache. The detector looks less than MARGIN_BLOCKS around.
 PART_BLOCKS = 320
 MARGIN_BLOCKS = 12
@@ -58,6 +59,7 @@ class OnnxEngine:
         self.folder = folder
         self.classes = tuple(_facts(folder)["classes"])
         self.rhythms = _facts(folder).get("rhythms", False)
+        self.names_rhythms = _facts(folder).get("names_rhythms", False)
 
     def describe(self, piece: Piece, beats: np.ndarray) -> np.ndarray:
         return _graph(self.folder / "features.onnx")(piece.working, *locate(beats, piece.fs))[0]
@@ -68,11 +70,16 @@ class OnnxEngine:
         return np.concatenate([net(part)[0] for part in parts if len(part)])
 
     def read_out(self, features: np.ndarray) -> Readout:
-        return read_out(features, self.score, self.classes, self.rhythms)
+        return read_out(features, self.score, self.classes, self.rhythms, self.names_rhythms)
 
     def predict(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         probability = self.read_out(features).probability
         return np.array(self.classes)[probability.argmax(1)], probability.max(1)
+
+
+def delineate(inputs: np.ndarray, folder: Path = WEIGHTS) -> np.ndarray:
+    """The shipped delineator. It serves any model, since it needs only the beats."""
+    return _graph(folder / "delineator.onnx")(inputs.reshape(len(inputs), -1, COARSE * STRIDE))[0]
 
 
 @cache

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from ecgnet.detection.base import Detector
+from ecgnet.detection.delineator import WaveNet
 from ecgnet.detection.learned import LearnedDetector
 from ecgnet.inference.labeller import Labeller
 from ecgnet.inference.scan import Judge, Piece, Scan, read_frames
@@ -41,6 +42,7 @@ class TorchEngine:
         self.device = labeller.device
         self.model: Any = labeller.model
         self.rhythms = getattr(self.model, "rhythms", False)
+        self.names_rhythms = getattr(self.model, "names_rhythms", False)
 
     @torch.no_grad()
     def describe(self, piece: Piece, beats: np.ndarray) -> np.ndarray:
@@ -59,3 +61,14 @@ class TorchEngine:
     def predict(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         index, confidence = self.labeller.model.predict(torch.tensor(features, device=self.device))
         return self.labeller.labels.decode(index.cpu().numpy()), confidence.cpu().numpy()
+
+
+@dataclass(frozen=True)
+class TorchDelineator:
+    net: WaveNet
+
+    @torch.no_grad()
+    def __call__(self, inputs: np.ndarray) -> np.ndarray:
+        return (
+            self.net.frames(torch.tensor(inputs, device=self.net.out.weight.device)).cpu().numpy()
+        )

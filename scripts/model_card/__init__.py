@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ecgnet.data.augment.material import split
+from ecgnet.data.augment.clips import Clip
+from ecgnet.data.augment.material import handheld_clips, split
 from ecgnet.dsp import stretches
 from ecgnet.inference.pipeline import Pipeline
 from ecgnet.records.beats import Beats
@@ -22,14 +23,31 @@ class Model:
     data: dict[str, Any]  # the config that it was trained by
     records: list[tuple[str, LabelledRecord]]  # its test records, after their databases' names
 
-    def held_out(self, database: str) -> tuple[Path, list[str]]:
-        folder = database_folder(database)
-        return folder, split(database, folder, self.data)[1]
+    def held_out(self, database: str) -> list[Path]:
+        return split(database, database_folder(database), self.data)[1]
 
-    def label(self, signal: np.ndarray, fs: float) -> Beats:
+    def handheld_clips(self) -> dict[str, Clip]:
+        names = [path.name for path in self.held_out("cinc2017")]
+        return handheld_clips(database_folder("cinc2017"), names)
+
+    def label(self, signal: np.ndarray, fs: float, waves: bool = False) -> Beats:
         """`signal` is (leads, samples)."""
         leads = tuple(map(str, range(len(signal))))
-        return self.annotator(Recording("", signal.T, fs, leads))
+        return self.annotator(Recording("", signal.T, fs, leads), waves=waves)
+
+
+def named(beats: Beats) -> set[str]:
+    return {each.rhythm for each in beats.rhythms or beats.episodes or ()}
+
+
+def is_in_af(beats: Beats, samples: int) -> bool:
+    """For half of its readable time or more."""
+    af = length(beats.episode_stretches("AF"))
+    return af > 0 and af >= (samples - length(beats.unreadable)) / 2
+
+
+def se_ppv_f1(hits: int, true: int, called: int) -> str:
+    return ", ".join([share(hits, true), share(hits, called), share(2 * hits, true + called)])
 
 
 def length(spans: np.ndarray) -> int:

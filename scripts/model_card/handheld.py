@@ -7,23 +7,25 @@ import numpy as np
 
 from ecgnet.data.augment.clips import Clip
 from ecgnet.data.augment.handheld import AF, FS, NORMAL, OTHER, TOO_NOISY, ratings, read_lead
-from ecgnet.data.augment.material import handheld_clips
 from ecgnet.dsp.working_rate import ratio
 from ecgnet.inference.summary import summarise
 from ecgnet.records.beats import Beats
+from ecgnet.records.databases import database_folder
 from ecgnet.records.recording import Recording
-from model_card import Model, length, of, print_table, share
+from model_card import Model, is_in_af, length, named, of, print_table, se_ppv_f1, share
+
+GRAVE = {"AF", "flutter", "SVT", "wenckebach", "av_block", "VT", "VF"}
 
 
 def measure(models: Sequence[Model]) -> None:
     tally: dict[str, Counter[str]] = defaultdict(Counter)
+    rated = ratings(database_folder("cinc2017"))
     for model in models:
-        folder, names = model.held_out("cinc2017")
-        rated, clips = ratings(folder), handheld_clips(folder, names)
-        for name in names:
-            recording = Recording(name, read_lead(folder / name)[:, None], FS, ("ECG",))
+        clips = model.handheld_clips()
+        for path in model.held_out("cinc2017"):
+            recording = Recording(path.name, read_lead(path)[:, None], FS, ("ECG",))
             beats = model.annotator(recording)
-            tally[rated[name]].update(_counts(recording, beats, clips.get(name)))
+            tally[rated[path.name]].update(_counts(recording, beats, clips.get(path.name)))
     normal, noisy, af = tally[NORMAL], tally[TOO_NOISY], tally[AF]
     every = sum(tally.values(), Counter())
     rows = {
@@ -31,13 +33,11 @@ def measure(models: Sequence[Model]) -> None:
         "Normal, given a run or a pause": of(normal["run or pause"], normal["all"]),
         "Normal, beats called S": share(normal["S beats"], normal["beats"], 2),
         "Normal, mean `good_percent`": share(normal["good"] / 100, normal["all"]),
-        "Normal, given any AF": of(normal["any AF"], normal["all"]),
+        "Normal, given AF, flutter, SVT, a block, VT or VF": of(normal["grave"], normal["all"]),
+        "Normal, given any rhythm but sinus and noise": of(normal["any rhythm"], normal["all"]),
         "Clear V beats, model-labelled, that are called V": of(every["kept"], every["clear V"]),
         "Too noisy, with `good_percent` under 70": of(noisy["under 70"], noisy["all"]),
-        "AF against all else: Se, +P, F1": ", ".join(
-            share(count * af["AF"], whole)
-            for count, whole in ((1, af["all"]), (1, every["AF"]), (2, af["all"] + every["AF"]))
-        ),
+        "AF against all else: Se, +P, F1": se_ppv_f1(af["AF"], af["all"], every["AF"]),
         "Other rhythms, taken for AF": of(tally[OTHER]["AF"], tally[OTHER]["all"]),
         "Normal or too noisy, given VF": of(
             normal["VF"] + noisy["VF"], normal["all"] + noisy["all"]
@@ -47,7 +47,7 @@ def measure(models: Sequence[Model]) -> None:
 
 
 def _counts(recording: Recording, beats: Beats, clip: Clip | None) -> dict[str, int]:
-    summary, af = summarise(beats, recording), length(beats._stretches("AF"))
+    summary, rhythms = summarise(beats, recording), named(beats)
     runs = sum(each["runs"]["count"] for each in summary["ectopy"].values())
     readable = len(recording) - length(beats.unreadable)
     good = round(100 * (readable - length(beats.poor)) / len(recording))
@@ -62,9 +62,10 @@ def _counts(recording: Recording, beats: Beats, clip: Clip | None) -> dict[str, 
         "run or pause": int(runs + summary["pauses"]["count"] > 0),
         "good": good,
         "under 70": int(good < 70),
-        "any AF": int(af > 0),
-        "AF": int(af > 0 and af >= readable / 2),
-        "VF": int(len(beats._stretches("VF")) > 0),
+        "grave": int(bool(rhythms & GRAVE)),
+        "any rhythm": int(bool(rhythms - {"sinus", "noise"})),
+        "AF": int(is_in_af(beats, len(recording))),
+        "VF": int("VF" in rhythms),
         "clear V": len(clear),
         "kept": int(is_kept.any(1).sum()),
     }

@@ -6,6 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ecgnet.data.augment.clips import marked_rhythms
+from ecgnet.data.augment.rhythm_labels import AV_BLOCK, WENCKEBACH
 from ecgnet.dsp import stretches
 from ecgnet.dsp.noise import add_noise
 from ecgnet.records.beats import Beats
@@ -36,6 +38,7 @@ def measure(models: Sequence[Model]) -> None:
                 "first lead": replace(record, recording=record.recording.with_leads([0])),
                 "second lead": replace(record, recording=record.recording.with_leads([1])),
                 "both, `em` at 6 dB": add_noise(record, noise, 6),
+                "both, twice as fast": _twice_as_fast(record),
             }
             for name, each in conditions.items():
                 beats = model.annotator(each.recording)
@@ -53,19 +56,29 @@ def measure(models: Sequence[Model]) -> None:
         print_table(header, [[name, *_gross(each)] for name, each in by_condition.items()])
         rows = [[name, *_errors(each)] for name, each in sorted(clean.items())]
         print_table(["Record", "Beats", "V", "S"], rows)
-    header = ["mitdb", "AF time Se, +P", "False AF", "S in AF", "False S", "Poor"]
+    header = ["mitdb", "AF time Se, +P", "False AF", "False block", "S in AF", "False S", "Poor"]
     print_table(header, [[name, *_rhythm_cells(each)] for name, each in rhythms.items()])
     header = ["Confidence", "Beats", "Mean confidence", "Right"]
     print_table(header, _reliability(np.hstack(outcomes)))
 
 
+def _twice_as_fast(record: LabelledRecord) -> LabelledRecord:
+    """As a stand-in for an infant's heart."""
+    fs = 2 * record.recording.fs
+    recording, annotations = replace(record.recording, fs=fs), replace(record.annotations, fs=fs)
+    return replace(record, recording=recording, annotations=annotations)
+
+
 def _rhythm_counts(record: LabelledRecord, beats: Beats) -> dict[str, int]:
     if not (marked := marked_episodes(record.annotations, len(record.recording))):
         return {}
-    true, found = marked["AF"], beats._stretches("AF")
+    true, found = marked["AF"], beats.episode_stretches("AF")
     reference, same = match_beats(record.beats.sample, beats.sample, beats.fs)
     in_af, is_s = stretches.inside(beats.sample, true), beats.label == "S"
     is_sinus = (EC57.encode(record.beats.symbol[reference]) == 0) & ~in_af[same]
+    steps = marked_rhythms(record.annotations)
+    bounds = np.append(steps[:, 0], len(record.recording))
+    unblocked = bounds[stretches.where(steps[:, 1] != WENCKEBACH | AV_BLOCK)]
     return {
         "true": length(true),
         "found": length(found),
@@ -78,6 +91,9 @@ def _rhythm_counts(record: LabelledRecord, beats: Beats) -> dict[str, int]:
         "sinus": int(is_sinus.sum()),
         "false S": int((is_sinus & is_s[same]).sum()),
         "poor": length(beats.poor),
+        "block": overlap(
+            stretches.merge(beats.rhythm_stretches("wenckebach", "av_block")), unblocked
+        ),
     }
 
 
@@ -85,6 +101,7 @@ def _rhythm_cells(n: Counter[str]) -> list[str]:
     return [
         f"{share(n['both'], n['true'])}, {share(n['both'], n['found'])}",
         share(n["false"], n["time without"], 2),
+        share(n["block"], n["time"], 2),
         share(n["S in AF"], n["beats in AF"], 2),
         share(n["false S"], n["sinus"], 2),
         share(n["poor"], n["time"]),

@@ -8,7 +8,6 @@ import numpy as np
 from ecgnet.data.augment.clips import record_clip
 from ecgnet.data.augment.composer import Composer
 from ecgnet.data.augment.malignant import vfdb_clip
-from ecgnet.data.augment.material import handheld_clips
 from ecgnet.data.augment.real_rhythms import read_series
 from ecgnet.dsp import stretches
 from ecgnet.dsp.working_rate import WORKING_FS, ratio
@@ -29,18 +28,16 @@ def measure_played(models: Sequence[Model]) -> None:
     rng, tally = np.random.default_rng(0), defaultdict[str, Counter[str]](Counter)
     for model in models:
         donors = [record_clip(record) for _, record in model.records]
-        composer = Composer(donors, list(handheld_clips(*model.held_out("cinc2017")).values()))
+        composer = Composer(donors, list(model.handheld_clips().values()))
         for database in ("afdb", "nsr2db"):
-            folder, names = model.held_out(database)
-            for series in (read_series(database, folder / name) for name in names):
+            for series in (read_series(database, path) for path in model.held_out(database)):
                 spans = series.time[PLAYED_BEATS:] - series.time[:-PLAYED_BEATS]
                 steps = (np.arange(PLAYS) + 0.5) / PLAYS * len(spans)
                 for start in [*steps.astype(int), *[spans.argmin()] * (database == "nsr2db")]:
                     played = slice(start, start + PLAYED_BEATS)
                     clip = composer.play(series.play(played, rng), rng)
-                    assert clip.af is not None
                     beats = model.label(clip.signal[:1], WORKING_FS)
-                    found = beats._stretches("AF")
+                    found = beats.episode_stretches("AF")
                     true, same = match_beats(clip.beats.astype(int), beats.sample, WORKING_FS)
                     in_af, is_s = (
                         stretches.inside(clip.beats, clip.af)[true],
@@ -68,9 +65,8 @@ def measure_played(models: Sequence[Model]) -> None:
 def measure_vf(models: Sequence[Model]) -> None:
     n = Counter[str]()
     for model in models:
-        folder, names = model.held_out("vfdb")
-        for name in names:
-            record, clip = read_labelled(folder / name), vfdb_clip(folder / name)
+        for path in model.held_out("vfdb"):
+            record, clip = read_labelled(path), vfdb_clip(path)
             recording = record.recording
             marked = marked_episodes(record.annotations, len(recording))
             assert marked is not None
@@ -79,11 +75,11 @@ def measure_vf(models: Sequence[Model]) -> None:
                 np.rint(each / ratio(recording.fs)).astype(np.int64)
                 for each in (
                     stretches.without(clip.vt, clip.unknown),
-                    stretches.merge(np.concatenate([clip.unknown_rhythm, clip.vf])),
+                    stretches.merge(np.concatenate([clip.unknown_vf, clip.vf])),
                 )
             )
             unsure = stretches.without(unsure, true)
-            found = beats._stretches("VF")
+            found = beats.episode_stretches("VF")
             hidden = stretches.merge(np.concatenate([beats.unreadable, beats.poor]))
             is_found = np.array([overlap(each[None], found) > 0 for each in true], dtype=bool)
             is_long = np.diff(true)[:, 0] >= 10 * recording.fs

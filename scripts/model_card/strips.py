@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from ecgnet.data.augment.material import handheld_clips
 from ecgnet.data.augment.noise import artefacts_of
 from ecgnet.dsp.resample import resample
 from ecgnet.dsp.working_rate import WORKING_FS
@@ -22,7 +21,7 @@ def measure(models: Sequence[Model]) -> None:
     """Artefacts are the disturbed parts of held-out handheld recordings, at their own size."""
     rng, n = np.random.default_rng(0), Counter[str]()
     for model in models:
-        artefacts = artefacts_of(list(handheld_clips(*model.held_out("cinc2017")).values()))
+        artefacts = artefacts_of(list(model.handheld_clips().values()))
         for _, record in model.records:
             fs, lead, marks = record.recording.fs, record.recording.signal[:, 0], record.beats
             samples, edge = round(SECONDS * fs), EDGE_S * fs

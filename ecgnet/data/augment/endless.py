@@ -22,14 +22,14 @@ _gathered: WeakKeyDictionary[Corpus, Material] = WeakKeyDictionary()  # both sta
 class Endless(LightningDataModule):
     """Never yields the same batch twice.
 
-    Of the excerpts, the share `composed` is from patients made up of real beats, `simulated`
+    Of the excerpts, the share `composed` is from patients composed of real beats, `simulated`
     is from the simulator, and `noisy` gets recorded noise.
 
     A batch depends only on the seed, the epoch and its number, so a run can resume, and
     processes can share an epoch.
     """
 
-    REUSE: float  # a made-up patient takes long to make, so gives this many of `excerpts_in`
+    REUSE: float  # a synthetic patient takes long to make, so gives this many of `excerpts_in`
 
     def __init__(
         self, study: Study, batch_size: int, composed: float, simulated: float, noisy: float
@@ -43,7 +43,7 @@ class Endless(LightningDataModule):
         self.steps = max(round(sum(map(self.excerpts_in, self.material.records)) / batch_size), 4)
         self.composed = composed if self.material.composer.ready else 0
         self.epoch = 0
-        self.made_up: dict[int, Clip] = {}
+        self.patients: dict[int, Clip] = {}
 
     def train_dataloader(self) -> DataLoader[Any]:
         return DataLoader(range(self.steps), batch_size=None, collate_fn=self._batch_number)  # type: ignore[arg-type]
@@ -51,7 +51,7 @@ class Endless(LightningDataModule):
     def _batch_number(self, step: Any) -> Any:
         if self.trainer and self.trainer.current_epoch != self.epoch:
             self.epoch = self.trainer.current_epoch
-            self.made_up.clear()
+            self.patients.clear()
         return self.batch(np.random.default_rng([self.seed, self.epoch, step]))
 
     def excerpts_in(self, clip: Clip) -> float:
@@ -61,6 +61,9 @@ class Endless(LightningDataModule):
     def batch(self, rng: np.random.Generator) -> Any:
         raise NotImplementedError
 
+    def compose(self, rng: np.random.Generator) -> Clip:
+        return self.material.synthetic_patient(rng)
+
     def _synthetic(self, rng: np.random.Generator, favour: float = 1.0) -> Clip | None:
         """A simulated or a composed patient, by their shares; else None."""
         if rng.random() < self.simulated:
@@ -69,10 +72,10 @@ class Endless(LightningDataModule):
             return None
         patients = int(self.steps * self.batch_size * self.composed / self.REUSE) + 1
         number = int(rng.integers(patients))
-        if number not in self.made_up:
+        if number not in self.patients:
             own_rng = np.random.default_rng([self.seed, self.epoch, number, 1])
-            self.made_up[number] = self.material.synthetic_patient(own_rng)
-        return self.made_up[number]
+            self.patients[number] = self.compose(own_rng)
+        return self.patients[number]
 
 
 class Lottery:

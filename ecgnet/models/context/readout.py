@@ -13,6 +13,7 @@ from ecgnet.models.context.tachycardia import extend_tachycardias
 Score = Callable[[np.ndarray], np.ndarray]
 # What the net tells apart. The rate divides "atrial", and the beats' labels give the other rhythms.
 ATRIAL_RHYTHMS = ("sinus", "AF", "flutter", "atrial", "junctional", "wenckebach", "av_block")
+_SINUS, _AF, _FLUTTER, _ATRIAL, _JUNCTIONAL, _WENCKEBACH, _AV_BLOCK = range(len(ATRIAL_RHYTHMS))
 SHORT_OVERLAP = 24  # enough for a net that has trained on many short blocks
 AF_BEATS = 15  # over which its probability is averaged
 POSSIBLE_AF, LIKELY_AF, CERTAIN_AF = 0.4, 0.75, 0.95
@@ -21,32 +22,93 @@ LONG_RUN = 20  # beats
 POSSIBLE_V, LIKELY_V, CERTAIN_V = 0.25, 0.8, 0.95
 
 
+class _Finding(NamedTuple):
+    """Rhythms that are found together and then told apart, and what it takes to report them."""
+
+    rhythms: list[int]
+    beats: int  # the fewest
+    likely: float  # the mean probability of the best so many in a row, in a short recording
+    certain: float  # and in a long one, which gives the net many more chances to err
+
+
+FINDINGS = (
+    _Finding([_AF, _FLUTTER], 8, 0.75, 0.95),
+    _Finding([_ATRIAL], 3, 0.75, 0.9),
+    _Finding([_JUNCTIONAL], 3, 0.75, 0.95),
+    _Finding([_WENCKEBACH, _AV_BLOCK], 2, 0.75, 0.97),
+)
+SHORT_BEATS, LONG_BEATS = 100, 1000
+POSSIBLE = 0.4
+
+
 class Readout(NamedTuple):
     probability: np.ndarray  # (beats, classes)
     no_beat: np.ndarray | None = None  # the probability that it is an artefact
     af: np.ndarray | None = None  # the probability of AF within an episode, and 0 outside
     embedding: np.ndarray | None = None  # (beats, width): the net's last hidden layer
+    rhythm: np.ndarray | None = None  # indices into ATRIAL_RHYTHMS
+    rhythm_confidence: np.ndarray | None = None
 
 
-def read_out(features: np.ndarray, score: Score, classes: Sequence[str], rhythms: bool) -> Readout:
-    """Of consecutive beats. `rhythms` says whether the net has those two outputs."""
+def read_out(
+    features: np.ndarray,
+    score: Score,
+    classes: Sequence[str],
+    rhythms: bool,
+    names_rhythms: bool = False,
+) -> Readout:
+    """Of consecutive beats. The net's outputs are as ContextNet's flags of the same names say."""
     overlap = SHORT_OVERLAP if rhythms else OVERLAP
     outputs = in_blocks(len(features), lambda blocks: score(features[blocks]), overlap)
     rr = features[:, 0, -2]
-    probability, rest = np.hsplit(outputs, [len(classes)])
+    probability, rest = outputs[:, : len(classes)].copy(), outputs[:, len(classes) :]
     if not rhythms:
         return Readout(extend_tachycardias(probability, rr, classes))
-    no_beat, af = rest[:, 0].copy(), _fibrillation(rest[:, 1], rr)
+    no_beat, rhythm, confidence = rest[:, 0].copy(), None, None
+    if names_rhythms:
+        atria, embedding = np.hsplit(rest[:, 1:], [len(ATRIAL_RHYTHMS)])
+        rhythm, confidence = _rhythms(atria)
+        af = confidence * np.isin(rhythm, [_AF, _FLUTTER])
+    else:
+        af, embedding = _fibrillation(rest[:, 1], rr), rest[:, 2:]
     normal = classes.index("N")
     probability[:, normal] += no_beat  # an artefact that stays does least harm as a normal beat
     if "V" in classes:
         _drop_doubtful_runs(probability[:, classes.index("V")])
     probability = extend_tachycardias(probability, rr, classes)
-    if "S" in classes:  # in fibrillation no beat is premature
+    if "S" in classes:
         early = classes.index("S")
-        probability[af > 0, normal] += probability[af > 0, early]
-        probability[af > 0, early] = 0
-    return Readout(probability.copy(), no_beat, af, rest[:, 2:])
+        either = probability[:, normal] + probability[:, early]
+        probability[af > 0, early] = 0  # in fibrillation no beat is premature
+        if rhythm is not None and confidence is not None:
+            least = either * confidence * np.isin(rhythm, [_ATRIAL, _JUNCTIONAL])
+            probability[:, early] = np.maximum(probability[:, early], least)
+        probability[:, normal] = either - probability[:, early]
+    return Readout(probability, no_beat, af, embedding, rhythm, confidence)
+
+
+def _rhythms(probability: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each beat's rhythm and its probability. What is not certain enough stays sinus."""
+    rhythm, confidence = np.zeros(len(probability), dtype=np.int8), probability[:, _SINUS].copy()
+    strictness = np.interp(np.log(len(rhythm)), np.log([SHORT_BEATS, LONG_BEATS]), [0, 1])
+    for finding in FINDINGS:
+        own = probability[:, finding.rhythms]
+        total = own.sum(1)
+        least = finding.likely + strictness * (finding.certain - finding.likely)
+        runs = stretches.where(_smoothed(total, finding.beats // 2) > POSSIBLE)
+        for start, stop in runs[runs[:, 1] - runs[:, 0] >= finding.beats]:
+            if np.convolve(total[start:stop], np.ones(finding.beats)).max() > least * finding.beats:
+                votes = [_smoothed(each, 2 * finding.beats) for each in own[start:stop].T]
+                is_free = (rhythm[start:stop] == _SINUS) | (total > confidence)[start:stop]
+                at = start + np.flatnonzero(is_free)
+                rhythm[at] = np.take(finding.rhythms, np.argmax(votes, axis=0))[is_free]
+                confidence[at] = total[at]
+    return rhythm, confidence
+
+
+def _smoothed(values: np.ndarray, beats: int) -> np.ndarray:
+    beats |= 1
+    return np.convolve(np.pad(values, beats // 2, "symmetric"), np.ones(beats) / beats, "valid")
 
 
 def _drop_doubtful_runs(ventricular: np.ndarray) -> None:
@@ -66,8 +128,7 @@ def _fibrillation(probability: np.ndarray, rr: np.ndarray) -> np.ndarray:
     A long recording gives the net many chances to err. So likely is enough only in a run that
     fills most of the beats, as on a watch.
     """
-    padded = np.pad(probability, AF_BEATS // 2, "symmetric")
-    smooth = np.convolve(padded, np.ones(AF_BEATS) / AF_BEATS, "valid")
+    smooth = _smoothed(probability, AF_BEATS)
     kept = np.zeros_like(probability)
     for start, stop in stretches.where(smooth > POSSIBLE_AF):
         least = LIKELY_AF if stop - start > len(smooth) / 2 else CERTAIN_AF
