@@ -83,10 +83,11 @@ def _without_beats(signal: np.ndarray, beats: np.ndarray, fibrillates: bool) -> 
 
 def _drawn(parts: Sequence[np.ndarray], samples: int, rng: np.random.Generator) -> np.ndarray:
     leads = []
-    for _ in range(2):
-        part = parts[rng.integers(len(parts))]
-        there_and_back = np.roll(np.append(part, part[::-1]), rng.integers(len(part)))
-        leads.append(np.resize(there_and_back, samples) * (2 * int(rng.integers(2)) - 1))
+    for number, place, sign in rng.random((2, 3)):
+        part = parts[int(number * len(parts))]
+        there_and_back = np.arange(samples) + int(place * len(part))
+        there_and_back = np.abs(there_and_back % (2 * len(part) - 2) - len(part) + 1)
+        leads.append(part[there_and_back] if sign < 0.5 else -part[there_and_back])
     return np.stack(leads)
 
 
@@ -106,7 +107,7 @@ def _flutter(
                 slant ** (k - 1) / k**1.4 * np.sin(k * phase + rng.normal(0, 0.5))
                 for k in (1, 2, 3, 4)
             )
-        shape = (shape - shape.mean()) / (np.ptp(shape) + 1e-6) * log_uniform(rng, 0.04, 0.45)
+        shape = (shape - shape.mean()) / (np.ptp(shape) + 1e-6) * log_uniform(rng, 0.05, 0.5)
         at = (np.arange(samples) / cycle + rng.random()) % 1 * 32
         leads.append(np.interp(at, np.arange(33), np.append(shape, shape[0])) * rng.choice([-1, 1]))
     return np.stack(leads).astype(np.float32)

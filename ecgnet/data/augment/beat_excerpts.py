@@ -49,10 +49,10 @@ class BeatExcerpts(Endless):
     some missed and some false, so that other detectors' beats can be labelled too.
     """
 
-    REUSE = 1.5
+    REUSE = 3
     # Beats in a run: of a Holter block, a minute, a watch's recording and a strip; and its chance.
-    LENGTHS = ((BLOCK_BEATS, 0.38), (64, 0.1), (36, 0.16), (24, 0.22), (12, 0.09), (8, 0.05))
-    HANDHELD, SHORT = 0.42, 0.4  # shares of the short one-lead runs, and of the shortest runs
+    LENGTHS = ((BLOCK_BEATS, 0.32), (64, 0.08), (36, 0.2), (22, 0.28), (12, 0.08), (8, 0.04))
+    HANDHELD, SHORT = 0.38, 0.4  # shares of the short one-lead runs, and of the shortest runs
     MALIGNANT, DETECTED, INFANTS = 0.04, 0.4, 0.06
 
     def __init__(self, study: Study, **settings: Any) -> None:
@@ -80,7 +80,7 @@ class BeatExcerpts(Endless):
     def batch(self, rng: np.random.Generator) -> list[Excerpt]:
         lengths, chances = zip(*self.LENGTHS, strict=True)
         length = min(int(rng.choice(lengths, p=chances)), self.longest)
-        leads = 1 if rng.random() < (0.75 if length < 64 else 0.4) else 2
+        leads = 1 if rng.random() < (0.8 if length < 64 else 0.4) else 2
         count = round(self.batch_size * min((self.longest / length) ** 0.8, 5))
         excerpts: list[Excerpt] = []
         while (wanted := count - len(excerpts)) > 0:
@@ -103,7 +103,13 @@ class BeatExcerpts(Endless):
             elif self.handheld and leads == 1 and length < 64 and rng.random() < self.HANDHELD:
                 clip, noisy = self.handheld.draw(rng), 0.2 * noisy
             else:
-                clip = self._synthetic(rng, 1.6 if length < 64 else 1) or self.records.draw(rng)
+                if length >= 64:
+                    clip = self._synthetic(rng) or self.records.draw(rng)
+                elif rng.random() < 1.9 * self.composed:
+                    # A strip shows one patient's rhythm once, so each has a patient of its own.
+                    clip, noisy = self.material.synthetic_patient(rng, length + 8), 0.7 * noisy
+                else:
+                    clip = self.records.draw(rng)
                 if rng.random() < self.INFANTS:
                     speed = infant_speed(clip, rng) or speed
             # It starts and ends anywhere between two beats, and has a few to spare.
@@ -126,7 +132,9 @@ class BeatExcerpts(Endless):
         self.material.augmentation.spoil(signal, noisy, rng)
         cut = _Cut(clip, signal, start, speed)
         has_all_beats = clip.artefact is None and len(clip.beats) > len(clip.vt) == 0
-        if self.detector is None or (has_all_beats and rng.random() > self.DETECTED):
+        if self.detector is None or (
+            has_all_beats and rng.random() > self.DETECTED * (0.5 if length < 64 else 1)
+        ):
             cut.found = _as_any_detector(cut, rng)
         return cut
 

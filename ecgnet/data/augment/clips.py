@@ -110,7 +110,7 @@ def random_speed(rng: np.random.Generator, low: float, high: float) -> float:
 
 def infant_speed(clip: Clip, rng: np.random.Generator) -> float | None:
     """A speed at which the clip is a small, fast heart's; None if it would be too fast for one."""
-    if len(clip.vt) or len(clip.vf) or len(clip.beats) < 60:
+    if len(clip.vt) or len(clip.vf) or len(clip.beats) < 16:
         return None
     speed = random_speed(rng, 1.35, 2.2)
     return speed if np.quantile(np.diff(clip.beats), 0.03) > 0.23 * WORKING_FS * speed else None

@@ -12,9 +12,7 @@ from ecgnet.data.augment.donors import (
     LAGS,
     TAKES,
     Cycle,
-    Donor,
-    borrow,
-    borrow_cycle,
+    Lender,
     find_donors,
     qt_lags,
     ramp,
@@ -27,7 +25,7 @@ QT_SCALES = np.geomspace(0.5, 1.3, 24)  # of the time from the QRS's end on, aga
 _QT_WARPS = np.stack(
     [cubic(np.eye(len(LAGS), dtype="f"), qt_lags(scale) - LAGS[0]) for scale in QT_SCALES]
 ) * ramp(LAGS[-1], LAGS[-1] - 6)
-Groups = tuple[list[Donor], list[Donor]]  # of other recordings, and of handheld ones
+Groups = tuple[Lender, Lender]  # of other recordings, and of handheld ones
 
 
 class Composer:
@@ -38,7 +36,7 @@ class Composer:
         self.narrow = find_donors(tapes, "NLR", sinus=True), find_donors(clean, "N", sinus=True)
         self.blocked = find_donors(tapes, "LR", sinus=True), self.narrow[0]
         self.ventricular = find_donors(tapes, "V", False), find_donors(clean, "V", False)
-        self.marked = [donor for donor in self.narrow[0] if donor.bounds is not None]
+        self.marked = Lender([each for each in self.narrow[0].donors if each.bounds is not None])
         self.baselines = Baselines([*tapes, *clean])
 
     @property
@@ -54,7 +52,7 @@ class Composer:
         p_times, p_kinds = np.array(rhythm.p_waves).reshape(-1, 2).T
         p_kinds = p_kinds.astype(int)
         donors = self.marked if marked else _either(self.narrow, 0.35, rng)
-        own, other = borrow_cycle(donors, rng), borrow_cycle(donors, rng)
+        own, other = donors.cycle(rng), donors.cycle(rng)
         flags = np.full(len(times), rhythm_labels.SINUS) if rhythm.flags is None else rhythm.flags
         # A block whose P waves cannot be seen would teach to guess at one.
         if (flags >= rhythm_labels.ATRIAL).any() and _p_size(other) > _p_size(own) < 0.07:
@@ -107,7 +105,7 @@ class Composer:
             narrow = narrow + tall * height * rng.choice([-1, 1], (2, 1))
 
         def foreign(donors: Groups, onset: np.ndarray, largest: float) -> np.ndarray:
-            shape = _rotation(rng) @ borrow(_either(donors, 0.35, rng), rng) * onset
+            shape = _rotation(rng) @ _either(donors, 0.35, rng).shape(rng) * onset
             size = np.ptp(shape.mean(0), axis=1).mean() + 0.1
             return shape * log_uniform(rng, 0.6, largest) / size
 
@@ -132,8 +130,8 @@ def _p_shapes(
     sinus, kind = own.p_wave * log_uniform(rng, 0.7, 1.5), rng.random()
     if kind < 0.06:  # in some leads it cannot be seen
         sinus = sinus * rng.uniform(0, 0.3)
-    elif kind < 0.14:  # and in some it rivals the QRS
-        sinus = sinus * min(rng.uniform(0.25, 0.8) / (np.ptp(sinus, axis=1).max() + 1e-3), 4)
+    elif kind < 0.18:  # and in some it rivals the QRS
+        sinus = sinus * min(log_uniform(rng, 0.2, 0.8) / (np.ptp(sinus, axis=1).max() + 1e-3), 4)
     lag = own.p_lag - (round(log_uniform(rng, 3, 26)) if rng.random() < 0.15 else 0)
     size = np.ptp(sinus, axis=1).mean() + 0.03
     foreign = other.p_wave * min(size / (_p_size(other) + 0.03), 3)
@@ -169,7 +167,7 @@ def _wave_rows(*kinds: np.ndarray) -> np.ndarray:
     return (table := np.concatenate(rows))[~np.isnan(table[:, 3])]
 
 
-def _either(groups: Groups, second: float, rng: np.random.Generator) -> list[Donor]:
+def _either(groups: Groups, second: float, rng: np.random.Generator) -> Lender:
     return groups[1] if groups[1] and (rng.random() < second or not groups[0]) else groups[0]
 
 
@@ -183,7 +181,7 @@ def _samples(seconds: np.ndarray) -> np.ndarray:
 
 
 def _hump(lag: float, width: float) -> np.ndarray:
-    return np.exp(-0.5 * ((LAGS - lag) / width) ** 2)
+    return np.exp(-0.5 * ((LAGS - lag) / width) ** 2, dtype=np.float32)
 
 
 def _rotation(rng: np.random.Generator) -> np.ndarray:

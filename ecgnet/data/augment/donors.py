@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.ndimage import convolve1d
@@ -24,7 +25,7 @@ class Donor:
     bounds: np.ndarray | None = None
 
 
-@dataclass
+@dataclass(frozen=True)
 class Cycle:
     """Two leads of a patient's usual beat, as at 75 a minute."""
 
@@ -34,6 +35,7 @@ class Cycle:
     bounds: np.ndarray  # as a donor's, with the P wave's counted from `p_lag`; NaN if unknown
 
 
+@cache
 def ramp(start: float, stop: float) -> np.ndarray:
     """Over LAGS, smoothly from 0 at `start` to 1 at `stop`."""
     return np.sin(np.pi / 2 * np.clip((LAGS - start) / (stop - start), 0, 1), dtype="f") ** 2
@@ -53,7 +55,7 @@ def moved(wave: np.ndarray, by: int) -> np.ndarray:
     return later
 
 
-def find_donors(clips: Sequence[Clip], symbols: str, sinus: bool) -> list[Donor]:
+def find_donors(clips: Sequence[Clip], symbols: str, sinus: bool) -> "Lender":
     """Each clip's beats of those kinds that have room on both sides; in even rhythm if `sinus`."""
     donors = []
     for clip in clips:
@@ -65,26 +67,48 @@ def find_donors(clips: Sequence[Clip], symbols: str, sinus: bool) -> list[Donor]
         chosen = np.flatnonzero(fit) + 1
         if len(chosen) >= (max(3, 0.45 * len(rr)) if sinus else 2):
             donors += [Donor(clip, chosen, _usual_bounds(clip))] * (3 if len(rr) > 200 else 1)
-    return donors
+    return Lender(donors)
 
 
-def borrow(donors: Sequence[Donor], rng: np.random.Generator) -> np.ndarray:
-    """(TAKES, 2, LAGS). One lead takes two donors."""
-    shapes = _like_beats(donors[rng.integers(len(donors))], rng)[0]
-    if shapes.shape[1] == 1:
-        more = _like_beats(donors[rng.integers(len(donors))], rng)[0]
-        shapes = np.hstack([shapes, more[:, :1]])
-    return shapes
+class Lender:
+    """Lends the beats of donors. Taking a beat out is slow, so each is kept for the next time."""
 
+    VARIANTS = 4  # of each donor: other beats, leads and widths
 
-def borrow_cycle(donors: Sequence[Donor], rng: np.random.Generator) -> Cycle:
-    cycle = _taken_apart(*_like_beats(donors[rng.integers(len(donors))], rng))
-    if len(cycle.p_wave) == 1:
-        more = _taken_apart(*_like_beats(donors[rng.integers(len(donors))], rng))
-        cycle.qrst = np.hstack([cycle.qrst, more.qrst[:, :1]])
-        cycle.p_wave = np.vstack([cycle.p_wave, more.p_wave[:1]])
-        cycle.bounds = np.vstack([cycle.bounds, more.bounds[:1]])
-    return cycle
+    def __init__(self, donors: Sequence[Donor]) -> None:
+        self.donors = donors
+        self._shapes: dict[int, np.ndarray] = {}
+        self._cycles: dict[int, Cycle] = {}
+
+    def __len__(self) -> int:
+        return len(self.donors)
+
+    def shape(self, rng: np.random.Generator) -> np.ndarray:
+        """(TAKES, 2, LAGS)."""
+        if (number := self._number(rng)) not in self._shapes:
+            parts = [shapes for shapes, _ in self._two_leads(number)]
+            self._shapes[number] = np.hstack(parts)[:, :2]
+        return self._shapes[number]
+
+    def cycle(self, rng: np.random.Generator) -> Cycle:
+        if (number := self._number(rng)) not in self._cycles:
+            parts = [_taken_apart(*each) for each in self._two_leads(number)]
+            self._cycles[number] = Cycle(
+                np.hstack([each.qrst for each in parts])[:, :2],
+                np.vstack([each.p_wave for each in parts])[:2],
+                parts[0].p_lag,
+                np.vstack([each.bounds for each in parts])[:2],
+            )
+        return self._cycles[number]
+
+    def _number(self, rng: np.random.Generator) -> int:
+        return int(rng.integers(max(self.VARIANTS * len(self), 3000)))
+
+    def _two_leads(self, number: int) -> list[tuple[np.ndarray, np.ndarray]]:
+        """A donor with one lead is joined by another."""
+        rng, donor = np.random.default_rng(number), self.donors[number % len(self)]
+        more = [self.donors[rng.integers(len(self))]] * (len(donor.clip.signal) == 1)
+        return [_like_beats(each, rng) for each in (donor, *more)]
 
 
 def _usual_bounds(clip: Clip) -> np.ndarray | None:

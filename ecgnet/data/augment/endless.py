@@ -64,11 +64,11 @@ class Endless(LightningDataModule):
     def compose(self, rng: np.random.Generator) -> Clip:
         return self.material.synthetic_patient(rng)
 
-    def _synthetic(self, rng: np.random.Generator, favour: float = 1.0) -> Clip | None:
+    def _synthetic(self, rng: np.random.Generator) -> Clip | None:
         """A simulated or a composed patient, by their shares; else None."""
         if rng.random() < self.simulated:
             return _simulated_clip(SIMULATED_SEEDS[rng.integers(len(SIMULATED_SEEDS))])
-        if rng.random() >= favour * self.composed:
+        if rng.random() >= self.composed:
             return None
         patients = int(self.steps * self.batch_size * self.composed / self.REUSE) + 1
         number = int(rng.integers(patients))

@@ -42,10 +42,11 @@ class Material:
     malignant: list[Clip] = field(default_factory=list)
     short: list[Clip] = field(default_factory=list)  # resting ECGs, and minutes of AF
 
-    def synthetic_patient(self, rng: np.random.Generator) -> Clip:
-        if self.rhythms.kinds and rng.random() < 0.3:
-            return self.composer.play(self.rhythms.draw(rng), rng)
-        return self.composer.play(random_rhythm(rng, PATIENT_BEATS, episodes=0.55), rng)
+    def synthetic_patient(self, rng: np.random.Generator, beats: int = PATIENT_BEATS) -> Clip:
+        if self.rhythms.kinds and rng.random() < (0.35 if beats == PATIENT_BEATS else 0.1):
+            return self.composer.play(self.rhythms.draw(rng, beats), rng)
+        episodes = 0.45 if beats == PATIENT_BEATS else 0.72
+        return self.composer.play(random_rhythm(rng, beats, episodes), rng)
 
 
 def gather(corpus: Corpus, drawn: Masks) -> Material:

@@ -10,6 +10,7 @@ from ecgnet.data.augment.clips import log_uniform
 from ecgnet.data.augment.conduction import (
     DISSOCIATED_P,
     ECTOPIC_P,
+    FIBRILLATION,
     FLUTTER,
     OTHER_ECTOPIC_P,
     RETROGRADE_P,
@@ -35,22 +36,22 @@ class _Heart(EctopicHeart):
     def __init__(self, rng: np.random.Generator) -> None:
         super().__init__(rng)
         self.p_waves: list[tuple[float, int]] = []
-        self.flutter_s = rng.uniform(0.18, 0.29)
+        self.flutter_s = log_uniform(rng, 0.18, 0.32)
         self.escape_s = rng.uniform(1.05, 2.1)
 
     def in_episodes(self) -> Beats:
         rng = self.rng
         shares: dict[Callable[[int], Beats], float] = {
-            self.paroxysm: 0.14,
-            self.flutter: 0.11,
+            self.paroxysm: 0.12,
+            self.flutter: 0.14,
             self.tachycardia: 0.11,
             self.atrial_rhythm: 0.08,
-            self.overdriven_sinus: 0.07,
+            self.overdriven_sinus: 0.06,
             self.junctional_rhythm: 0.13,
             self.wenckebach: 0.11,
-            self.mobitz: 0.09,
+            self.mobitz: 0.11,
             self.complete_block: 0.10,
-            self.idioventricular: 0.06,
+            self.idioventricular: 0.04,
         }
         episodes = list(shares)
         main, other = (episodes[k] for k in rng.choice(len(shares), 2, p=list(shares.values())))
@@ -64,11 +65,11 @@ class _Heart(EctopicHeart):
             self.goal = self.mean_interval = log_uniform(rng, 0.62, 1.3)
         self.thresholds = [0.3 * each for each in self.thresholds]
         self.breath = min(self.breath, 0.08)
-        lasts = rng.random() < 0.25
+        lasts = rng.random() < 0.35
         while True:
-            for _ in range(0 if lasts else int(log_uniform(rng, 3, 30))):
+            for _ in range(0 if lasts else int(log_uniform(rng, 3, 24))):
                 yield from self.step()
-            length = int(log_uniform(rng, 30, 200) if lasts else log_uniform(rng, 3.5, 36))
+            length = int(log_uniform(rng, 30, 200) if lasts else log_uniform(rng, 3.5, 30))
             yield from (main if rng.random() < 0.8 else other)(length)
 
     def paroxysm(self, length: int) -> Beats:
@@ -76,26 +77,35 @@ class _Heart(EctopicHeart):
         self.fibrillation_beats = (length + 7, length + 8)
         if length < 30:
             self.fibrillation_s = self.rng.uniform(0.36, 0.8)
+            self.unevenness = self.rng.uniform(0.08, 0.3)
         yield from self.fibrillation()
+        if self.rng.random() < 0.12:  # a focus in the ventricles joins in
+            for _ in range(self.rng.integers(3, 14)):
+                yield self._beat(self.last + self.ventricular_run_s[0], "V", FIBRILLATION)
+            yield from self.fibrillation()
         self.due += log_uniform(self.rng, 0.02, 3) * (self.rng.random() < 0.4)
 
     def flutter(self, length: int) -> Beats:
         """Every second to fifth wave is conducted, by a ratio that is fixed or changes at times."""
         rng, cycle = self.rng, self.flutter_s
-        restless = log_uniform(rng, 0.05, 1) * (rng.random() < 0.65)
-        ratios = rng.dirichlet([2, 1, 1.5, 0.3, 0.1])
+        restless = log_uniform(rng, 0.03, 1) * (rng.random() < 0.7)
+        ratios, ectopic = rng.dirichlet([2, 1, 1.5, 0.3, 0.1]), self._sometimes(0.2)
         ratio, wave, tiredness = rng.choice([2, 2, 3, 4, 4]), self.last, rng.uniform(0, 0.07)
         for _ in range(length + 7):
             ratio = 2 + rng.choice(5, p=ratios) if rng.random() < restless else ratio
             wave += ratio * cycle
             delay = tiredness * (ratio == 2) + rng.normal(0, 0.003 + 0.02 * restless)
+            if rng.random() < ectopic and wave - self.last > 0.7:
+                yield self._beat(self.last + rng.uniform(0.4, 0.6), "V", FLUTTER)
+                continue
             yield self._beat(wave + delay, "N", FLUTTER)
         self.due = self.last + 1.3 * self._interval()
 
     def tachycardia(self, length: int) -> Beats:
         """From an atrial focus, or a loop in the AV node that hides its P waves."""
         rng = self.rng
-        rr = rng.uniform(0.28, min(0.58 if length < 30 else 0.45, 0.72 * self.mean_interval))
+        slowest = min(0.58 if length < 30 else 0.45, 0.72 * self.mean_interval)
+        rr = rng.uniform(0.27, max(slowest, 0.3))
         is_focal = rng.random() < 0.6
         spread = log_uniform(rng, 0.005, 0.09 if is_focal and length < 15 else 0.02)
         echo_s, warm_up = rng.uniform(0, 0.13), rng.normal(0.05, 0.1)
@@ -155,7 +165,13 @@ class _Heart(EctopicHeart):
         kind, spread, focus = rng.random(), log_uniform(rng, 0.004, 0.03), int(rng.integers(2))
         lag = rng.uniform(0.06, 0.2) if kind < 0.9 else rng.uniform(-0.08, -0.05)
         sway, phase = rng.uniform(0.15, 0.7), 0.0
-        for _ in range(length):
+        ectopic, capture = self._sometimes(0.2), self._sometimes(0.25) * (rr > 1)
+        for index in range(length):
+            if index and rng.random() < ectopic:
+                yield self._beat(self.last + rng.uniform(0.42, 0.6), "V", note, 1 - focus)
+            elif index and rng.random() < 2 * capture:  # a slow sinus node gets one through
+                yield self._beat(self.last + rr * rng.uniform(0.4, 0.7), "NA", note)
+                self.p_waves.append((self.last, SINUS_P))
             yield self._beat(self.last + rr * rng.normal(1, spread), symbol, note, focus)
             if kind < 0.22:
                 phase += sway * rng.uniform(0.5, 1.5)
@@ -198,7 +214,7 @@ class _Heart(EctopicHeart):
         rng = self.rng
         rr = max(self.escape_s, self.mean_interval * rng.uniform(1.25, 1.6))
         symbol = "Nj" if rng.random() < 0.55 else "E" if length < 20 else "NE"
-        ectopic, capture = (log_uniform(rng, 0.03, 0.4) * (rng.random() < 0.3) for _ in range(2))
+        ectopic, capture = self._sometimes(0.3), self._sometimes(0.3)
         spread = log_uniform(rng, 0.004, 0.04)
         for _ in range(length):
             if rng.random() < ectopic:
@@ -227,6 +243,10 @@ class _Heart(EctopicHeart):
             self.due += self._interval()
         else:
             self.due += log_uniform(self.rng, 0.2, 4)
+
+    def _sometimes(self, patients: float) -> float:
+        """The chance of an event at each beat, in that share of the patients; else 0."""
+        return log_uniform(self.rng, 0.03, 0.4) * (self.rng.random() < patients)
 
     def _sinus_p(self) -> float:
         """Fire the sinus node. Return when its beat would come."""

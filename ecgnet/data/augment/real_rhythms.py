@@ -68,13 +68,13 @@ class RealRhythms:
                     self.starts[kind] += [(series, starts)] * (4 if len(starts) > 100 else 1)
         self.kinds = [kind for kind, found in self.starts.items() if found]
 
-    def draw(self, rng: np.random.Generator) -> Rhythm:
+    def draw(self, rng: np.random.Generator, beats: int | None = None) -> Rhythm:
         shares = np.array([SHARES[kind] for kind in self.kinds])
         kind = self.kinds[rng.choice(len(shares), p=shares / shares.sum())]
         series, starts = self.starts[kind][rng.integers(len(self.starts[kind]))]
         start = rng.choice(starts)
         swing = rng.uniform(1, 2.2) if kind == "uneven" else 1
-        return series.play(slice(start, start + self.beats), rng, swing)
+        return series.play(slice(start, start + (beats or self.beats)), rng, swing)
 
     def _starts_by_kind(self, series: BeatSeries) -> dict[str, np.ndarray]:
         starts = np.arange(0, len(series.time) - self.beats, 20)

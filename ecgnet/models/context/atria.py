@@ -11,6 +11,7 @@ _USUAL = 15  # and where its peak usually does
 # Working samples after a beat, and before one, that its T wave and its P wave take up.
 _T_END, _P_ONSET = 48, 36
 _CHANNELS = 16
+_HERTZ = (3.2, 3.7, 4.2, 4.7, 5.2, 5.8, 6.8, 8.0)  # of flutter and fibrillation waves
 
 
 class AtrialReader(nn.Module):
@@ -20,6 +21,7 @@ class AtrialReader(nn.Module):
 
     lags: Tensor
     toeplitz: Tensor
+    fourier: Tensor
 
     def __init__(self, width: int) -> None:
         super().__init__()
@@ -27,6 +29,8 @@ class AtrialReader(nn.Module):
         taps = torch.arange(_P_WAVE.start, _P_WAVE.stop)[:, None, None] - _USUAL
         place = torch.arange(STRIP)
         self.register_buffer("toeplitz", (place[:, None] - place == taps).flatten(1).float(), False)
+        phase = 2 * torch.pi / WORKING_FS * self.lags[:, None] * torch.tensor(_HERTZ)
+        self.register_buffer("fourier", torch.cat([phase.cos(), phase.sin()], dim=1) / 4, False)
         self.layers = nn.Sequential(
             nn.Conv2d(4 * STRIP // PATCHES, 32, (1, 3), padding=(0, 1)),
             nn.ReLU(),
@@ -35,7 +39,7 @@ class AtrialReader(nn.Module):
         )
         self.p_wave = nn.Linear(_CHANNELS, 1)
         self.out = nn.Linear(PATCHES * _CHANNELS, width)
-        self.measures = nn.Linear(6, width)
+        self.measures = nn.Linear(6 + len(_HERTZ), width)
 
     def forward(
         self, strip: Tensor, rr: Tensor, kinship: Tensor, normal: Tensor
@@ -63,7 +67,9 @@ class AtrialReader(nn.Module):
         # A P wave that was blocked lies halfway between two that were not.
         halfway = (-((self.lags - self.lags[_USUAL] - after / 2) / 6).square()).exp()
         is_diastole = own * (self.lags > _T_END)
+        real, imaginary = (waves[0] @ self.fourier).square().chunk(2, dim=-1)
         measures = [
+            (real + imaginary + 1e-4).sqrt(),
             (halfway * likeness.relu().square()).sum(-1, keepdim=True),
             (is_diastole * likeness.relu().square()).amax(-1, keepdim=True),
             2 * likeness[..., _USUAL : _USUAL + 1],

@@ -191,10 +191,10 @@ class ContextNet(Classifier):
                 logits = logits * logits.new_tensor(fibrillates)
                 logits = logits - logits.new_tensor([2 if f else 5 for f in fibrillates]).log()
             passes = _surprise(logits, rhythms)
-            loss = loss + 0.2 * passes[0] + 0.5 * passes[1]
+            loss = loss + 0.3 * passes[0] + 0.6 * passes[1]
         if self.atria:
             logits, known = outputs[0, ..., -PATCHES:], (p_waves >= 0).to(p_waves.dtype)
-            loss = loss + F.binary_cross_entropy_with_logits(logits, p_waves * known, known)
+            loss = loss + 2 * F.binary_cross_entropy_with_logits(logits, p_waves * known, known)
         return loss
 
     def verdict(self, outputs: Tensor) -> Tensor:
