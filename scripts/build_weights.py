@@ -1,4 +1,4 @@
-"""Train the context model and its detector, and export them as the shipped weights.
+"""Train the context model, its detector and the delineator, and export them as the shipped weights.
 
 An interrupted training goes on where it stopped. Afterwards renew the figures in docs/model.md.
 """
@@ -23,8 +23,7 @@ def main() -> int:
     parser.add_argument("--out", type=Path, default=WEIGHTS, metavar="DIR")
     args = parser.parse_args()
     if not args.run:
-        # Naming the data rules out the fallback to simulated records.
-        overrides = ["model=context", "data=shipped", f'hydra.run.dir="{RUN.as_posix()}"']
+        overrides = ["experiment=shipped", f'hydra.run.dir="{RUN.as_posix()}"']
         if code := program.main(overrides):
             return code
     metrics = read_run(args.run or RUN).metrics

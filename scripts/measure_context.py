@@ -3,9 +3,11 @@
 import argparse
 from pathlib import Path
 
-from model_card import Model, handheld, holter, rhythms, strips
+import yaml
+from model_card import Model, experts, handheld, holter, resting, rhythms, strips
 
 from ecgnet.data.corpus import Corpus
+from ecgnet.experiments.program import CONF
 from ecgnet.inference.annotator import load_annotator
 from ecgnet.records.databases import DS2, database_folder
 from ecgnet.records.labelled import read_labelled
@@ -22,13 +24,25 @@ def _fold(run: Run) -> Model:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sweep", nargs="?", type=Path, help="of experiment=context_folds")
+    parser.add_argument("--run", type=Path, metavar="DIR", help="another seed of the shipped recipe")
+    parser.add_argument("--irhythm", type=Path, metavar="DIR", help="Hannun's test strips")
+    parser.add_argument("--cpsc2019", type=Path, metavar="DIR", help="that challenge's strips")
+    args = parser.parse_args()
+    if args.sweep and args.run:
+        parser.error("give a sweep or --run, not both")
     measurements = [holter.measure, handheld.measure, strips.measure]
-    if sweep := parser.parse_args().sweep:
-        models = [_fold(run) for run in find_runs([sweep])]
+    measurements += [resting.measure_af, resting.measure_intervals]
+    if args.sweep:
+        models = [_fold(run) for run in find_runs([args.sweep])]
         measurements += [rhythms.measure_played, rhythms.measure_vf]
     else:
         records = [("mitdb", read_labelled(database_folder("mitdb") / name)) for name in DS2]
-        models = [Model(load_annotator(), {"fold": None}, records)]
+        data = yaml.safe_load((CONF / "data" / "shipped.yaml").read_text(encoding="utf-8"))
+        models = [Model(load_annotator(args.run), data | {"fold": None}, records)]
+    if args.irhythm:
+        experts.measure_patches(models, args.irhythm)
+    if args.cpsc2019:
+        experts.measure_noisy(models, args.cpsc2019)
     for measure in measurements:
         measure(models)
 

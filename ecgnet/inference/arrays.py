@@ -41,6 +41,8 @@ def annotate(
     leads : list of str or int, optional
         The channels to use, by name or by index from 0; "A-B" is the difference of two. By
         default, every ECG lead.
+    waves : bool, default False
+        Also find the P, QRS and T waves, for `Beats.waves` and `Beats.p_wave`.
 
     Returns
     -------

@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ecgnet.detection.frames import Frames, candidates, decode, noisy_stretches
+from ecgnet.detection.frames import BLOCK, LIKELY_NOISE, Frames, candidates, decode, noisy_stretches
 from ecgnet.dsp import stretches
 from ecgnet.dsp.working_rate import WORKING_FS, ratio, to_working_rate
 from ecgnet.inference.screening import CLOSEST_S, FAINTEST, SURE, screen
@@ -18,8 +18,9 @@ from ecgnet.inference.screening import CLOSEST_S, FAINTEST, SURE, screen
 # Probabilities, and lengths in seconds.
 POOR, NOISY, DOUBTFUL = 0.45, 0.3, 0.15
 POOR_HOLE = 2  # so brief a clearing between poor seconds is poor too
-POSSIBLE_VF, LIKELY_VF = 0.15, 0.85
-SHORTEST_VF, VF_REACH, VF_HOLE = 5, 30, 4
+POSSIBLE_VF, VF_REACH, VF_HOLE = 0.15, 30, 4
+LIKELY_VF = {5: 0.85, 12: 0.55}  # the mean over so many seconds
+BEAT_S = 0.25  # stays readable on each side of a beat
 LONG_INTERVAL = 1.9  # would be reported as a pause, so its signal must be beyond doubt
 
 
@@ -106,19 +107,30 @@ def read_frames(frames: Frames, piece: Piece, judge: Judge | None) -> Scan:
 
         beats = screen(beats, strength, is_noisy, fs, no_beat)
     is_poor = _closed(poor > POOR, POOR_HOLE)
+    is_noise = np.repeat(frames.noise > LIKELY_NOISE, BLOCK // WORKING_FS)
     for index in np.flatnonzero(np.diff(beats) > LONG_INTERVAL * fs):
-        between = slice(*np.rint(beats[index : index + 2] / second).astype(int))
+        pair = beats[index : index + 2]
+        between = slice(*np.rint(pair / second).astype(int))
         is_poor[between] |= poor[between] > DOUBTFUL
+        # However short, what is both no ECG and not calm is no pause: an amplifier has failed.
+        if (is_noise[between] & (poor[between] > POOR)).mean() > 0.5:
+            lost = pair + np.array([1, -1]) * round(BEAT_S * fs)
+            lost = stretches.without(lost[None], fibrillation)
+            noisy = stretches.merge(np.vstack([noisy, lost]))
+            is_poor[between] = False
     return Scan(beats, noisy, Grades(second, poor, vf, in_samples(is_poor), fibrillation), True)
 
 
 def _fibrillation(probability: np.ndarray) -> np.ndarray:
     """The seconds of possible VF that adjoin enough seconds of likely VF."""
-    if len(probability) < SHORTEST_VF or probability.max() < LIKELY_VF:
-        return np.zeros(len(probability), dtype=bool)
-    likely = sliding_window_view(probability, SHORTEST_VF).mean(1) > LIKELY_VF
+    found = np.zeros(len(probability), dtype=bool)
+    for seconds, least in LIKELY_VF.items():
+        if len(probability) >= seconds and probability.max() > least:
+            likely = sliding_window_view(probability, seconds).mean(1) > least
+            found |= np.convolve(likely, np.ones(seconds)) > 0
+    if not found.any():
+        return found
     possible = _closed(probability > POSSIBLE_VF, VF_HOLE)
-    found = np.convolve(likely, np.ones(SHORTEST_VF)) > 0
     for _ in range(VF_REACH):
         found = possible & (np.convolve(found, np.ones(3))[1:-1] > 0)
     return found

@@ -77,7 +77,8 @@ class Composer:
             part = signal[:, int(max(start, 0) * WORKING_FS) : int(stop * WORKING_FS)]
             fade = np.minimum(np.arange(part.shape[1]), np.arange(part.shape[1])[::-1]) / 12
             waves = self.baselines.atrial_waves(part.shape[1], flutter_s, own.p_wave, rng)
-            part += waves * fade.clip(max=1)
+            # Where the QRS is small they rival it, and are still no ventricular fibrillation.
+            part += waves * fade.clip(max=1) * (rng.uniform(2, 4) if rng.random() < 0.1 else 1)
         clip = Clip(signal, beats.astype(float), symbols, p_waves=np.sort(p_peaks))
         clip.rhythm = rhythm_labels.by_beat(beats, flags)
         if marked:
