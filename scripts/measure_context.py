@@ -24,7 +24,9 @@ def _fold(run: Run) -> Model:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sweep", nargs="?", type=Path, help="of experiment=context_folds")
-    parser.add_argument("--run", type=Path, metavar="DIR", help="another seed of the shipped recipe")
+    parser.add_argument(
+        "--run", type=Path, metavar="DIR", help="another seed of the shipped recipe"
+    )
     parser.add_argument("--irhythm", type=Path, metavar="DIR", help="Hannun's test strips")
     parser.add_argument("--cpsc2019", type=Path, metavar="DIR", help="that challenge's strips")
     args = parser.parse_args()

@@ -1,3 +1,5 @@
+from collections import Counter
+
 import numpy as np
 import pytest
 
@@ -5,13 +7,14 @@ from ecgnet.data.augment.clips import at_speed, cubic, record_clip
 from ecgnet.data.augment.composer import Composer
 from ecgnet.data.augment.conduction import SINUS_P, conduct
 from ecgnet.data.augment.random_rhythms import random_rhythm
+from ecgnet.data.augment.rhythm_labels import AF, AV_BLOCK, SINUS, WENCKEBACH
 from ecgnet.data.corpus import _hold_out
 from ecgnet.detection.frames import STRIDE, decode
 from ecgnet.dsp.working_rate import WORKING_FS
 from ecgnet.records.simulator import simulate
 
 
-def test_made_up_ectopic_beats_are_early_and_no_interval_is_impossible():
+def test_synthetic_ectopic_beats_are_early_and_no_interval_is_impossible():
     early = {"A": [], "V": [], "N": []}
     for seed in range(100):
         times, _, symbols = zip(*random_rhythm(np.random.default_rng(seed), 200).qrs, strict=True)
@@ -23,8 +26,21 @@ def test_made_up_ectopic_beats_are_early_and_no_interval_is_impossible():
     assert min(np.mean(early["A"]), np.mean(early["V"])) > 0.85 > 0.25 > np.mean(early["N"])
 
 
+def test_p_waves_outnumber_the_beats_in_a_block_and_are_missing_in_af():
+    waves, beats = Counter(), Counter()
+    for seed in range(300):
+        rhythm = random_rhythm(np.random.default_rng(seed), 60, episodes=1)
+        times = np.array([time for time, *_ in rhythm.qrs])
+        owners = np.searchsorted(times, [time - 0.01 for time, _ in rhythm.p_waves])
+        waves.update(rhythm.flags[owners[owners < len(times)]].tolist())
+        beats.update(rhythm.flags.tolist())
+    share = {flag: waves[flag] / beats[flag] for flag in (SINUS, AF, WENCKEBACH, AV_BLOCK)}
+    assert share[AF] < 0.01
+    assert 0.95 < share[SINUS] < 1.05 < 1.2 < share[WENCKEBACH] < 1.7 < share[AV_BLOCK]
+
+
 @pytest.mark.parametrize("seed", range(5))
-def test_a_made_up_patient_has_its_steep_slopes_at_its_beats(seed):
+def test_a_synthetic_patient_has_its_steep_slopes_at_its_beats(seed):
     composer = Composer([record_clip(simulate(patient, 120)) for patient in range(8)])
     clip = composer.compose(np.random.default_rng(seed), 100)
     slope = np.abs(np.diff(clip.signal)).sum(0)

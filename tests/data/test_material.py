@@ -7,16 +7,20 @@ import numpy as np
 import pytest
 import torch
 
-from ecgnet.data.augment import material, real_rhythms
+from ecgnet.data.augment import material, real_rhythms, rhythm_labels
 from ecgnet.data.augment.beat_excerpts import BeatExcerpts
 from ecgnet.data.augment.clip_cache import cached_clips
 from ecgnet.data.augment.detector_excerpts import DetectorExcerpts
 from ecgnet.data.augment.handheld import FS, handheld_clip
 from ecgnet.data.augment.malignant import vfdb_clip
+from ecgnet.data.augment.resting import ludb_clip
+from ecgnet.data.augment.wave_excerpts import _from_marks
 from ecgnet.data.corpus import Corpus
+from ecgnet.detection import wave_frames
 from ecgnet.dsp import stretches
 from ecgnet.dsp.working_rate import WORKING_FS
 from ecgnet.errors import EcgnetError
+from ecgnet.records.labelled import read_labelled
 from ecgnet.records.labels import EC57
 from ecgnet.records.simulator import simulate
 
@@ -50,16 +54,43 @@ def test_an_unknown_auxiliary_database_is_refused():
         material.gather(Corpus(DATA | {"auxiliary": ["cudb"]}), {})
 
 
-@pytest.mark.parametrize("name", material.AUXILIARY)
+@pytest.mark.parametrize("name", [*material.AUXILIARY, "ludb"])
 def test_each_patient_is_held_out_by_one_fold(database, name):
     folder = database(name)
     shipped, for_the_card = material.split(name, folder, {"fold": None})
     folds = [material.split(name, folder, {"fold": k, "folds": 3}) for k in range(3)]
     assert sorted(each for _, held in folds for each in held) == sorted(shipped)
-    assert bool(for_the_card) == (name == "cinc2017")
-    patient = (lambda record: record[:-1]) if name == "ltstdb" else str
+    assert bool(for_the_card) == (name in ("cinc2017", "ecg-arrhythmia", "ludb"))
+    patient = (lambda record: record.name[:-1]) if name == "ltstdb" else str
     for train, held in folds:
         assert not set(map(patient, train)) & set(map(patient, held + for_the_card))
+
+
+def test_a_full_download_trains_on_the_pinned_records_only(tmp_path):
+    for name in ("s1", "s2", "s3"):
+        (tmp_path / f"{name}.hea").touch()
+    data = {"fold": None, "pinned": {"ltstdb": "s3 s1"}}
+    assert material.split("ltstdb", tmp_path, data) == ([tmp_path / "s1", tmp_path / "s3"], [])
+    (tmp_path / "s3.hea").unlink()
+    with pytest.raises(EcgnetError, match=r"s3 among them.*ecgnet fetch ltstdb"):
+        material.split("ltstdb", tmp_path, data)
+
+
+def test_a_database_without_rhythm_marks_teaches_nothing_about_af(database):
+    clip = material.record_clip(read_labelled(database("svdb") / "865"))
+    assert (clip.rhythm[:, 1] & rhythm_labels.FIBRILLATING == rhythm_labels.FIBRILLATING).all()
+    assert not len(clip.af)
+
+
+def test_the_delineators_targets_decode_to_the_cardiologists_marks(database):
+    clip = ludb_clip(database("ludb") / "data" / "2")
+    frames = np.arange(0, clip.signal.shape[1], wave_frames.STRIDE)
+    target = _from_marks(clip, 1, frames, 1.0).clip(min=0)
+    found = wave_frames.decode(np.vstack([target, 0 * frames]), clip.beats)
+    for kind, ours in enumerate(found[:3]):
+        marked = clip.waves[(clip.waves[:, 0] == 1) & (clip.waves[:, 1] == kind), 2:]
+        assert len(marked) > 5
+        np.testing.assert_allclose(ours[~np.isnan(ours[:, 0]), ::2], marked[:, ::2], atol=0.3)
 
 
 def handheld_lead(ectopic):
@@ -112,7 +143,7 @@ def test_cached_clips_come_back_whole_until_a_file_changes(tmp_path):
 
 def test_only_regular_vt_teaches_that_it_is_not_vf(database):
     regular, decayed = (vfdb_clip(database("vfdb") / name) for name in ("611", "427"))
-    assert np.diff(regular.unknown_rhythm).sum() < 0.2 * np.diff(regular.vt).sum()
+    assert np.diff(regular.unknown_vf).sum() < 0.2 * np.diff(regular.vt).sum()
     assert 120 < 60 * WORKING_FS / np.median(np.diff(regular.beats)) < 180
     assert not len(regular.vf)
     assert np.diff(decayed.vf).sum() > 60 * WORKING_FS
@@ -120,8 +151,8 @@ def test_only_regular_vt_teaches_that_it_is_not_vf(database):
 
 def test_real_af_is_played_with_normal_beats(database):
     folder = database("vitaldb-arrdb")
-    names = real_rhythms.record_names("vitaldb-arrdb", folder)[:40]
-    series = [real_rhythms.read_series("vitaldb-arrdb", folder / name) for name in names]
+    paths = material.split("vitaldb-arrdb", folder, {"fold": None})[0][:40]
+    series = [real_rhythms.read_series("vitaldb-arrdb", path) for path in paths]
     rhythms, rng = real_rhythms.RealRhythms(series, 100), np.random.default_rng(0)
     in_af = [each for _ in range(30) if not (each := rhythms.draw(rng)).p_waves]
     assert len(in_af) >= 3

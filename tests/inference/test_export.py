@@ -2,25 +2,37 @@ import numpy as np
 import torch
 
 from ecgnet.cli import main
+from ecgnet.detection.wave_frames import net_input
 from ecgnet.inference.export import export
 from ecgnet.inference.labeller import load_labeller
 from ecgnet.inference.pipeline import Pipeline
-from ecgnet.inference.shipped import OnnxEngine, OnnxFinder
-from ecgnet.inference.torch_engine import TorchEngine, TorchFinder
+from ecgnet.inference.shipped import WEIGHTS, OnnxEngine, OnnxFinder, delineate
+from ecgnet.inference.torch_engine import TorchDelineator, TorchEngine, TorchFinder
 from ecgnet.records.recording import Recording
 from ecgnet.records.simulator import simulate
 
 
-def test_onnx_runtime_and_torch_agree(tmp_path):
+def test_a_run_exports_to_files_that_agree_with_its_checkpoint(tmp_path):
     brief = ["data=simulated", "data.test=[12]", "trainer.max_epochs=2", "pictures=false"]
     brief += ["detector.training.trainer.max_epochs=8", "detector.training.feed.batch_size=8"]
     assert main(["train", "model=context", *brief, f"hydra.run.dir={tmp_path}"]) == 0
-    labeller = load_labeller(tmp_path)
-    export(labeller, tmp_path / "onnx", {})
+    export(load_labeller(tmp_path), tmp_path / "onnx", {})
     assert not any(b"site-packages" in path.read_bytes() for path in (tmp_path / "onnx").iterdir())
-    quick = Pipeline(OnnxFinder(tmp_path / "onnx"), OnnxEngine(tmp_path / "onnx"))
-    eager = Pipeline(TorchFinder(labeller.detector), TorchEngine(labeller))
+    assert_agree(tmp_path / "onnx")
 
+
+def test_the_shipped_onnx_files_are_the_shipped_checkpoint():
+    assert_agree(WEIGHTS)
+    inputs = net_input(simulate(16, 30, 120).recording.signal.T, np.arange(50, 3500, 100))
+    net = TorchDelineator(load_labeller(WEIGHTS).delineator)
+    for leads in (inputs, inputs[1:]):
+        np.testing.assert_allclose(delineate(leads), net(leads), atol=1e-3)
+
+
+def assert_agree(folder):
+    labeller = load_labeller(folder)
+    quick = Pipeline(OnnxFinder(folder), OnnxEngine(folder))
+    eager = Pipeline(TorchFinder(labeller.detector), TorchEngine(labeller))
     signal = simulate(16, 700, 250).recording.signal
     half_dead = np.column_stack([signal, np.zeros_like(signal[:, 0])])
     half_dead[20_000:120_000, 0] = np.nan

@@ -117,14 +117,18 @@ def test_vf_is_an_episode_with_no_beats_wherever_pieces_end(database):
 def test_held_out_handheld_recordings_stay_at_the_model_cards_level(database):
     folder, annotator = database("cinc2017"), load_annotator()
     rated, summaries = ratings(folder), {"N": [], "A": [], "O": [], "~": []}
-    for name in split("cinc2017", folder, {"fold": None})[1]:
+    false = 0
+    for name in (path.name for path in split("cinc2017", folder, {"fold": None})[1]):
         recording = Recording(name, read_lead(folder / name)[:, None], 300, ("I",))
         beats = annotator(recording)
         summary = summarise(beats, recording)
         af_s = sum(each.end_s - each.start_s for each in beats.episodes if each.rhythm == "AF")
         summaries[rated[name]].append(summary | {"af": af_s > summary["readable_s"] / 2})
+        if rated[name] == "N":
+            false += bool({each.rhythm for each in beats.rhythms} - {"sinus", "noise"})
     normal, noisy = summaries["N"], summaries["~"]
-    assert np.mean([each["classes"]["V"]["count"] > 0 for each in normal]) <= 0.04
+    assert false <= 0.03 * len(normal)
+    assert np.mean([each["classes"]["V"]["count"] > 0 for each in normal]) <= 0.02
     assert np.mean([each["good_percent"] for each in normal]) >= 93
     assert np.mean([each["good_percent"] < 70 for each in noisy]) >= 0.7
     called = sum(each["af"] for group in summaries.values() for each in group)

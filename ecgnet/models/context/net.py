@@ -143,7 +143,7 @@ class ContextNet(Classifier):
         p_waves = None
         if self.atria:
             read, p_waves = self.atria(sized[..., -STRIP:] * polarity, rr, kinship, weight)
-            lead = lead + read
+            lead, p_waves = lead + read, p_waves + 30 * (alive - 1)
         evidence, trust = self.lead(lead).chunk(2, dim=-1)
         trust = (trust if self.uses["lead_weights"] else 0 * trust) + 30 * (alive - 1)
         evidence = self.drop(weigh_leads(evidence, trust).transpose(1, 2)).transpose(1, 2)
