@@ -1,4 +1,16 @@
 _target_: ecgnet.features.context.ContextFeatures
 wavelets: true
 roughness: true
-atria: true  # with it the model reads P waves, and names rhythms
+atria: true  # a net of their own follows the P waves; with it the model names rhythms
+training:  # of that net, before the classifier's
+  feed:
+    _target_: ecgnet.data.augment.atrial_excerpts.AtrialExcerpts
+    batch_size: 32
+    composed: 0.68
+    noisy: 0.22
+  optimizer:
+    _target_: ecgnet.optim.muon.Muon
+    lr: 0.006
+    weight_decay: 0.02
+  trainer:
+    max_epochs: 43

@@ -6,14 +6,12 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from ecgnet.detection.base import Detector
-from ecgnet.detection.frames import BLOCK, STRIDE, Frames, decode
+from ecgnet.detection.frames import BLOCK, Frames, decode
 from ecgnet.detection.grading import FRAMES_PER_SECOND, Grader
+from ecgnet.detection.layers import FRAMES_PER_BLOCK, Magnitudes, Residual, by_block, conv
 from ecgnet.dsp.leads import weigh_leads
 from ecgnet.dsp.precision import full_precision
 from ecgnet.dsp.resample import to_working_rate
-from ecgnet.dsp.spline import impulse_responses
-
-FRAMES_PER_BLOCK = BLOCK // STRIDE
 
 
 class LearnedDetector(Detector):
@@ -38,51 +36,41 @@ class LearnedDetector(Detector):
         return Frames(*(each.float().cpu().numpy() for each in self.net.frames(working)))
 
 
-class QrsNet(nn.Module):
-    """Each lead is read by the same layers; a learned gate then weighs the leads frame by frame.
-
-    The layers are Conv2d of height one, for which torch and ONNX Runtime have faster kernels.
-    """
+class QrsNet(Magnitudes):
+    """Each lead is read by the same layers; a learned gate then weighs the leads frame by frame."""
 
     classes = ()
-    bank: Tensor
-    neighbours: Tensor
     knows_vf: Tensor
 
     def __init__(self, width: int, grades: bool = False) -> None:
-        super().__init__()
-        self.register_buffer("bank", impulse_responses(4), persistent=False)
-        blocks = torch.tensor([1.0, 1, 2, 3, 4, 5, 4, 3, 2, 1, 1])
-        self.register_buffer("neighbours", blocks.view(1, 1, 1, -1), persistent=False)
-        self.mix = nn.Parameter(torch.randn(width, 4, 13) / 7)  # of scales and lags
-        self.lead_layers = nn.ModuleList(_Residual(width, d) for d in (1, 3, 9))
-        self.surroundings = _conv(2 * width, width, 5)
-        self.gate = _conv(width, 1)
+        super().__init__(width)
+        self.lead_layers = nn.ModuleList(Residual(width, d) for d in (1, 3, 9))
+        self.surroundings = conv(2 * width, width, 5)
+        self.gate = conv(width, 1)
         dilations = (14, 5, 2) if grades else (5, 2)
-        self.joint_layers = nn.ModuleList(_Residual(width, d) for d in dilations)
-        self.beat = _conv(width, 2)
+        self.joint_layers = nn.ModuleList(Residual(width, d) for d in dilations)
+        self.beat = conv(width, 2)
         self.grader = Grader(width) if grades else None
         if not grades:
-            self.noise = nn.Sequential(_conv(width, 16, 3), nn.ReLU(), _conv(16, 1, 3))
+            self.noise = nn.Sequential(conv(width, 16, 3), nn.ReLU(), conv(16, 1, 3))
         # A net that was never shown VF must not claim that a recording has none.
         self.register_buffer("knows_vf", torch.tensor(False), persistent=grades)
 
     def forward(self, signal: Tensor, beats_only: bool = False) -> tuple[Tensor, ...]:
         """(batch, leads, whole blocks at the working rate) to `Frames`, with logits of presence."""
         batch, leads, samples = signal.shape
-        with full_precision(signal.device):
-            h, alive, size = self._magnitudes(signal.reshape(-1, 1, 1, samples))
+        h, alive, size = self.magnitudes(signal.reshape(-1, 1, 1, samples))
         first, *others = self.lead_layers
         h = first(h)
         window = (1, FRAMES_PER_BLOCK)
         summary = torch.cat([F.avg_pool2d(h, window), F.max_pool2d(h, window)], dim=1)
-        h = _by_block(h) + self.surroundings(summary)[..., None]
+        h = by_block(h) + self.surroundings(summary)[..., None]
         h = h.flatten(3)
         for layer in others:
             h = layer(h)
         block_trust = None
         if leads > 1:
-            trust = _by_block(self.gate(h)) + 30 * (alive[..., None] - 1)
+            trust = by_block(self.gate(h)) + 30 * (alive[..., None] - 1)
             block_trust = trust.mean(-1).reshape(batch, leads, -1, 1)
             h = weigh_leads(*(each.unflatten(0, (batch, leads)) for each in (h, trust.flatten(3))))
         for layer in self.joint_layers:
@@ -119,55 +107,8 @@ class QrsNet(nn.Module):
             loss = loss + 0.15 * _grade_loss(vf, is_vf, FRAMES_PER_SECOND)
         return loss
 
-    def _magnitudes(self, signal: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Filter outputs that depend on neither sign, unit nor offset; which blocks live; and the
-        factor that each was scaled by.
-        """
-        # The fixed wavelet bank and the learned layer after it are folded into one kernel.
-        taps = self.bank.shape[1]
-        kernel = F.conv1d(self.mix, self.bank.flip(-1)[None], padding=taps - 1)[:, None]
-        reach = kernel.shape[-1] // 2
-        padded = F.pad(signal, (reach, reach, 0, 0), "replicate")
-        h = F.conv2d(padded, kernel, stride=(1, STRIDE)).abs()
-        if not torch.compiler.is_exporting():  # torch is quicker so
-            h = h.contiguous(memory_format=torch.channels_last)
-        peak = F.max_pool2d(h, (1, FRAMES_PER_BLOCK)).mean(1, keepdim=True)
-        # On a level signal, rounding errors are all that the filters give.
-        alive = (peak > (2e-5 * signal[..., ::BLOCK].abs()).clamp(min=1e-20)).float()
-
-        def around(values: Tensor) -> Tensor:
-            return F.conv2d(values, self.neighbours, padding=(0, self.neighbours.shape[-1] // 2))
-
-        typical = around(alive * peak.clamp(min=1e-20).log()) / around(alive).clamp(min=1)
-        size = 4 * alive / typical.exp()
-        h = (_by_block(h) * size[..., None]).flatten(3)
-        return (h + 0.02).sqrt(), alive, size
-
-
-class _Residual(nn.Conv2d):
-    """relu(h + conv(h)), with the sum folded into the kernel so that it runs as one operator."""
-
-    identity: Tensor
-
-    def __init__(self, width: int, dilation: int) -> None:
-        super().__init__(width, width, (1, 3), padding=(0, dilation), dilation=(1, dilation))
-        identity = nn.init.dirac_(torch.empty_like(self.weight))
-        self.register_buffer("identity", identity, persistent=False)
-
-    def forward(self, h: Tensor) -> Tensor:
-        kernel = self.weight + self.identity
-        return F.relu(F.conv2d(h, kernel, self.bias, 1, self.padding, self.dilation))
-
 
 def _grade_loss(logits: Tensor, target: Tensor, frames: int) -> Tensor:
     target = target.unflatten(1, (-1, frames))
     known = (target >= 0).all(2).to(target.dtype)
     return F.binary_cross_entropy_with_logits(logits, target.mean(2) * known, known)
-
-
-def _conv(inputs: int, outputs: int, taps: int = 1) -> nn.Conv2d:
-    return nn.Conv2d(inputs, outputs, (1, taps), padding=(0, taps // 2))
-
-
-def _by_block(frames: Tensor) -> Tensor:
-    return frames.unflatten(3, (-1, FRAMES_PER_BLOCK))

@@ -1,17 +1,18 @@
 """What the context model sees of a beat: three wavelet scales per lead, and its RR intervals."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ecgnet.detection.atrial import AtrialNet
+from ecgnet.detection.frames import BLOCK, STRIDE
 from ecgnet.dsp.precision import full_precision
 from ecgnet.dsp.resample import to_working_rate
 from ecgnet.dsp.spline import SplineBank
 from ecgnet.dsp.working_rate import WORKING_FS, locate
 from ecgnet.features.base import FeatureSet
+from ecgnet.records.rhythms import ATRIAL_RHYTHMS
 
 # Wavelet scale, and working samples from the beat. Scales 2, 3 and 4 pass about 6–32, 3–15 and
 # 1–8 Hz at this rate.
@@ -25,18 +26,19 @@ SHAPE = 60  # numbers of shape; last come the seconds before and after the beat,
 WINDOW = range(-51, 66)
 ZONES = (-50, -32, -12, 14, 40, 65)  # their bounds; the third is the QRS
 ROUGHNESS = 2 * (len(ZONES) - 1)  # numbers: the RMS slope and curvature in each zone
-# The strip: scale 3 at 40 Hz, from 0.55 s before the beat to 1.3 s after it, without its QRS.
-STRIP_LAGS = (*range(-66, -8, 3), *range(12, 154, 3))
-STRIP, PATCHES = len(STRIP_LAGS), 17  # a patch is 0.1 s
-STRIP_WINDOW = range(-75, 163)
+# Frames around the beat at which the track of P waves is read: 0.6 s before it, to 1.4 s after.
+P_LAGS = range(-9, 22)
+ATRIA = len(P_LAGS) + 2 * len(ATRIAL_RHYTHMS)  # numbers; the rhythms are those before and after it
 
 
 class ContextFeatures(FeatureSet):
     """Without `wavelets`, the same samples of the ECG itself: an ablation.
 
     `roughness` adds how much the signal moves around the beat. That shows local noise, and, being
-    zero, where an edge or a gap cuts the beat off. `atria` adds the strip, in which P waves are
-    looked for; it is zero from the QRS complexes beside the beat on.
+    zero, where an edge or a gap cuts the beat off.
+
+    `atria` adds what the atrial net says, alike for every lead. That net is trained before the
+    classifier, and then stays as it is.
     """
 
     layout = "sequence"
@@ -45,21 +47,26 @@ class ContextFeatures(FeatureSet):
     leads = None
     filters: Tensor
     zones: Tensor
-    strip_filters: Tensor
-    strip_lags: Tensor
 
     def __init__(self, wavelets: bool = True, roughness: bool = False, atria: bool = False) -> None:
         super().__init__()
-        self.roughness, self.atria = roughness, atria
-        self.size = SHAPE + ROUGHNESS * roughness + STRIP * atria + 2
-        self.window = STRIP_WINDOW if atria else WINDOW
-        strip = _responses(STRIP_WINDOW, 3, STRIP_LAGS, wavelets)
-        self.register_buffer("strip_filters", strip, persistent=False)
-        self.register_buffer("strip_lags", torch.tensor(STRIP_LAGS) / WORKING_FS, persistent=False)
+        self.roughness = roughness
+        self.size = SHAPE + ROUGHNESS * roughness + ATRIA * atria + 2
+        self.net = AtrialNet() if atria else None
         inner = torch.arange(WINDOW.start + 1, WINDOW.stop - 1)[:, None]
         zones = (inner >= torch.tensor(ZONES[:-1])) & (inner < torch.tensor(ZONES[1:]))
         self.register_buffer("zones", zones / zones.sum(0), persistent=False)
-        at = torch.cat([_responses(WINDOW, *part, wavelets) for part in PARTS.values()], dim=1)
+        # The bank's response to each sample of the window. Filtering windows rather than the
+        # whole signal is then one matrix product.
+        impulses = torch.eye(len(WINDOW))
+        scales = SplineBank(4)(impulses)
+        if not wavelets:
+            scales = (impulses - 1 / len(WINDOW))[:, None].expand_as(scales)
+        columns = [
+            scales[:, scale - 1, [lag - WINDOW.start for lag in lags]]
+            for scale, lags in PARTS.values()
+        ]
+        at = torch.cat(columns, dim=1)
         # A beat falls between samples: the value, slope and curvature give a parabola to it.
         earlier, later = at.roll(-1, 0), at.roll(1, 0)
         filters = torch.cat([at, (later - earlier) / 2, (later + earlier) / 2 - at], dim=1)
@@ -72,21 +79,26 @@ class ContextFeatures(FeatureSet):
             torch.as_tensor(each, device=signal.device) for each in locate(beats.cpu().numpy(), fs)
         )
         with full_precision(signal.device):
-            return self.at(to_working_rate(signal, fs), nearest, fraction)
+            signal = to_working_rate(signal, fs)
+            return self.at(signal, nearest, fraction, self._tracks(signal))
 
-    def describe(self, signal: Tensor, beats: Tensor) -> Tensor:
-        """`beats` may be fractional."""
+    def describe(self, signal: Tensor, beats: Tensor, tracks: Tensor | None = None) -> Tensor:
+        """`beats` may be fractional. `tracks` are the atrial net's, if they are at hand."""
         with full_precision(signal.device):
-            return self.at(signal, beats.round().long(), (beats - beats.round()).float())
+            tracks = self._tracks(signal) if tracks is None else tracks
+            return self.at(signal, beats.round().long(), (beats - beats.round()).float(), tracks)
 
-    def at(self, signal: Tensor, nearest: Tensor, fraction: Tensor) -> Tensor:
-        lags = torch.arange(self.window.start, self.window.stop, device=signal.device)
+    def at(
+        self, signal: Tensor, nearest: Tensor, fraction: Tensor, tracks: Tensor | None = None
+    ) -> Tensor:
+        """Tracks of zeros say that the atria were not looked at."""
+        lags = torch.arange(WINDOW.start, WINDOW.stop, device=signal.device)
         where = (nearest[:, None] + lags).clamp(0, signal.shape[-1] - 1).flatten()
-        whole = signal.gather(1, where.expand(signal.shape[0], -1)).unflatten(1, (-1, len(lags)))
-        level = whole[..., -self.window.start, None]
-        whole = whole - level
-        windows = whole[..., WINDOW.start - self.window.start : WINDOW.stop - self.window.start]
-        value, slope, curve = (windows @ self.filters).split(SHAPE, dim=-1)
+        windows = signal.gather(1, where.expand(signal.shape[0], -1)).unflatten(
+            1, (-1, len(WINDOW))
+        )
+        level = windows[..., -WINDOW.start, None]
+        value, slope, curve = ((windows - level) @ self.filters).split(SHAPE, dim=-1)
         shape = value + fraction[:, None] * (slope + fraction[:, None] * curve)
         # A dead lead holds nothing but rounding errors, and must not look like a small live one.
         is_alive = shape[..., QRS].abs().amax(-1, keepdim=True) > 2e-5 * level.abs()
@@ -94,20 +106,31 @@ class ContextFeatures(FeatureSet):
             steps = windows.diff()
             changes = (steps[..., 1:], steps.diff())
             shape = torch.cat([shape, *((c.square() @ self.zones).sqrt() for c in changes)], dim=-1)
-        rr = (nearest.diff() + fraction.diff()) / WORKING_FS
-        if self.atria:
-            before, after = (pad(rr, side, value=9.0)[:, None] for side in ((1, 0), (0, 1)))
-            is_between = (self.strip_lags > 0.09 - before) & (self.strip_lags < after - 0.07)
-            shape = torch.cat([shape, whole @ self.strip_filters * is_between], dim=-1)
         shape = shape * is_alive
+        rr = (nearest.diff() + fraction.diff()) / WORKING_FS
         timing = torch.stack([pad(rr, (1, 0)), pad(rr, (0, 1))], dim=-1)
+        if self.net and tracks is not None:
+            timing = torch.cat([_around(tracks, nearest, fraction, timing), timing], dim=-1)
         return torch.cat([shape, timing.expand(shape.shape[0], -1, -1)], dim=-1).transpose(0, 1)
 
+    @torch.no_grad()
+    def _tracks(self, signal: Tensor) -> Tensor | None:
+        if self.net is None:
+            return None
+        return self.net.tracks(pad(signal, (0, -signal.shape[-1] % BLOCK), "replicate")[None])[0]
 
-def _responses(window: range, scale: int, lags: Sequence[int], wavelets: bool) -> Tensor:
-    """(window, lags): the bank's response to each sample of the window. Filtering windows rather
-    than the whole signal is then one matrix product.
-    """
-    impulses = torch.eye(len(window))
-    responses = SplineBank(4)(impulses)[:, scale - 1] if wavelets else impulses - 1 / len(window)
-    return responses[:, [lag - window.start for lag in lags]]
+
+def _around(tracks: Tensor, nearest: Tensor, fraction: Tensor, rr: Tensor) -> Tensor:
+    """(beats, ATRIA). The P waves are shown only between the beats on either side."""
+    lags = torch.arange(P_LAGS.start, P_LAGS.stop + 1, device=tracks.device)
+    frame, last = (nearest // STRIDE)[:, None], tracks.shape[1] - 1
+    late = (nearest[:, None] - STRIDE * frame + fraction[:, None]) / STRIDE
+    p_waves = (
+        tracks[0].gather(0, (frame + lags).clamp(0, last).flatten()).unflatten(0, (-1, len(lags)))
+    )
+    p_waves = p_waves[:, :-1] + late * p_waves.diff()
+    before, after = (WORKING_FS / STRIDE * torch.where(rr > 0, rr, 2.0)).split(1, dim=-1)
+    p_waves = p_waves * torch.minimum(before + lags[:-1], after - lags[:-1]).clamp(0.0, 1.0)
+    halfway = (frame + (torch.cat([-before, after], dim=-1) / 2).round().long()).clamp(0, last)
+    rhythms = tracks[1:].T.index_select(0, halfway.flatten()).unflatten(0, (-1, 2)).flatten(1)
+    return torch.cat([p_waves, rhythms], dim=-1)

@@ -17,6 +17,7 @@ import torch
 from torch import Tensor, nn
 from torch.export import Dim
 
+from ecgnet.detection.atrial import TRACKS
 from ecgnet.detection.frames import BLOCK
 from ecgnet.detection.learned import LearnedDetector
 from ecgnet.detection.wave_frames import COARSE, STRIDE
@@ -55,25 +56,24 @@ def export(labeller: Labeller, folder: Path, about: dict[str, Any]) -> None:
     logging.getLogger("torch.onnx").setLevel(logging.ERROR)
     warnings.filterwarnings("ignore", ".*LeafSpec", FutureWarning)
 
-    def detect(signal: Tensor) -> tuple[Tensor, ...]:
-        return detector.net.frames(signal.flatten(1))
-
     free = Dim.DYNAMIC
-    beats = torch.arange(1, 8) * 100
+    described = [torch.randn(3, 900), torch.arange(1, 8) * 100, torch.zeros(7)]
+    described += [torch.rand(TRACKS, 120)] if features.net else []
+    sizes = ({0: free, 1: free}, {0: free}, {0: free}, {1: free})[: len(described)]
     graphs: dict[str, tuple[Any, ...]] = {
-        "detector": (detect, (torch.randn(3, 5, BLOCK),), ({0: free, 1: free},)),
-        "detector_one_lead": (detect, (torch.randn(1, 5, BLOCK),), ({1: free},)),
-        "features": (
-            features.at,
-            (torch.randn(3, 900), beats, torch.zeros(7)),
-            ({0: free, 1: free}, {0: free}, {0: free}),
-        ),
+        "features": (features.at, tuple(described), sizes),
         "classifier": (
             model.evidence,
             (torch.rand(4, 9, 3, features.size),),
             ({0: free, 1: free, 2: free},),
         ),
     }
+    readers: dict[str, Any] = {"detector": lambda signal: detector.net.frames(signal.flatten(1))}
+    if atria := features.net:
+        readers["atria"] = lambda signal: atria.tracks(signal.flatten(1)[None])[0]
+    for name, read in readers.items():
+        graphs[name] = (read, (torch.randn(3, 5, BLOCK),), ({0: free, 1: free},))
+        graphs[f"{name}_one_lead"] = (read, (torch.randn(1, 5, BLOCK),), ({1: free},))
     if delineator := labeller.delineator:
         graphs["delineator"] = (
             lambda inputs: delineator.frames(inputs.flatten(1)),
@@ -95,7 +95,7 @@ def export(labeller: Labeller, folder: Path, about: dict[str, Any]) -> None:
         weight.data = weight.data.half()
     labeller.save(folder)  # for fine-tuning
     facts = {"format": FORMAT, "classes": model.classes, "rhythms": model.rhythms}
-    facts |= {"names_rhythms": model.names_rhythms, "knows_vf": bool(detector.net.knows_vf)} | about
+    facts |= {"atria": model.has_atria, "knows_vf": bool(detector.net.knows_vf)} | about
     write_text(folder / "weights.json", json.dumps(facts, indent=1) + "\n")
 
 

@@ -12,9 +12,8 @@ import numpy as np
 
 from ecgnet.dsp import stretches
 from ecgnet.inference.patterns import PATTERN_BEATS, BeatSeries, Spans
-from ecgnet.models.context.readout import ATRIAL_RHYTHMS
 from ecgnet.records.beats import Beats, Episode
-from ecgnet.records.rhythms import RHYTHM_NAMES
+from ecgnet.records.rhythms import ATRIAL_RHYTHMS, RHYTHM_NAMES
 
 TACHYCARDIA_BPM = 100
 T_END_S = 0.45  # a rhythm starts so long after the beat before its first, or halfway to it

@@ -66,7 +66,7 @@ class Judge(Protocol):
 
     classes: tuple[str, ...]
 
-    def describe(self, piece: Piece, beats: np.ndarray) -> np.ndarray: ...
+    def describe(self, piece: Piece, beats: np.ndarray, atria: bool = True) -> np.ndarray: ...
 
     def score(self, blocks: np.ndarray) -> np.ndarray: ...
 
@@ -101,7 +101,9 @@ def read_frames(frames: Frames, piece: Piece, judge: Judge | None) -> Scan:
 
         def no_beat(windows: np.ndarray) -> np.ndarray:
             shown, places = np.unique(windows, return_inverse=True)
-            features = judge.describe(piece, beats[shown])[places.reshape(windows.shape)]
+            features = judge.describe(piece, beats[shown], atria=False)[
+                places.reshape(windows.shape)
+            ]
             features[:, 0, :, -2] = features[:, -1, :, -1] = 0  # no interval beyond a window
             return judge.score(features)[..., len(judge.classes)]
 

@@ -14,10 +14,11 @@ from ecgnet.dsp.working_rate import locate
 from ecgnet.errors import EcgnetError
 from ecgnet.inference.scan import Judge, Piece, Scan, read_frames
 from ecgnet.models.context.readout import Readout, read_out
+from ecgnet.records.rhythms import ATRIAL_RHYTHMS
 
 WEIGHTS = Path(__file__).with_name("weights")
-FORMAT = 3  # of weights.json; 2 has no `names_rhythms`, and 1 neither `rhythms` nor `knows_vf`
-# Small parts stay in the processor's cache. The detector looks less than MARGIN_BLOCKS around.
+FORMAT = 3  # of weights.json; 2 has no `atria`, and 1 neither `rhythms` nor `knows_vf`
+# Small parts stay in the processor's cache. The nets look less than MARGIN_BLOCKS around.
 PART_BLOCKS = 320
 MARGIN_BLOCKS = 12
 BEATS_AT_ONCE = 1536  # times leads
@@ -38,18 +39,7 @@ class OnnxFinder:
         return read_frames(self.frames(piece), piece, judge or (own if own.rhythms else None))
 
     def frames(self, piece: Piece) -> Frames:
-        working = piece.working
-        # With no leads to weigh, the same net is a third quicker.
-        net = _graph(self.folder / f"detector{'_one_lead' if len(working) == 1 else ''}.onnx")
-        blocks = np.pad(working, ((0, 0), (0, -working.shape[1] % BLOCK)), "edge")
-        blocks = blocks.reshape(len(working), -1, BLOCK)
-        parts = []
-        for start in range(0, blocks.shape[1], PART_BLOCKS):
-            before = min(start, MARGIN_BLOCKS)
-            part = blocks[:, start - before : start + PART_BLOCKS + MARGIN_BLOCKS]
-            outputs = (each.reshape(part.shape[1], -1) for each in net(part))
-            parts.append([each[before : before + PART_BLOCKS].ravel() for each in outputs])
-        return Frames(*map(np.concatenate, zip(*parts, strict=True)))
+        return Frames(*_frame_by_frame(self.folder / "detector", piece.working))
 
 
 class OnnxEngine:
@@ -59,10 +49,16 @@ class OnnxEngine:
         self.folder = folder
         self.classes = tuple(_facts(folder)["classes"])
         self.rhythms = _facts(folder).get("rhythms", False)
-        self.names_rhythms = _facts(folder).get("names_rhythms", False)
+        self.has_atria = _facts(folder).get("atria", False)
+        self.names_rhythms = self.rhythms and self.has_atria
 
-    def describe(self, piece: Piece, beats: np.ndarray) -> np.ndarray:
-        return _graph(self.folder / "features.onnx")(piece.working, *locate(beats, piece.fs))[0]
+    def describe(self, piece: Piece, beats: np.ndarray, atria: bool = True) -> np.ndarray:
+        inputs = [piece.working, *locate(beats, piece.fs)]
+        if self.has_atria and atria:
+            inputs += _frame_by_frame(self.folder / "atria", piece.working)
+        elif self.has_atria:
+            inputs.append(np.zeros((1 + len(ATRIAL_RHYTHMS), 1), dtype=np.float32))
+        return _graph(self.folder / "features.onnx")(*inputs)[0]
 
     def score(self, blocks: np.ndarray) -> np.ndarray:
         net = _graph(self.folder / "classifier.onnx")
@@ -75,6 +71,21 @@ class OnnxEngine:
     def predict(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         probability = self.read_out(features).probability
         return np.array(self.classes)[probability.argmax(1)], probability.max(1)
+
+
+def _frame_by_frame(stem: Path, working: np.ndarray) -> list[np.ndarray]:
+    """The outputs of a net that reads whole blocks. Time is the last axis of each."""
+    # With no leads to weigh, the same net is a third quicker.
+    net = _graph(stem.with_name(f"{stem.name}{'_one_lead' if len(working) == 1 else ''}.onnx"))
+    blocks = np.pad(working, ((0, 0), (0, -working.shape[1] % BLOCK)), "edge")
+    blocks = blocks.reshape(len(working), -1, BLOCK)
+    parts = []
+    for start in range(0, blocks.shape[1], PART_BLOCKS):
+        before = min(start, MARGIN_BLOCKS)
+        part = blocks[:, start - before : start + PART_BLOCKS + MARGIN_BLOCKS]
+        outputs = [(each, each.shape[-1] // part.shape[1]) for each in net(part)]
+        parts.append([each[..., before * n : (before + PART_BLOCKS) * n] for each, n in outputs])
+    return [np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)]
 
 
 def delineate(inputs: np.ndarray, folder: Path = WEIGHTS) -> np.ndarray:

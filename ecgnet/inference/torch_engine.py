@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 import torch
 
+from ecgnet.detection.atrial import TRACKS
 from ecgnet.detection.base import Detector
 from ecgnet.detection.delineator import WaveNet
 from ecgnet.detection.learned import LearnedDetector
+from ecgnet.dsp.working_rate import locate
+from ecgnet.features.context import ContextFeatures
 from ecgnet.inference.labeller import Labeller
 from ecgnet.inference.scan import Judge, Piece, Scan, read_frames
 from ecgnet.models.context.readout import Readout
@@ -45,9 +48,13 @@ class TorchEngine:
         self.names_rhythms = getattr(self.model, "names_rhythms", False)
 
     @torch.no_grad()
-    def describe(self, piece: Piece, beats: np.ndarray) -> np.ndarray:
+    def describe(self, piece: Piece, beats: np.ndarray, atria: bool = True) -> np.ndarray:
+        features = self.labeller.features
+        if not atria and isinstance(features, ContextFeatures):
+            inputs = (piece.working, *locate(beats, piece.fs), np.zeros((TRACKS, 1), "f"))
+            return features.at(*(torch.tensor(x, device=self.device) for x in inputs)).cpu().numpy()
         signal, times = (torch.tensor(each, device=self.device) for each in (piece.signal, beats))
-        return self.labeller.features(signal, times, piece.fs).cpu().numpy()
+        return features(signal, times, piece.fs).cpu().numpy()
 
     @torch.no_grad()
     def score(self, blocks: np.ndarray) -> np.ndarray:

@@ -34,7 +34,7 @@ def first_batches(kind, relabel):
     for index, record in enumerate(corpus.train):
         symbol = np.where(drawn[record.name] | (not relabel), record.beats.symbol, "V")
         corpus.train[index] = replace(record, annotations=replace(record.beats, symbol=symbol))
-    labeller = SimpleNamespace(labels=EC57, detector=None)
+    labeller = SimpleNamespace(labels=EC57, detector=None, features=None)
     study = SimpleNamespace(config={"seed": 0}, corpus=corpus, labeller=labeller)
     study.draw = SimpleNamespace(train=drawn)
     module = kind(study, batch_size=4, composed=0.3, simulated=0, noisy=0.5)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from ecgnet.features.context import STRIP, STRIP_LAGS, ContextFeatures
+from ecgnet.features.context import ATRIA, P_LAGS, ContextFeatures
 from ecgnet.inference.labeller import lead_tensor
 from ecgnet.models.context.blocks import in_blocks
 from ecgnet.models.context.net import IDEAS, ContextNet
@@ -49,18 +49,18 @@ def test_it_runs_on_another_device():
         3,
         2,
         50,
-        5 + 1 + 7 + 17,
+        5 + 1 + 7,
     )
 
 
 def test_a_partial_label_is_met_by_any_of_its_classes():
     net = ContextNet(FEATURES.size, "NSVFQ", rhythms=True)
     rhythms = [1, 0, 0, 0, 1, 0, 0]  # sinus or junctional
-    normal_or_no_beat = torch.tensor([[[1.0, 0, 0, 0, 0, 1, *rhythms, *[-1] * 17]]])
+    normal_or_no_beat = torch.tensor([[[1.0, 0, 0, 0, 0, 1, *rhythms]]])
 
     def loss(*called):
         return net.loss(
-            20 * torch.eye(30)[list(called)].sum(0).expand(3, 1, 1, 30), normal_or_no_beat
+            20 * torch.eye(13)[list(called)].sum(0).expand(3, 1, 1, 13), normal_or_no_beat
         )
 
     assert max(loss(0, 6), loss(5, 10)) < 1e-3 < 10 < min(loss(2, 6), loss(0, 7))
@@ -70,23 +70,18 @@ def test_a_net_without_the_atria_learns_af_from_the_same_labels():
     net = ContextNet(ContextFeatures(roughness=True).size, "NSVFQ", rhythms=True)
 
     def loss(af, rhythm):
-        target = torch.cat([torch.ones(6), torch.eye(7)[rhythm].sum(0), -torch.ones(17)])
+        target = torch.cat([torch.ones(6), torch.eye(7)[rhythm].sum(0)])
         return net.loss(af * torch.eye(7)[-1].expand(3, 1, 1, 7), target[None, None])
 
     assert loss(20, [1, 2]) < 1e-3 < 10 < min(loss(-20, [1, 2]), loss(20, [0]))
     assert loss(-20, [0]) < loss(0, [0])
 
 
-def test_the_strip_holds_a_blocked_p_wave_and_no_other_qrs():
-    time, beats = torch.arange(1200) / 120, torch.tensor([200, 260, 500, 600])
-    qrs = (-(((time[:, None] - beats / 120) / 0.015) ** 2)).exp().sum(1)
-    blocked = 0.1 * (-(((time - 360 / 120) / 0.03) ** 2)).exp()
-    without, with_it = (
-        FEATURES(each[None], beats, 120)[:, 0, -STRIP - 2 : -2] for each in (qrs, qrs + blocked)
-    )
-    assert without.abs().max() < 0.2 * with_it.abs().max()
-    beat, place = divmod(int(with_it.abs().argmax()), STRIP)
-    assert (beat, STRIP_LAGS[place]) == (1, pytest.approx(100, abs=6))
+def test_each_beat_is_shown_the_p_waves_between_its_neighbours():
+    beats, tracks = torch.tensor([200, 296, 500, 600]), torch.zeros(8, 150)
+    tracks[0, 45] = 1  # at sample 360
+    found = FEATURES.describe(SIGNAL[:, :1200], beats.float(), tracks)[:, 0, -ATRIA - 2 :]
+    assert found[:, : len(P_LAGS)].nonzero().tolist() == [[1, P_LAGS.index(8)]]
 
 
 @pytest.mark.parametrize(("beats", "belief", "called"), [(60, 0.7, 0), (60, 0.9, 60), (5, 0.7, 5)])

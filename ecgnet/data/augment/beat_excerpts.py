@@ -1,12 +1,14 @@
 """Runs of detections for the context model, the detector's own mistakes among them."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor, nn
 
 from ecgnet.data.augment import rhythm_labels
 from ecgnet.data.augment.clips import ANY, Clip, at_speed, infant_speed, log_uniform, random_speed
@@ -14,19 +16,17 @@ from ecgnet.data.augment.endless import Endless, Lottery
 from ecgnet.data.augment.noise import mix_leads
 from ecgnet.data.modules import Excerpt
 from ecgnet.data.study import Study
-from ecgnet.detection.frames import BLOCK, REFRACTORY_S, candidates
+from ecgnet.detection.frames import BLOCK, REFRACTORY_S, STRIDE, candidates
 from ecgnet.detection.learned import LearnedDetector
 from ecgnet.dsp import stretches
 from ecgnet.dsp.working_rate import WORKING_FS
-from ecgnet.features.context import PATCHES, STRIP_LAGS
 from ecgnet.inference.screening import CLOSEST_S, CUT_OFF_S, FAINTEST
+from ecgnet.models.base import Batch
 from ecgnet.models.context.blocks import BLOCK_BEATS
-from ecgnet.models.context.readout import ATRIAL_RHYTHMS
 from ecgnet.records.labels import EC57, UNSCORED, LabelSet
 
 NO_BEAT = "|"  # WFDB's symbol for an artefact that looks like a QRS
 _ECTOPIC = list("AaJSVEF")
-_PATCH_LAGS = np.reshape(STRIP_LAGS, (PATCHES, -1)).mean(1)
 
 
 @dataclass
@@ -51,14 +51,15 @@ class BeatExcerpts(Endless):
 
     REUSE = 3
     # Beats in a run: of a Holter block, a minute, a watch's recording and a strip; and its chance.
-    LENGTHS = ((BLOCK_BEATS, 0.32), (64, 0.08), (36, 0.2), (22, 0.28), (12, 0.08), (8, 0.04))
+    LENGTHS = ((BLOCK_BEATS, 0.4), (64, 0.08), (36, 0.18), (22, 0.22), (12, 0.08), (8, 0.04))
     HANDHELD, SHORT = 0.38, 0.4  # shares of the short one-lead runs, and of the shortest runs
-    MALIGNANT, DETECTED, INFANTS = 0.04, 0.4, 0.06
+    MALIGNANT, DETECTED, INFANTS, WITHOUT_ATRIA = 0.04, 0.4, 0.06, 0.1
 
     def __init__(self, study: Study, **settings: Any) -> None:
         super().__init__(study, **settings)
         detector = study.labeller.detector
         self.detector = detector.net if isinstance(detector, LearnedDetector) else None
+        self.features: Any = study.labeller.features
         records, handheld = self.material.records, self.material.handheld
         short = self.material.short
         # A record with many ectopic beats has more to teach.
@@ -77,7 +78,7 @@ class BeatExcerpts(Endless):
     def excerpts_in(self, clip: Clip) -> float:
         return len(clip.beats) / BLOCK_BEATS
 
-    def batch(self, rng: np.random.Generator) -> list[Excerpt]:
+    def batch(self, rng: np.random.Generator) -> Batch | list[Excerpt]:
         lengths, chances = zip(*self.LENGTHS, strict=True)
         length = min(int(rng.choice(lengths, p=chances)), self.longest)
         leads = 1 if rng.random() < (0.8 if length < 64 else 0.4) else 2
@@ -87,7 +88,7 @@ class BeatExcerpts(Endless):
             cuts = [self._cut(leads, length, rng) for _ in range(wanted)]
             self._detect([cut for cut in cuts if cut.found is None], rng)
             excerpts += [each for cut in cuts if (each := self._excerpt(cut, length, rng))]
-        return excerpts
+        return self._described(excerpts, rng) if getattr(self.features, "net", None) else excerpts
 
     def _cut(self, leads: int, length: int, rng: np.random.Generator) -> _Cut:
         speed, noisy = random_speed(rng, 0.82, 1.22), self.noisy
@@ -105,7 +106,7 @@ class BeatExcerpts(Endless):
             else:
                 if length >= 64:
                     clip = self._synthetic(rng) or self.records.draw(rng)
-                elif rng.random() < 1.9 * self.composed:
+                elif rng.random() < 1.6 * self.composed:
                     # A strip shows one patient's rhythm once, so each has a patient of its own.
                     clip, noisy = self.material.synthetic_patient(rng, length + 8), 0.7 * noisy
                 else:
@@ -139,23 +140,30 @@ class BeatExcerpts(Endless):
         return cut
 
     @torch.no_grad()
+    def _described(self, excerpts: list[Excerpt], rng: np.random.Generator) -> Batch:
+        """The atrial net is much quicker on many excerpts at once, so it runs here."""
+        net, features = self.features.net, {}
+        for some, signals in _in_few_shapes([each.signal.numpy() for each in excerpts], net):
+            for index, signal, tracks in zip(some, signals, net.tracks(signals), strict=True):
+                own, beats = (
+                    excerpts[index].signal.shape[1],
+                    excerpts[index].beats.to(signal.device),
+                )
+                # Screening does without the atria.
+                tracks = tracks[:, : own // STRIDE + 1] * (rng.random() > self.WITHOUT_ATRIA)
+                features[index] = self.features.describe(signal[:, :own], beats, tracks)
+        inputs = torch.stack([features[index] for index in range(len(excerpts))])
+        return Batch(inputs, torch.stack([each.target for each in excerpts]))
+
+    @torch.no_grad()
     def _detect(self, cuts: list[_Cut], rng: np.random.Generator) -> None:
-        cuts.sort(key=lambda cut: -cut.signal.shape[1])
-        while cuts:
-            assert self.detector is not None
-            # torch prepares a convolution anew for each shape, so the shapes are kept few.
-            blocks = 1.3 ** math.ceil(math.log(cuts[0].signal.shape[1] / BLOCK + 1e-6, 1.3))
-            samples = math.ceil(blocks) * BLOCK
-            alike = sum(cut.signal.shape[1] > 0.6 * samples - BLOCK for cut in cuts)
-            alike = 1 << alike.bit_length() - 1
-            some, cuts = cuts[:alike], cuts[alike:]
-            signals = np.empty((len(some), len(some[0].signal), samples), dtype=np.float32)
-            for row, cut in zip(signals, some, strict=True):
-                row[:], row[:, : cut.signal.shape[1]] = cut.signal[:, -1:], cut.signal
-            device = next(self.detector.parameters()).device
-            outputs = self.detector(torch.from_numpy(signals).to(device), beats_only=True)
+        if self.detector is None:
+            return
+        for some, signals in _in_few_shapes([cut.signal for cut in cuts], self.detector):
+            outputs = self.detector(signals, beats_only=True)
             presences, offsets = outputs[0].sigmoid().cpu().numpy(), outputs[1].cpu().numpy()
-            for cut, presence, offset in zip(some, presences, offsets, strict=True):
+            for index, presence, offset in zip(some, presences, offsets, strict=True):
+                cut = cuts[index]
                 # As the detections stand before they are screened, or after.
                 rules = (FAINTEST, CLOSEST_S) if rng.random() < 0.6 else (0.5, REFRACTORY_S)
                 fine, length = 10 * WORKING_FS, 10 * cut.signal.shape[1]
@@ -192,21 +200,26 @@ class BeatExcerpts(Endless):
         allowed = np.stack(
             [_allowed(kind, tuple(self.labels.symbols.items())) for kind in kinds.tolist()]
         )[which]
-        rhythms = rhythm[:, None] >> np.arange(len(ATRIAL_RHYTHMS)) & 1
-        p_waves = _p_wave_targets(found, (clip.p_waves - cut.start) / cut.speed)
-        target = np.column_stack([allowed, rhythms, p_waves]).astype(np.float32)
+        target = np.vstack([allowed.T, rhythm_labels.as_rows(rhythm)], dtype=np.float32).T
         return Excerpt(*map(torch.from_numpy, (signal, found.astype(np.float32), target)))
 
 
-def _p_wave_targets(beats: np.ndarray, p_waves: np.ndarray) -> np.ndarray:
-    """(beats, patches): how near a P wave's peak is; UNSCORED if unknown, or outside the strip."""
-    if not len(p_waves):
-        return np.full((len(beats), PATCHES), UNSCORED)
-    places = beats[:, None] + _PATCH_LAGS
-    nearest = p_waves[np.searchsorted((p_waves[1:] + p_waves[:-1]) / 2, places)]
-    is_shown = places > np.append(-12, beats[:-1])[:, None] + 12
-    is_shown &= places < np.append(beats[1:], beats[-1] + 36)[:, None] - 9
-    return np.where(is_shown, (1.25 - np.abs(places - nearest) / 8).clip(0, 1), UNSCORED)
+def _in_few_shapes(signals: Sequence[np.ndarray], net: nn.Module) -> Iterator[tuple[Any, Tensor]]:
+    """Groups of the signals' indices, and those signals filled up to whole blocks, for the net.
+
+    torch prepares a convolution anew for each shape, so the shapes are kept few.
+    """
+    order = sorted(range(len(signals)), key=lambda index: -signals[index].shape[1])
+    while order:
+        leads, longest = signals[order[0]].shape
+        samples = BLOCK * math.ceil(1.3 ** math.ceil(math.log(longest / BLOCK + 1e-6, 1.3)))
+        alike = sum(signals[index].shape[1] > 0.6 * samples - BLOCK for index in order)
+        count = 1 << alike.bit_length() - 1
+        some, order = order[:count], order[count:]
+        rows = np.empty((count, leads, samples), dtype=np.float32)
+        for row, signal in zip(rows, (signals[index] for index in some), strict=True):
+            row[:], row[:, : signal.shape[1]] = signal[:, -1:], signal
+        yield some, torch.from_numpy(rows).to(next(net.parameters()).device)
 
 
 @cache

@@ -57,7 +57,9 @@ class Composer:
         # A block whose P waves cannot be seen would teach to guess at one.
         if (flags >= rhythm_labels.ATRIAL).any() and _p_size(other) > _p_size(own) < 0.07:
             own, other = other, own
-        p_shapes, p_lags, p_bounds = _p_shapes(own, other, rng)
+        # Most hearts that drop beats are slow to conduct the others, too.
+        first_degree = 0.5 if (flags >= rhythm_labels.WENCKEBACH).any() else 0.13
+        p_shapes, p_lags, p_bounds = _p_shapes(own, other, first_degree, rng)
         qrs_shapes = self._qrs_shapes(own.qrst, rng, as_marked=marked)
 
         # QT follows the last interval a little, and the last half minute more. PR shortens too.
@@ -125,7 +127,7 @@ class Composer:
 
 
 def _p_shapes(
-    own: Cycle, other: Cycle, rng: np.random.Generator
+    own: Cycle, other: Cycle, first_degree: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each kind in `conduction`: (2, lags), its peak's lag, and its bounds in each lead."""
     sinus, kind = own.p_wave * log_uniform(rng, 0.7, 1.5), rng.random()
@@ -133,7 +135,7 @@ def _p_shapes(
         sinus = sinus * rng.uniform(0, 0.3)
     elif kind < 0.18:  # and in some it rivals the QRS
         sinus = sinus * min(log_uniform(rng, 0.2, 0.8) / (np.ptp(sinus, axis=1).max() + 1e-3), 4)
-    lag = own.p_lag - (round(log_uniform(rng, 3, 26)) if rng.random() < 0.15 else 0)
+    lag = own.p_lag - (round(log_uniform(rng, 3, 26)) if rng.random() < first_degree else 0)
     size = np.ptp(sinus, axis=1).mean() + 0.03
     foreign = other.p_wave * min(size / (_p_size(other) + 0.03), 3)
 

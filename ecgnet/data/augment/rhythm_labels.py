@@ -6,7 +6,7 @@ A label is a step function: rows of the first sample, and the flags that hold fr
 import numpy as np
 
 from ecgnet.dsp import stretches
-from ecgnet.models.context.readout import ATRIAL_RHYTHMS
+from ecgnet.records.rhythms import ATRIAL_RHYTHMS
 
 SINUS, AF, FLUTTER, ATRIAL, JUNCTIONAL, WENCKEBACH, AV_BLOCK = (
     1 << index for index in range(len(ATRIAL_RHYTHMS))
@@ -30,6 +30,11 @@ def throughout(flags: int) -> np.ndarray:
 
 def flags_at(samples: np.ndarray, steps: np.ndarray) -> np.ndarray:
     return steps[(np.searchsorted(steps[:, 0], samples, "right") - 1).clip(min=0), 1]
+
+
+def as_rows(flags: np.ndarray) -> np.ndarray:
+    """(rhythms, values) of 0 and 1."""
+    return flags >> np.arange(len(ATRIAL_RHYTHMS))[:, None] & 1
 
 
 def by_beat(beats: np.ndarray, flags: np.ndarray) -> np.ndarray:

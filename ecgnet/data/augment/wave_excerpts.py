@@ -103,23 +103,31 @@ def _from_marks(clip: Clip, lead: int, frames: np.ndarray, speed: float) -> np.n
     return target
 
 
+def known_without_p_waves(clip: Clip, frames: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Which frames lie in AF; which between plain sinus beats, where no P wave can be; and which
+    between such beats at all.
+    """
+    flags, beats = rhythm_labels.flags_at(frames, clip.rhythm), clip.beats
+    in_af = flags & ~rhythm_labels.FIBRILLATING == 0
+    if len(beats) < 2:
+        return in_af, *np.zeros((2, len(frames)), dtype=bool)
+    following = np.searchsorted(beats, frames).clip(1, len(beats) - 1)
+    ahead, behind = beats[following] - frames, frames - beats[following - 1]
+    near = slice(following[0] - 1, following[-1] + 1)
+    is_normal = np.isin(clip.symbol[near], list("NLR"))
+    is_plain = (is_normal[1:] & is_normal[:-1])[following - following[0]]
+    is_plain &= (flags == rhythm_labels.SINUS) & (behind >= 0) & (ahead >= 0)
+    is_plain &= ahead + behind < 1.3 * np.median(np.diff(beats[near]))
+    is_plain &= ~stretches.inside(frames, clip.unknown)
+    return in_af, is_plain & ((ahead > _PR[0]) | (ahead < 2)), is_plain
+
+
 def _from_rhythm(clip: Clip, frames: np.ndarray) -> np.ndarray:
     """The CHANNELS, as far as the rhythm or the list of P waves tells them."""
     target = np.full((len(CHANNELS), len(frames)), UNKNOWN, dtype=np.float32)
-    beats = clip.beats
-    if len(beats) < 2:
-        return target
-    flags = rhythm_labels.flags_at(frames, clip.rhythm)
-    in_af = flags & ~rhythm_labels.FIBRILLATING == 0
-    following = np.searchsorted(beats, frames).clip(1, len(beats) - 1)
-    ahead, behind = beats[following] - frames, frames - beats[following - 1]
-    is_plain = np.isin(clip.symbol[following], list("NLR")) & (flags == rhythm_labels.SINUS)
-    is_plain &= np.isin(clip.symbol[following - 1], list("NLR")) & (behind >= 0) & (ahead >= 0)
-    is_plain &= ahead + behind < 1.3 * np.median(np.diff(beats[following.min() - 1 :][:20]))
-    is_plain &= ~stretches.inside(frames, clip.unknown)
-    target[np.ix_([0, 3], in_af | (is_plain & ((ahead > _PR[0]) | (ahead < 2))))] = 0
-
-    nearest = np.where(ahead < behind, beats[following], beats[following - 1])
+    in_af, is_empty, is_plain = known_without_p_waves(clip, frames)
+    target[np.ix_([0, 3], in_af | is_empty)] = 0
+    nearest = clip.beats[np.searchsorted((clip.beats[1:] + clip.beats[:-1]) / 2, frames)]
     if len(clip.p_waves):
         earliest, latest = (np.searchsorted(clip.p_waves, nearest - lead) for lead in _PR)
         no_p = (earliest == latest).astype(np.float32)

@@ -9,11 +9,11 @@ from torch.nn import functional as F
 
 from ecgnet.dsp.leads import weigh_leads
 from ecgnet.errors import EcgnetError
-from ecgnet.features.context import P_WAVE, PATCHES, ROUGHNESS, SHAPE, STRIP
+from ecgnet.features.context import ATRIA, P_WAVE, ROUGHNESS, SHAPE
 from ecgnet.models.base import Batch, Classifier, Examples
 from ecgnet.models.context import shape as shapes
 from ecgnet.models.context import timing as beat_timing
-from ecgnet.models.context.atria import AtrialReader
+from ecgnet.models.context.atria import ATRIAL_EVIDENCE, atrial_evidence
 from ecgnet.models.context.readout import ATRIAL_RHYTHMS, Readout, read_out
 from ecgnet.records.labels import UNSCORED
 
@@ -56,10 +56,9 @@ class ContextNet(Classifier):
             raise EcgnetError(f"model.without={list(without)} must be a list of {', '.join(IDEAS)}")
         self.uses = {idea: idea not in without for idea in IDEAS}
         self.rhythms = rhythms
-        has_strip, roughness = divmod(n_features - SHAPE - 2, STRIP)
-        self.roughness = bool(roughness)
-        self.names_rhythms = rhythms and bool(has_strip)
-        outputs = len(classes) + rhythms * (1 + (len(ATRIAL_RHYTHMS) if has_strip else 1))
+        self.has_atria, self.roughness = map(bool, divmod(n_features - SHAPE - 2, ATRIA))
+        self.names_rhythms = rhythms and self.has_atria
+        outputs = len(classes) + rhythms * (1 + (len(ATRIAL_RHYTHMS) if self.has_atria else 1))
         self.register_buffer("sums", shapes.part_sums(), persistent=False)
         gain = torch.full((SHAPE,), 3.0)
         gain[P_WAVE] = 12  # P waves are small
@@ -75,9 +74,8 @@ class ContextNet(Classifier):
         self.glance = _mlp(SHAPE + 2 * beat_timing.PLAIN + 1, 32, outputs)
         self.lead_shape = nn.Linear(3 * SHAPE, 2 * width)
         self.lead_rest = nn.Linear(shapes.CONTRASTS + 1 + relative + 2 * roughness, 2 * width)
-        self.atria = AtrialReader(2 * width) if has_strip else None
         self.lead = nn.Sequential(nn.ReLU(), nn.Linear(2 * width, 2 * width))
-        self.join = _mlp(width + timing, 2 * width, width)
+        self.join = _mlp(width + timing + ATRIAL_EVIDENCE * self.has_atria, 2 * width, width)
         self.across = nn.Sequential(*(self._across(width, d) for d in (1, 2, 4)))
         self.interim = nn.Linear(width, outputs)
         self.family = nn.Linear(width, 16)
@@ -86,29 +84,23 @@ class ContextNet(Classifier):
         self.final = nn.Sequential(nn.LayerNorm(width), nn.Linear(width, outputs))
 
     def forward(self, features: Tensor) -> Tensor:
-        """(batch, beats, leads, features) to each pass's logits, (3, batch, beats, outputs).
+        """(batch, beats, leads, features) to each pass's logits, (3, batch, beats, outputs)."""
+        return self._passes(features)[0]
 
-        If it reads the atria, those of a P wave in each of the strip's patches follow.
-        """
-        logits, _, p_waves = self._passes(features)
-        if p_waves is None:
-            return logits
-        return torch.cat([logits, p_waves.amax(1).expand(3, -1, -1, -1)], dim=-1)
-
-    def _passes(self, features: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
-        """The logits, the last hidden layer, and each lead's logits of P waves."""
+    def _passes(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        """The logits, and the last hidden layer."""
         rr = features[:, :, 0, -2:]
         intervals = beat_timing.log_intervals(rr)
         around = beat_timing.Neighbours(intervals)
-        if self.training and self.atria is None:  # the strip would give the true ones away
+        if self.training and not self.has_atria:  # the P waves would give the true ones away
             intervals = beat_timing.vary_contrast(intervals, around)
         plain = beat_timing.plain_timing(intervals, around)
         recurs = beat_timing.recurrence(intervals, around) if self.rhythms else None
-        sized, alive = shapes.to_unit_size(features[..., :-2].transpose(1, 2), 0.03 * self.rhythms)
+        own = features[..., : SHAPE + ROUGHNESS * self.roughness].transpose(1, 2)
+        sized, alive = shapes.to_unit_size(own, 0.03 * self.rhythms)
         shape = sized[..., :SHAPE]
         kinship, share = shapes.kinship(shape)
-        polarity = shapes.polarity(shape, (2 * share).exp())
-        shape = shape * polarity
+        shape = shapes.upright(shape, (2 * share).exp())
         kin = kinship @ shape  # (batch, leads, beats, SHAPE), like all that is per lead
 
         def per_lead(values: Tensor) -> Tensor:
@@ -137,17 +129,16 @@ class ContextNet(Classifier):
         lead = self.lead_shape(torch.cat(waves, dim=-1))
         rest = [contrasts, share + 1, per_lead(timing)]
         if self.roughness:
-            rough = 0.7 * (sized[..., SHAPE : SHAPE + ROUGHNESS] + 5e-4).log() + 2.5
+            rough = 0.7 * (sized[..., SHAPE:] + 5e-4).log() + 2.5
             rest += [rough, 1.5 * (rough - around.mean(around.far, rough, weight))]
         lead = lead + self.lead_rest(torch.cat(rest, dim=-1))
-        p_waves = None
-        if self.atria:
-            read, p_waves = self.atria(sized[..., -STRIP:] * polarity, rr, kinship, weight)
-            lead, p_waves = lead + read, p_waves + 30 * (alive - 1)
         evidence, trust = self.lead(lead).chunk(2, dim=-1)
         trust = (trust if self.uses["lead_weights"] else 0 * trust) + 30 * (alive - 1)
         evidence = self.drop(weigh_leads(evidence, trust).transpose(1, 2)).transpose(1, 2)
-        h = self.across(self.join(torch.cat([evidence, plain, timing], dim=-1)))
+        joined = [evidence, plain, timing]
+        if self.has_atria:
+            joined.append(atrial_evidence(features[:, :, 0, -ATRIA - 2 : -2], around))
+        h = self.across(self.join(torch.cat(joined, dim=-1)))
         second = self.interim(h)
 
         family = F.normalize(self.family(evidence), dim=-1)
@@ -157,7 +148,7 @@ class ContextNet(Classifier):
         h = h + self.rejoin(torch.cat([h, context, relative(second)[1]], dim=-1))
         normalise, last = self.final
         h = normalise(self.across_again(h))
-        return torch.stack([first, second, last(h)]), h, p_waves
+        return torch.stack([first, second, last(h)]), h
 
     def prepare(self, records: Sequence[Examples]) -> Batch:
         """Excerpts of equal length, side by side."""
@@ -168,7 +159,7 @@ class ContextNet(Classifier):
         """`target` is class indices, or (batch, beats, columns) of partial labels.
 
         Those flag each class that a beat may have, whether it may be no beat, and each rhythm that
-        it may lie in. Last comes how near a P wave is to each patch; negative if that is unknown.
+        it may lie in.
         """
         choices = len(self.is_normal)
         if target.ndim == 2:
@@ -181,21 +172,15 @@ class ContextNet(Classifier):
                 allowed = allowed[..., :-1]
         passes = _surprise(outputs[..., :choices], allowed)
         loss = 0.3 * passes[0] + 0.4 * passes[1] + passes[2]
-        if target.ndim == 2:
+        if target.ndim == 2 or not self.rhythms:
             return loss
-        rhythms, p_waves = target[..., len(self.classes) + 1 : -PATCHES] > 0, target[..., -PATCHES:]
-        if self.rhythms:
-            logits = outputs[1:, ..., choices : self.interim.out_features]
-            if not self.names_rhythms:
-                fibrillates = [name in ("AF", "flutter") for name in ATRIAL_RHYTHMS]
-                logits = logits * logits.new_tensor(fibrillates)
-                logits = logits - logits.new_tensor([2 if f else 5 for f in fibrillates]).log()
-            passes = _surprise(logits, rhythms)
-            loss = loss + 0.3 * passes[0] + 0.6 * passes[1]
-        if self.atria:
-            logits, known = outputs[0, ..., -PATCHES:], (p_waves >= 0).to(p_waves.dtype)
-            loss = loss + 2 * F.binary_cross_entropy_with_logits(logits, p_waves * known, known)
-        return loss
+        logits = outputs[1:, ..., choices:]
+        if not self.names_rhythms:  # its one logit is shared out among the rhythms
+            fibrillates = logits.new_tensor([name in ("AF", "flutter") for name in ATRIAL_RHYTHMS])
+            sizes = torch.where(fibrillates > 0, fibrillates.sum(), (1 - fibrillates).sum())
+            logits = logits * fibrillates - sizes.log()
+        passes = _surprise(logits, target[..., choices:] > 0)
+        return loss + 0.25 * passes[0] + 0.5 * passes[1]
 
     def verdict(self, outputs: Tensor) -> Tensor:
         return outputs[-1, ..., : len(self.classes)].argmax(-1)
@@ -206,7 +191,7 @@ class ContextNet(Classifier):
 
     def evidence(self, blocks: Tensor) -> Tensor:
         """`probabilities`, followed by the last hidden layer."""
-        logits, hidden, _ = self._passes(blocks)
+        logits, hidden = self._passes(blocks)
         logits, choices = logits[-1], len(self.is_normal)
         probability, rest = (logits[..., :choices] / self.temperature), logits[..., choices:]
         rest = rest.softmax(-1) if self.names_rhythms else rest.sigmoid()

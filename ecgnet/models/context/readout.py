@@ -8,11 +8,10 @@ import numpy as np
 from ecgnet.dsp import stretches
 from ecgnet.models.context.blocks import OVERLAP, in_blocks
 from ecgnet.models.context.tachycardia import extend_tachycardias
+from ecgnet.records.rhythms import ATRIAL_RHYTHMS
 
 # (blocks, beats, leads, features) to the net's probabilities, (blocks, beats, outputs).
 Score = Callable[[np.ndarray], np.ndarray]
-# What the net tells apart. The rate divides "atrial", and the beats' labels give the other rhythms.
-ATRIAL_RHYTHMS = ("sinus", "AF", "flutter", "atrial", "junctional", "wenckebach", "av_block")
 _SINUS, _AF, _FLUTTER, _ATRIAL, _JUNCTIONAL, _WENCKEBACH, _AV_BLOCK = range(len(ATRIAL_RHYTHMS))
 SHORT_OVERLAP = 24  # enough for a net that has trained on many short blocks
 AF_BEATS = 15  # over which its probability is averaged

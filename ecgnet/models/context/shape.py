@@ -34,15 +34,10 @@ def kinship(shape: Tensor) -> tuple[Tensor, Tensor]:
 
 def upright(shape: Tensor, weight: Tensor) -> Tensor:
     """Turn each lead so that the main deflection of its common beats points up."""
-    return shape * polarity(shape, weight)
-
-
-def polarity(shape: Tensor, weight: Tensor) -> Tensor:
-    """The sign of that deflection."""
     slope = (shape[..., QRS] * weight).sum(2, keepdim=True)
     wave = slope @ slope.new_ones(2 * [QRS.stop - QRS.start]).triu()  # cumsum varies on CUDA
     wave = wave - (wave[..., :1] + wave[..., -1:]) / 2
-    return (wave * wave * wave).sum(-1, keepdim=True).sign()
+    return shape * (wave * wave * wave).sum(-1, keepdim=True).sign()
 
 
 def part_sums() -> Tensor:
