@@ -14,4 +14,4 @@ training:
     lr: 0.006
     weight_decay: 0.03
   trainer:
-    max_epochs: 40
+    max_epochs: 36

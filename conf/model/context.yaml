@@ -24,5 +24,5 @@ optimizer:
   lr: 0.006
   weight_decay: 0.05
 trainer:
-  max_epochs: 100
+  max_epochs: 110
 fast_math: true
