@@ -55,6 +55,7 @@ MOVED = {
     "training.feeds.WholeSet": "data.modules.BeatDataModule",
     "training.fitting.fit": "training._retired.fit",
     "training.learner.Learner": "training._retired.Learner",
+    "inference.pipeline.Piece": "inference.pieces.Piece",
     "inference.rhythm.Episodes": "inference.patterns.Spans",
     "models.context.episodes.carry_verdicts": "models.context.tachycardia.extend_tachycardias",
     "models.phm.settle": "models.phm.apply_rule",

@@ -13,10 +13,12 @@ from ecgnet.terminal import complain, plain_warnings
 COMMANDS = {
     "annotate": "find and label the beats of recordings",
     "review": "correct a recording's labels on a page in your browser",
+    "live": "label a signal from standard input while it arrives",
     "score": "compare annotation files beat by beat, by EC57",
     "stress": "score a model under added noise",
     "train": "train a model; takes Hydra overrides such as model=inan",
     "compare": "tabulate and plot training runs",
+    "export": "write a run as ONNX, so that it labels quickly and without torch",
     "fetch": "download a PhysioNet database",
 }
 

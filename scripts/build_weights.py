@@ -19,7 +19,7 @@ RUN = Path(__file__).resolve().parents[1] / "outputs" / "weights"
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--run", type=Path, metavar="DIR", help="export this finished run instead")
+    parser.add_argument("--run", type=Path, metavar="DIR", help="a finished run of that recipe")
     parser.add_argument("--out", type=Path, default=WEIGHTS, metavar="DIR")
     args = parser.parse_args()
     if not args.run:
@@ -27,12 +27,14 @@ def main() -> int:
         if code := program.main(overrides):
             return code
     metrics = read_run(args.run or RUN).metrics
+    if metrics["config"].get("init_from") or not metrics["config"]["data"].get("pinned"):
+        parser.error(f"{args.run} is no run of experiment=shipped; use `ecgnet export` for it")
     about = {key: metrics[key] for key in ("training_records", "seed", "versions")}
     data = metrics["config"]["data"]
     databases = [*metrics["database"].split("+"), "nstdb", *["ludb"] * data["ludb"]]
     databases += data.get("auxiliary", [])
     about["credit"] = [DATABASES[name].credit for name in databases]
-    export(load_labeller(args.run or RUN), args.out, about)
+    export(load_labeller(args.run or RUN), args.out, about, half=True)
     size = sum(path.stat().st_size for path in args.out.iterdir())
     print(f"{args.out}: {size / 1e6:.2f} MB")
     return 0

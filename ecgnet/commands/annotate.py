@@ -43,7 +43,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--report", action="store_true", help="also write NAME.html, a page to look at")
     add("--waves", action="store_true", help="also write NAME.waves.csv: each P, QRS and T wave")
     add("--clock", action="store_true", help="give times of day, if the file states its start")
-    add("--jobs", type=int, metavar="N", help="recordings at a time (default: one for each core)")
+    add("--jobs", type=int, metavar="N", help="how many cores to use (default: all)")
 
 
 def run(args: Namespace) -> int:
@@ -110,4 +110,6 @@ def _show(outcome: "Outcome") -> None:
         complain(f"{path}: its results are named {name}, so as to overwrite nothing", "warning")
     leads, fs = outcome.summary["leads"], outcome.summary["fs"]
     print(f"{path}: using {', '.join(leads)} at {fs:g} Hz")
+    if outcome.review:
+        print(f"{path}: {outcome.review}")
     print(describe(outcome.summary), flush=True)

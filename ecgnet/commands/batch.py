@@ -19,6 +19,7 @@ from ecgnet.records.readers import open_recording
 from ecgnet.report.results import WRITING, Outputs, write_results
 from ecgnet.review.history import SavedHistory, review_file
 from ecgnet.review.session import Session
+from ecgnet.threads import cores
 
 Progress = Callable[[float], None]  # is told the share of the work that is done
 
@@ -47,13 +48,14 @@ class Outcome:
 def annotate_files(
     inputs: Sequence[Input], settings: Settings, jobs: int | None, progress: Progress
 ) -> Generator[Outcome, None, None]:
-    """The outcome of each input, in order. `jobs` defaults to one for each core."""
+    """The outcome of each input, in order. `jobs` is how many cores to use; by default, all."""
     annotator = load_annotator(settings.model, settings.detector)  # a bad model fails here, once
     settings.out.mkdir(parents=True, exist_ok=True)
-    jobs = min(jobs or _cores(), len(inputs))
-    if jobs > 1:
-        yield from _in_parallel(inputs, settings, jobs, progress)
+    jobs = jobs or cores()
+    if (processes := min(jobs, len(inputs))) > 1:
+        yield from _in_parallel(inputs, settings, processes, jobs // processes, progress)
         return
+    annotator = replace(annotator, threads=jobs)
 
     def tell(finished: int, share: float) -> None:
         progress((finished + share) / len(inputs))
@@ -109,12 +111,8 @@ def _annotate(
     return summary, applied
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _in_parallel(
-    inputs: Sequence[Input], settings: Settings, jobs: int, progress: Progress
+    inputs: Sequence[Input], settings: Settings, jobs: int, threads: int, progress: Progress
 ) -> Iterator[Outcome]:
     import multiprocessing
     from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, wait
@@ -122,7 +120,6 @@ def _in_parallel(
     context = multiprocessing.get_context("spawn")  # a fork would copy the runtime's threads badly
     shares: Any = context.RawArray("d", len(inputs))
     stop, keep_going = context.Pipe(duplex=False)
-    threads = max(_cores() // jobs, 1)
     with ProcessPoolExecutor(
         jobs, context, _Worker.start, (settings, shares, stop, threads)
     ) as pool:
@@ -161,7 +158,7 @@ class _Worker:
         threading.Thread(target=leave_with_parent, daemon=True).start()
         os.environ.setdefault("OMP_NUM_THREADS", str(threads))  # for torch, if the model needs it
         cls.settings, cls.shares = settings, shares
-        cls.annotator = load_annotator(settings.model, settings.detector)
+        cls.annotator = replace(load_annotator(settings.model, settings.detector), threads=threads)
 
     @classmethod
     def work(cls, index: int, item: Input) -> Outcome:

@@ -6,11 +6,11 @@ from torch import Tensor
 
 def median(values: Tensor, dim: int, keepdim: bool = False) -> Tensor:
     """The lower middle value along `dim`, leaving out NaN."""
-    if not torch.are_deterministic_algorithms_enabled():
+    if not (torch.are_deterministic_algorithms_enabled() or torch.compiler.is_exporting()):
         return values.nanmedian(dim, keepdim).values
-    # Only the index of torch's own median is not repeatable. Sorting puts NaN last.
+    # The index of torch's own median is not repeatable, and ONNX has none. NaN sorts last.
     middle = ((~values.isnan()).sum(dim, keepdim=True) - 1).clamp(min=0) // 2
-    found = values.sort(dim).values.gather(dim, middle)
+    found = values.nan_to_num(torch.inf, torch.inf, -torch.inf).sort(dim).values.gather(dim, middle)
     return found if keepdim else found.squeeze(dim)
 
 

@@ -1,16 +1,13 @@
 """Changing the sampling rate, by any ratio and without drift."""
 
 import math
-from typing import TypeVar
 
-import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import conv1d, pad
 
+from ecgnet.dsp.interpolation import CUTOFF, catmull_rom
 from ecgnet.dsp.working_rate import frame_length, polyphase_filters
-
-Values = TypeVar("Values", Tensor, np.ndarray)
 
 
 def resample(signal: Tensor, fs: float, target_fs: float) -> Tensor:
@@ -19,7 +16,7 @@ def resample(signal: Tensor, fs: float, target_fs: float) -> Tensor:
         return signal
     step = fs / target_fs
     if step > 1:
-        signal = _low_pass(signal, cutoff=0.45 / step)
+        signal = _low_pass(signal, cutoff=CUTOFF / step)
     count = math.floor((signal.shape[-1] - 1) / step) + 1
     # Positions are reckoned in float64 on the CPU: float32 drifts, and some GPUs lack float64.
     position = torch.arange(count, dtype=torch.float64) * step
@@ -28,11 +25,6 @@ def resample(signal: Tensor, fs: float, target_fs: float) -> Tensor:
     left = left.to(signal.device)
     a, b, c, d = (signal[..., (left + k).clamp(0, signal.shape[-1] - 1)] for k in (-1, 0, 1, 2))
     return catmull_rom(a, b, c, d, t)
-
-
-def catmull_rom(a: Values, b: Values, c: Values, d: Values, t: Values) -> Values:
-    """The spline through four samples in a row, the fraction `t` of the way from `b` to `c`."""
-    return b + t / 2 * (c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a)))
 
 
 def to_working_rate(signal: Tensor, fs: float) -> Tensor:

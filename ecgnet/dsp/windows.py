@@ -11,7 +11,7 @@ def beat_windows(signal: Tensor, beats: Tensor, offsets: Tensor) -> Tensor:
 
 def rr_intervals(beats: Tensor, fs: float) -> tuple[Tensor, Tensor]:
     """Seconds before and after each beat. The first and last beats repeat the one they have."""
-    if len(beats) < 2:
+    if beats.shape[0] < 2:
         second = torch.ones(len(beats), device=beats.device)
         return second, second
     rr = beats.diff().clamp(min=1) / fs

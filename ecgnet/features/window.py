@@ -62,7 +62,9 @@ class WindowFeatures(FeatureSet):
         with full_precision(signal.device):
             parts = [
                 beat_windows(signal[: self.leads], some, offsets) @ weights.to(signal.dtype)
-                for some in beats.split(_BEATS_AT_ONCE)
+                for some in (
+                    [beats] if torch.compiler.is_exporting() else beats.split(_BEATS_AT_ONCE)
+                )
             ]
         ecg = torch.cat(parts, dim=1).transpose(0, 1)
         if self.normalise:

@@ -1,28 +1,39 @@
 """Choosing what labels a recording: the shipped model, or a training run's."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from ecgnet.errors import EcgnetError
-from ecgnet.inference.pipeline import Finder, Pipeline
-from ecgnet.inference.scan import Judge, Piece, Scan, read_frames
-from ecgnet.inference.shipped import OnnxEngine, OnnxFinder, delineate
+from ecgnet.inference.exported import find_export, onnx_engine
+from ecgnet.inference.parts import Scanner
+from ecgnet.inference.pieces import Piece
+from ecgnet.inference.pipeline import Pipeline
+from ecgnet.inference.scan import Scan, Screener, read_frames
+from ecgnet.inference.shipped import WEIGHTS, OnnxEngine, OnnxFinder, delineate, facts_of
 
 DETECTORS = ("li", "learned")
 
 
 def load_annotator(run: Path | None = None, detector: str | None = None) -> Pipeline:
-    """`run` is a run folder, or None for the shipped model.
+    """`run` is a run folder, or None for the shipped model. One that was exported needs no torch.
 
     The default `detector` is the run's own, and failing that the shipped learned one.
     """
     if detector not in (None, *DETECTORS):
         raise EcgnetError(f"detector '{detector}' is unknown; choose from {', '.join(DETECTORS)}")
-    if run is None and detector != "li":
-        return Pipeline(OnnxFinder(), OnnxEngine(), delineator=delineate)
+    folder = WEIGHTS if run is None else find_export(run)
+    if not folder or detector == "li" or (not detector and facts_of(folder).get("needs_torch")):
+        return _in_torch(run, detector)
+    finds, delineates = (
+        folder if (folder / f"{name}.onnx").is_file() else WEIGHTS
+        for name in ("detector", "delineator")
+    )
+    delineator = partial(delineate, folder=delineates)
+    return Pipeline(OnnxFinder(finds), onnx_engine(folder), delineator=delineator)
 
+
+def _in_torch(run: Path | None, detector: str | None) -> Pipeline:
     from ecgnet.detection.learned import LearnedDetector
     from ecgnet.detection.li import LiDetector
     from ecgnet.inference.labeller import load_labeller
@@ -32,7 +43,7 @@ def load_annotator(run: Path | None = None, detector: str | None = None) -> Pipe
     own = labeller.detector if labeller else None
     if detector and not isinstance(own, LiDetector if detector == "li" else LearnedDetector):
         own = LiDetector() if detector == "li" else None
-    finder: Finder = OnnxFinder() if own is None else TorchFinder(own)
+    finder: Scanner = OnnxFinder() if own is None else TorchFinder(own)
     if own is not None and not isinstance(own, LearnedDetector):
         finder = _WithGrades(finder)
     if labeller is None:
@@ -41,17 +52,13 @@ def load_annotator(run: Path | None = None, detector: str | None = None) -> Pipe
     return Pipeline(finder, TorchEngine(labeller), delineator=delineator)
 
 
-class _WithGrades:
+class _WithGrades(Scanner):
     """Another detector's beats. Only the learned one can tell noise, poor signal and VF."""
 
-    def __init__(self, finder: Finder) -> None:
+    def __init__(self, finder: Scanner) -> None:
         self.finder, self.grader = finder, OnnxFinder()
         self.knows_vf = self.grader.knows_vf
 
-    def __call__(self, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
-        scan = self.scan(piece)
-        return scan.beats, scan.noisy
-
-    def scan(self, piece: Piece, judge: Judge | None = None) -> Scan:
+    def scan(self, piece: Piece, screener: Screener | None = None) -> Scan:
         scan = read_frames(self.grader.frames(piece), piece, None)
         return replace(scan, beats=self.finder(piece)[0], refine=False)

@@ -86,8 +86,8 @@ def detect(signal: Signal, fs: float | None = None, *, leads: Leads = None) -> n
     >>> bpm = 60 * 360 / np.diff(samples)
     """
     source = as_source(signal, fs, leads)
-    pieces = find_beats(source, OnnxFinder())
-    samples = np.concatenate([found.beats[found.is_own] + found.offset for found in pieces])
+    pieces = find_beats(source, OnnxFinder(), threads=None)
+    samples = np.concatenate([found.own_beats for found in pieces])
     _warn_of_doubts(source, is_empty=not len(samples))
     return samples
 

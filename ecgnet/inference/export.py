@@ -1,13 +1,12 @@
-"""Turning a run of the context model into the ONNX files that ship.
+"""Turning a trained model into ONNX files, like those that ship.
 
 The exporter drops `+ 1e-9` as if it were `+ 0`. So the nets guard their divisions with `clamp`.
 """
 
 import json
-import logging
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import deepcopy
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,14 +21,21 @@ from ecgnet.detection.frames import BLOCK
 from ecgnet.detection.learned import LearnedDetector
 from ecgnet.detection.wave_frames import COARSE, STRIDE
 from ecgnet.errors import EcgnetError
+from ecgnet.features.base import FeatureSet
 from ecgnet.features.context import ContextFeatures
 from ecgnet.files import write_text
+from ecgnet.inference.exported import PLAIN_FS
 from ecgnet.inference.labeller import Labeller
-from ecgnet.inference.shipped import FORMAT
+from ecgnet.inference.shipped import FACTS, FORMAT
+from ecgnet.models import onnx_graph
+from ecgnet.models.base import Classifier
 from ecgnet.models.context.net import ContextNet
+from ecgnet.models.net import Net
+
+Graphs = dict[str, onnx.ModelProto]
 
 
-class _Graph(nn.Module):
+class _Function(nn.Module):
     def __init__(self, owner: nn.Module, function: Callable[..., Any]) -> None:
         super().__init__()
         self.owner, self.function = owner, function
@@ -38,65 +44,95 @@ class _Graph(nn.Module):
         return self.function(*inputs)
 
 
-def export(labeller: Labeller, folder: Path, about: dict[str, Any]) -> None:
+def export(labeller: Labeller, folder: Path, about: dict[str, Any], half: bool = False) -> None:
     """Write the graphs, the checkpoint, and weights.json, which also holds `about`.
 
-    The weights are rounded to 16 bits, alike in the graphs and the checkpoint, to halve the files.
+    With `half`, the weights are rounded to 16 bits, alike in the graphs and the checkpoint.
     """
     labeller = deepcopy(labeller).eval()
-    for weight in labeller.parameters():
+    for weight in labeller.parameters() if half else ():
         weight.data = weight.data.half().float()
-    detector, features, model = labeller.detector, labeller.features, labeller.model
-    if not (
-        isinstance(detector, LearnedDetector)
-        and isinstance(features, ContextFeatures)
-        and isinstance(model, ContextNet)
-    ):
-        raise EcgnetError("only a run of model=context with detector=learned can be exported")
-    logging.getLogger("torch.onnx").setLevel(logging.ERROR)
-    warnings.filterwarnings("ignore", ".*LeafSpec", FutureWarning)
-
-    free = Dim.DYNAMIC
-    described = [torch.randn(3, 900), torch.arange(1, 8) * 100, torch.zeros(7)]
-    described += [torch.rand(TRACKS, 120)] if features.net else []
-    sizes = ({0: free, 1: free}, {0: free}, {0: free}, {1: free})[: len(described)]
-    graphs: dict[str, tuple[Any, ...]] = {
-        "features": (features.at, tuple(described), sizes),
-        "classifier": (
-            model.evidence,
-            (torch.rand(4, 9, 3, features.size),),
-            ({0: free, 1: free, 2: free},),
-        ),
-    }
-    readers: dict[str, Any] = {"detector": lambda signal: detector.net.frames(signal.flatten(1))}
-    if atria := features.net:
-        readers["atria"] = lambda signal: atria.tracks(signal.flatten(1)[None])[0]
-    for name, read in readers.items():
-        graphs[name] = (read, (torch.randn(3, 5, BLOCK),), ({0: free, 1: free},))
-        graphs[f"{name}_one_lead"] = (read, (torch.randn(1, 5, BLOCK),), ({1: free},))
-    if delineator := labeller.delineator:
-        graphs["delineator"] = (
-            lambda inputs: delineator.frames(inputs.flatten(1)),
-            (torch.randn(4, 50, COARSE * STRIDE),),
-            ({0: free, 1: free},),
-        )
+    detector, model = labeller.detector, labeller.model
+    facts: dict[str, Any] = {"format": FORMAT, "classes": model.classes}
+    if isinstance(labeller.features, ContextFeatures) and isinstance(model, ContextNet):
+        graphs = _context_graphs(labeller.features, model)
+        facts |= {"rhythms": model.rhythms, "atria": model.has_atria}
+    else:
+        graphs = _plain_graphs(labeller.features, model)
+        facts["plain"] = {key: labeller.recipe[key] for key in ("labels", "lead")}
+        facts["plain"] |= {"leads": labeller.features.leads}
+        facts["plain"] |= {"batch": onnx_graph.BATCH if isinstance(model, Net) else None}
+    if isinstance(detector, LearnedDetector):
+        graphs |= _by_leads("detector", detector, lambda x: detector.net.frames(x.flatten(1)))
+        facts["knows_vf"] = bool(detector.net.knows_vf)
+    elif detector:
+        facts["needs_torch"] = True
+    if net := labeller.delineator:
+        inputs = [torch.randn(4, 50, COARSE * STRIDE)]
+        graphs["delineator"] = _graph(net, lambda x: net.frames(x.flatten(1)), inputs, [(0, 1)])
     folder.mkdir(parents=True, exist_ok=True)
-    for name, (function, inputs, dimensions) in graphs.items():
-        program = torch.onnx.export(
-            _Graph(labeller, function).eval(),  # type: ignore[arg-type]
-            (inputs,),
-            dynamic_shapes=(dimensions,),
-            external_data=False,
-            verbose=False,
-        )
-        assert program is not None
-        onnx.save(_narrowed(_without_notes(program.model_proto)), folder / f"{name}.onnx")
-    for weight in labeller.parameters():
+    for name, graph in graphs.items():
+        onnx.save(_narrowed(_without_notes(graph)), folder / f"{name}.onnx")
+    for weight in labeller.parameters() if half else ():
         weight.data = weight.data.half()
     labeller.save(folder)  # for fine-tuning
-    facts = {"format": FORMAT, "classes": model.classes, "rhythms": model.rhythms}
-    facts |= {"atria": model.has_atria, "knows_vf": bool(detector.net.knows_vf)} | about
-    write_text(folder / "weights.json", json.dumps(facts, indent=1) + "\n")
+    write_text(folder / FACTS, json.dumps(facts | about, indent=1) + "\n")
+
+
+def _context_graphs(features: ContextFeatures, model: ContextNet) -> Graphs:
+    described = [torch.randn(3, 900), torch.arange(1, 8) * 100, torch.zeros(7)]
+    described += [torch.rand(TRACKS, 120)] if features.net else []
+    free = [(0, 1), (0,), (0,), (1,)][: len(described)]
+    blocks = [torch.rand(4, 9, 3, features.size)]
+    graphs = {
+        "features": _graph(features, features.at, described, free),
+        "classifier": _graph(model, model.evidence, blocks, [(0, 1, 2)]),
+    }
+    if net := features.net:
+        graphs |= _by_leads("atria", net, lambda x: net.tracks(x.flatten(1)[None])[0])
+    return graphs
+
+
+def _plain_graphs(features: FeatureSet, model: Classifier) -> Graphs:
+    if features.leads is None or (isinstance(model, Net) and model.sequence):
+        raise EcgnetError(
+            "a model that reads any number of leads, or sequences, cannot be exported"
+        )
+    signal, beats = torch.randn(features.leads, 9000), torch.arange(1, 30) * 290
+    describe = partial(features, fs=PLAIN_FS)
+    graphs = {"features": _graph(features, describe, [signal, beats], [(1,), (0,)])}
+    if isinstance(model, Net):  # far more nets export with a fixed batch
+        stored = onnx_graph.export(model.net, model.shape).numpy().tobytes()
+        return graphs | {"classifier": onnx.load_from_string(stored)}
+    return graphs | {"classifier": _graph(model, model.predict, [describe(signal, beats)], [(0,)])}
+
+
+def _by_leads(name: str, owner: nn.Module, read: Callable[..., Any]) -> Graphs:
+    return {
+        name: _graph(owner, read, [torch.randn(3, 5, BLOCK)], [(0, 1)]),
+        f"{name}_one_lead": _graph(owner, read, [torch.randn(1, 5, BLOCK)], [(1,)]),
+    }
+
+
+def _graph(
+    owner: nn.Module,
+    function: Callable[..., Any],
+    inputs: list[Tensor],
+    free: Sequence[tuple[int, ...]],
+) -> onnx.ModelProto:
+    """`free` has the axes of each input that may have any size."""
+    sizes = tuple(dict.fromkeys(axes, Dim.DYNAMIC) for axes in free)
+    module = _Function(owner, function).eval()
+    try:
+        with onnx_graph.silence():
+            program = torch.onnx.export(
+                module, (tuple(inputs),), dynamic_shapes=(sizes,), external_data=False
+            )
+    except torch.onnx.OnnxExporterError as error:
+        name = type(owner).__name__
+        raise EcgnetError(f"{name} takes steps that ONNX cannot express") from error
+    assert program is not None
+    return program.model_proto
 
 
 def _narrowed(model: onnx.ModelProto) -> onnx.ModelProto:

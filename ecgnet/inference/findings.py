@@ -1,4 +1,4 @@
-"""Settling a recording's labels, poor stretches and episodes, so that they agree."""
+"""Making a recording's labels, poor stretches and episodes agree."""
 
 from dataclasses import replace
 
@@ -6,7 +6,6 @@ import numpy as np
 
 from ecgnet.dsp import stretches
 from ecgnet.inference.gaps import SHORT_S
-from ecgnet.inference.rhythms import named
 from ecgnet.inference.screening import CUT_OFF_S
 from ecgnet.models.context.readout import SHORTEST_AF_S, Readout
 from ecgnet.records.beats import Beats, Episode
@@ -15,7 +14,7 @@ ARTEFACT_S = 0.3  # around a detection that the classifier takes for no beat, th
 LONGEST_BRIDGE_S = 30.0  # of poor signal within one episode of AF
 
 
-def settle(beats: Beats, readout: Readout, classes: tuple[str, ...], length: int) -> Beats:
+def reconcile(beats: Beats, readout: Readout, classes: tuple[str, ...], length: int) -> Beats:
     """`beats` has the detector's grades and its VF episodes; this adds the classifier's view."""
     assert beats.quality is not None
     assert readout.no_beat is not None
@@ -40,7 +39,7 @@ def settle(beats: Beats, readout: Readout, classes: tuple[str, ...], length: int
         af, poor = _af_episodes(sample, readout.af, fs, length, poor, empty)
         episodes = tuple(sorted([*episodes, *af], key=lambda episode: episode.start_s))
     normal = readout.probability[:, classes.index("N")]
-    beats = replace(
+    return replace(
         beats,
         label=np.where(is_unclear, "N", beats.label),
         confidence=np.where(is_unclear, normal, beats.confidence),
@@ -48,9 +47,6 @@ def settle(beats: Beats, readout: Readout, classes: tuple[str, ...], length: int
         poor=poor,
         episodes=episodes,
     )
-    if episodes is None or readout.rhythm is None or readout.rhythm_confidence is None:
-        return beats
-    return named(beats, readout.rhythm, readout.rhythm_confidence, length)
 
 
 def _af_episodes(

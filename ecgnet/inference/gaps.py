@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ecgnet.dsp import stretches
-from ecgnet.dsp.working_rate import frame_length
 from ecgnet.inference.glitches import mend_glitches
+from ecgnet.inference.pieces import step_length
 
 FLAT_S = 1.5  # no heart leaves a real signal on one value for so long
 RAILED_S = 0.25  # a clipped QRS complex or T wave is shorter
@@ -48,7 +48,7 @@ def between_gaps(beats: np.ndarray, gaps: np.ndarray, fs: float) -> list[np.ndar
 
 def _repaired(lead: np.ndarray, fs: float) -> tuple[np.ndarray, np.ndarray | None]:
     """The lead, and which of its samples are dead, if any. Most leads need one quick look."""
-    block = _block(fs)
+    block = step_length(fs)
     extremes, missing = _extremes(lead, block), None
     if not np.isfinite(lead[extremes]).all():
         missing = ~np.isfinite(lead)
@@ -74,11 +74,6 @@ def _repaired(lead: np.ndarray, fs: float) -> tuple[np.ndarray, np.ndarray | Non
     return _bridged(lead, dead, fs), dead
 
 
-def _block(fs: float) -> int:
-    """About 2 s, on the grid on which recordings are cut into pieces."""
-    return 10 * frame_length(fs)
-
-
 def _extremes(lead: np.ndarray, block: int) -> np.ndarray:
     """(2, blocks): where each block is lowest and highest, or has its first NaN."""
     whole = len(lead) // block * block
@@ -101,7 +96,7 @@ def _railed(lead: np.ndarray, extremes: np.ndarray, sign: int, fs: float) -> Ite
     A converter's rail is one value. An amplifier's has noise, and must last longer to be told
     from a wave. Asystole lies within the range of the beats around it, and so is neither.
     """
-    tops, sizes, block = (sign * extremes).max(0), np.ptp(extremes, axis=0), _block(fs)
+    tops, sizes, block = (sign * extremes).max(0), np.ptp(extremes, axis=0), step_length(fs)
     near = sliding_window_view(np.pad(tops, _RAIL_BLOCKS, "edge"), 2 * _RAIL_BLOCKS + 1).T
     rails, usual = np.maximum.reduce(near), np.minimum.reduce(near)
     margins = _RAIL_NOISE * (rails - usual)

@@ -3,16 +3,17 @@
 Every decision rests on the seconds around it, so none depends on where pieces end.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Protocol
+from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ecgnet.detection.frames import BLOCK, LIKELY_NOISE, Frames, candidates, decode, noisy_stretches
 from ecgnet.dsp import stretches
-from ecgnet.dsp.working_rate import WORKING_FS, ratio, to_working_rate
+from ecgnet.dsp.working_rate import WORKING_FS, ratio
+from ecgnet.inference.pieces import Piece
 from ecgnet.inference.screening import CLOSEST_S, FAINTEST, SURE, screen
 
 # Probabilities, and lengths in seconds.
@@ -24,14 +25,9 @@ BEAT_S = 0.25  # stays readable on each side of a beat
 LONG_INTERVAL = 1.9  # would be reported as a pause, so its signal must be beyond doubt
 
 
-@dataclass
-class Piece:
-    signal: np.ndarray  # (leads, samples) float32, without NaN
-    fs: float
-
-    @cached_property
-    def working(self) -> np.ndarray:
-        return to_working_rate(self.signal, self.fs)
+# A piece, its detections and (windows, length) indices of those, to the probability that each is no
+# beat.
+Screener = Callable[[Piece, np.ndarray, np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -61,17 +57,7 @@ class Scan:
     refine: bool = False  # the times are to be put on the R peaks
 
 
-class Judge(Protocol):
-    """A classifier that can say that a detection is no beat."""
-
-    classes: tuple[str, ...]
-
-    def describe(self, piece: Piece, beats: np.ndarray, atria: bool = True) -> np.ndarray: ...
-
-    def score(self, blocks: np.ndarray) -> np.ndarray: ...
-
-
-def read_frames(frames: Frames, piece: Piece, judge: Judge | None) -> Scan:
+def read_frames(frames: Frames, piece: Piece, screener: Screener | None) -> Scan:
     fs, length = piece.fs, piece.signal.shape[1]
     if frames.poor is None or frames.vf is None:
         return Scan(*decode(frames.presence, frames.offset, frames.noise, fs, length))
@@ -87,7 +73,7 @@ def read_frames(frames: Frames, piece: Piece, judge: Judge | None) -> Scan:
 
     fibrillation = in_samples(_fibrillation(vf))
     noisy = stretches.without(noisy_stretches(frames.noise, fs, length), fibrillation)
-    if judge is None:
+    if screener is None:
         beats = candidates(frames.presence, frames.offset, fs, length)[0]
     else:
         beats, strength = candidates(
@@ -98,16 +84,7 @@ def read_frames(frames: Frames, piece: Piece, judge: Judge | None) -> Scan:
         possible &= ~stretches.inside(beats, fibrillation)
         beats, strength = beats[possible], strength[possible]
         is_noisy = poor[(beats / second).astype(int).clip(max=seconds - 1)] > NOISY
-
-        def no_beat(windows: np.ndarray) -> np.ndarray:
-            shown, places = np.unique(windows, return_inverse=True)
-            features = judge.describe(piece, beats[shown], atria=False)[
-                places.reshape(windows.shape)
-            ]
-            features[:, 0, :, -2] = features[:, -1, :, -1] = 0  # no interval beyond a window
-            return judge.score(features)[..., len(judge.classes)]
-
-        beats = screen(beats, strength, is_noisy, fs, no_beat)
+        beats = screen(beats, strength, is_noisy, fs, partial(screener, piece, beats))
     is_poor = _closed(poor > POOR, POOR_HOLE)
     is_noise = np.repeat(frames.noise > LIKELY_NOISE, BLOCK // WORKING_FS)
     for index in np.flatnonzero(np.diff(beats) > LONG_INTERVAL * fs):

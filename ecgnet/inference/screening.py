@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ecgnet.detection.frames import REFRACTORY_S, strongest
-from ecgnet.dsp.working_rate import frame_length
+from ecgnet.inference.pieces import TILE_STEPS, step_length
 
 FAINTEST = 0.1  # the probability from which a detection is put to the classifier
 WEAK, SURE = 0.3, 0.75  # from the last on, it is a beat without asking unless its second is noisy
@@ -17,7 +17,6 @@ OVERDUE = 1.4  # times the intervals beside it
 FEWEST = 5
 CLOSEST_S = 0.13  # between detections, so that a blip does not shoulder a beat aside
 CUT_OFF_S = 0.15  # this near an edge or a gap, too little of a beat is there to call it ectopic
-TILE_FRAMES = 50  # 10 s. Tiles lie on the grid that pieces start on, so pieces change nothing.
 CONTEXT_S, REACH_S = 5.0, 20.0  # the least and the most that is shown beyond a tile
 DETECTOR_WEIGHT, BIAS = 0.6, 0.5  # of the detector's log odds beside the classifier's
 
@@ -37,7 +36,7 @@ def screen(
     in_doubt = is_noisy | ((strength < SURE) & (strength > WEAK))
     if (strength <= WEAK).any():
         in_doubt |= (strength <= WEAK) & _is_overdue(samples, strength > WEAK)
-    tile = TILE_FRAMES * frame_length(fs)
+    tile = TILE_STEPS * step_length(fs)  # 10 s, on the grid that pieces start on
     asked = np.unique(samples[in_doubt] // tile) * tile
     windows: dict[int, list[tuple[int, int, int]]] = {}  # by length: its start, and the tile's part
     for start in asked.tolist():

@@ -67,11 +67,7 @@ def as_source(signal: Signal, fs: float | None, leads: Leads = None) -> Source:
     wanted = [str(lead) for lead in listed]
     if leads is not None and not wanted:
         raise EcgnetError("leads= is empty; name some, or leave it out for every ECG lead")
-    try:
-        fs = None if fs is None else float(fs)
-    except (TypeError, ValueError) as error:
-        raise EcgnetError(f"fs must be a number: {error}") from error
-
+    fs = None if fs is None else as_rate(fs)
     with _in_python_words():
         if isinstance(signal, str | os.PathLike):
             return open_recording(Path(signal).expanduser(), fs, wanted)
@@ -80,17 +76,24 @@ def as_source(signal: Signal, fs: float | None, leads: Leads = None) -> Source:
                 raise EcgnetError(
                     f"{signal.name}: is at {signal.fs:g} Hz, not {fs:g}; leave out fs"
                 )
-            recording = _chosen(replace(signal, signal=_matrix(signal.signal)), wanted)
+            recording = _chosen(replace(signal, signal=as_matrix(signal.signal)), wanted)
         elif fs is None:
             raise EcgnetError("signal: its sampling rate is unknown; give it in Hz with fs=")
         elif _has_named_columns(signal):
             recording = _from_frame(signal, fs, wanted)
         else:
-            values = _matrix(signal)
+            values = as_matrix(signal)
             names = tuple(str(index) for index in range(values.shape[1]))
             recording = _chosen(Recording("signal", values, fs, names, millivolts=False), wanted)
         check_limits(recording)
     return replace(recording, signal=_centred(recording.signal))
+
+
+def as_rate(fs: Any) -> float:
+    try:
+        return float(fs)
+    except (TypeError, ValueError) as error:
+        raise EcgnetError(f"fs must be a number: {error}") from error
 
 
 @contextmanager
@@ -121,7 +124,7 @@ def _from_frame(frame: Any, fs: float, wanted: list[str]) -> Recording:
     leads = derivations(Path("signal"), channels, wanted)
     chosen = [channels[index] for index in needed(leads)]
     table = frame.iloc[:, [columns[channel.index].place for channel in chosen]]
-    values = _matrix(
+    values = as_matrix(
         table.astype(object).where(table.notna(), np.nan) if _is_boxed(table) else table
     )
     recording = Recording(
@@ -165,7 +168,7 @@ def _derived(recording: Recording, leads: list[Derivation]) -> Recording:
     return replace(recording, signal=made.read(0, len(recording)).T, leads=names)
 
 
-def _matrix(signal: Any) -> np.ndarray:
+def as_matrix(signal: Any) -> np.ndarray:
     try:
         values = np.asanyarray(signal)
         if values.dtype.kind in "OUS" or np.ma.isMaskedArray(values):

@@ -1,7 +1,6 @@
 """The parts of a training run, fitted to the pipeline."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import torch
@@ -13,39 +12,35 @@ from ecgnet.detection.learned import LearnedDetector
 from ecgnet.dsp.working_rate import locate
 from ecgnet.features.context import ContextFeatures
 from ecgnet.inference.labeller import Labeller
-from ecgnet.inference.scan import Judge, Piece, Scan, read_frames
-from ecgnet.models.context.readout import Readout
+from ecgnet.inference.parts import ContextEngine, Scanner
+from ecgnet.inference.pieces import Piece
+from ecgnet.inference.scan import Scan, Screener, read_frames
+from ecgnet.models.context.net import ContextNet
 
 
-@dataclass(frozen=True)
-class TorchFinder:
-    detector: Detector
-    device: torch.device | str = "cpu"
+class TorchFinder(Scanner):
+    def __init__(self, detector: Detector, device: torch.device | str = "cpu") -> None:
+        self.detector, self.device = detector, device
+        self.knows_vf = isinstance(detector, LearnedDetector) and bool(detector.net.knows_vf)
 
     @torch.no_grad()
-    def __call__(self, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
-        return self.detector.find(torch.tensor(piece.signal, device=self.device), piece.fs)
-
-    @property
-    def knows_vf(self) -> bool:
-        return isinstance(self.detector, LearnedDetector) and bool(self.detector.net.knows_vf)
-
-    def scan(self, piece: Piece, judge: Judge | None = None) -> Scan:
-        if not isinstance(self.detector, LearnedDetector):
-            return Scan(*self(piece))
-        frames = self.detector.frames(torch.tensor(piece.signal, device=self.device), piece.fs)
-        return read_frames(frames, piece, judge)
+    def scan(self, piece: Piece, screener: Screener | None = None) -> Scan:
+        signal = torch.tensor(piece.signal, device=self.device)
+        if isinstance(self.detector, LearnedDetector):
+            return read_frames(self.detector.frames(signal, piece.fs), piece, screener)
+        return Scan(*self.detector.find(signal, piece.fs))
 
 
-class TorchEngine:
+class TorchEngine(ContextEngine):
+    """Of any model. Only the context model's has `rhythms`."""
+
     def __init__(self, labeller: Labeller) -> None:
         self.labeller = labeller
         self.lead = labeller.recipe["lead"]
         self.classes = labeller.labels.classes
         self.device = labeller.device
-        self.model: Any = labeller.model
-        self.rhythms = getattr(self.model, "rhythms", False)
-        self.names_rhythms = getattr(self.model, "names_rhythms", False)
+        if isinstance(model := labeller.model, ContextNet):
+            self.rhythms, self.names_rhythms = model.rhythms, model.names_rhythms
 
     @torch.no_grad()
     def describe(self, piece: Piece, beats: np.ndarray, atria: bool = True) -> np.ndarray:
@@ -58,11 +53,8 @@ class TorchEngine:
 
     @torch.no_grad()
     def score(self, blocks: np.ndarray) -> np.ndarray:
-        return self.model.score(blocks)
-
-    @torch.no_grad()
-    def read_out(self, features: np.ndarray) -> Readout:
-        return self.model.read_out(features)
+        assert isinstance(self.labeller.model, ContextNet)
+        return self.labeller.model.score(blocks)
 
     @torch.no_grad()
     def predict(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ import numpy as np
 from ecgnet.detection.wave_frames import STRIDE, Waves, decode, net_input
 from ecgnet.dsp import stretches
 from ecgnet.dsp.working_rate import WORKING_FS, ratio
-from ecgnet.inference.scan import Piece
+from ecgnet.inference.pieces import Piece
 from ecgnet.records.beats import Beats
 from ecgnet.records.rhythms import NOT_CONDUCTED, WAVE
 

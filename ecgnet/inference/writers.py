@@ -72,19 +72,24 @@ def write_annotations(path: Path, annotations: Annotations, comment: str = "") -
         draft.write_bytes(words.astype("<u2").tobytes())
 
 
-def _write_table(path: Path, columns: Columns, wall_clock: WallClock | None, **times: str) -> None:
-    """NaN is an empty cell. With a clock, `times` names further columns, and whose seconds."""
+def table_rows(columns: Columns) -> str:
+    """Lines of CSV. NaN is an empty cell."""
     formats = [_FORMATS.get(name) or _FORMATS.get(name.split("_")[-1], "") for name in columns]
+    row = ",".join(f"{{:{each}}}" for each in formats) + "\n"
+    cells = (np.asarray(column).tolist() for column in columns.values())
+    return "".join(map(row.format, *cells)).replace(",nan", ",")
+
+
+def _write_table(path: Path, columns: Columns, wall_clock: WallClock | None, **times: str) -> None:
+    """With a clock, `times` names further columns, and whose seconds."""
     times = times if wall_clock else {}
-    row = ",".join(f"{{:{each}}}" for each in formats + [""] * len(times)) + "\n"
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         file.write(",".join([*columns, *times]) + "\n")
         for start in range(0, max(map(len, columns.values())), _ROWS_AT_ONCE):
             block = {k: np.asarray(v[start : start + _ROWS_AT_ONCE]) for k, v in columns.items()}
-            cells = [column.tolist() for column in block.values()]
             if wall_clock:
-                cells += [wall_clock.stamps(block[name]) for name in times.values()]
-            file.write("".join(map(row.format, *cells)).replace(",nan", ","))
+                block |= {name: wall_clock.stamps(block[own]) for name, own in times.items()}
+            file.write(table_rows(block))
 
 
 def _words(path: Path, annotations: Annotations) -> np.ndarray:

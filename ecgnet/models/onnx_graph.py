@@ -4,8 +4,8 @@ import io
 import logging
 import os
 import warnings
-from collections.abc import Sequence
-from contextlib import redirect_stderr, redirect_stdout
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from copy import deepcopy
 from typing import Any
 
@@ -61,8 +61,9 @@ def export(net: nn.Module, shape: Sequence[int]) -> Tensor:
     raise EcgnetError(f"the net cannot be stored as an ONNX graph ({reason})")
 
 
-def _onnx(net: nn.Module, inputs: Tensor, dynamo: bool) -> bytearray:
-    file: Any = io.BytesIO()
+@contextmanager
+def silence() -> Iterator[None]:
+    """The exporters log, warn and print at length."""
     before = logging.root.manager.disable
     logging.disable(logging.ERROR)
     try:
@@ -71,9 +72,15 @@ def _onnx(net: nn.Module, inputs: Tensor, dynamo: bool) -> bytearray:
             redirect_stdout(io.StringIO()),
             redirect_stderr(io.StringIO()),
         ):
-            program = torch.onnx.export(net, (inputs,), None if dynamo else file, dynamo=dynamo)
+            yield
     finally:
         logging.disable(before)
+
+
+def _onnx(net: nn.Module, inputs: Tensor, dynamo: bool) -> bytearray:
+    file: Any = io.BytesIO()
+    with silence():
+        program = torch.onnx.export(net, (inputs,), None if dynamo else file, dynamo=dynamo)
     return bytearray(program.model_proto.SerializeToString() if program else file.getvalue())
 
 

@@ -192,5 +192,3 @@ class Beats:
     def _in_samples(self, episodes: Iterable[Episode] | None, names: Container[str]) -> np.ndarray:
         seconds = [(e.start_s, e.end_s) for e in episodes or () if e.rhythm in names]
         return np.rint(np.reshape(seconds, (-1, 2)) * self.fs).astype(np.int64)
-
-    _stretches = episode_stretches

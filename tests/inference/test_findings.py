@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ecgnet.dsp import stretches
-from ecgnet.inference.findings import settle
+from ecgnet.inference.findings import reconcile
 from ecgnet.inference.screening import screen
 from ecgnet.models.context.readout import Readout
 from ecgnet.records.beats import Beats, Episode
@@ -21,7 +21,7 @@ def settled(label="N", poor=(), af=slice(0), no_beat=(), unreadable=(), episodes
     readout.af[af], readout.no_beat[list(no_beat)] = 0.9, 0.8
     ones = np.ones(count)
     beats = Beats(sample, np.full(count, label), ones, FS, gaps, ones, poor, episodes)
-    return settle(beats, readout, CLASSES, 10_000)
+    return reconcile(beats, readout, CLASSES, 10_000)
 
 
 def test_no_beat_is_ectopic_in_poor_signal_or_cut_off():

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from ecgnet.dsp import stretches
-from ecgnet.inference.findings import settle
-from ecgnet.inference.rhythms import renamed
+from ecgnet.inference.findings import reconcile
+from ecgnet.inference.rhythms import named, renamed
 from ecgnet.models.context.readout import ATRIAL_RHYTHMS, read_out
 from ecgnet.records.beats import Beats, Episode
 
@@ -30,7 +30,8 @@ def labelled(labels, atria=(), rr=0.8, poor=(), vf=(), belief=0.99):
     label, ones = np.array(CLASSES)[readout.probability.argmax(1)], np.ones(count)
     poor = np.array(poor, dtype=int).reshape(-1, 2)
     beats = Beats(sample, label, ones, FS, stretches.NONE, ones, poor, tuple(vf))
-    return settle(beats, readout, CLASSES, sample[-1] + FS)
+    beats = reconcile(beats, readout, CLASSES, sample[-1] + FS)
+    return named(beats, readout.rhythm, readout.rhythm_confidence, sample[-1] + FS)
 
 
 def names(beats):

@@ -9,7 +9,7 @@ from scipy.ndimage import convolve1d
 
 from ecgnet.data.augment import rhythm_labels as labels
 from ecgnet.dsp import stretches
-from ecgnet.dsp.resample import catmull_rom
+from ecgnet.dsp.interpolation import catmull_rom
 from ecgnet.dsp.working_rate import CUTOFF_HZ, WORKING_FS, ratio, to_working_rate
 from ecgnet.records.annotations import Annotations
 from ecgnet.records.labelled import LabelledRecord

@@ -55,8 +55,11 @@ def read_out(
     classes: Sequence[str],
     rhythms: bool,
     names_rhythms: bool = False,
+    beats_so_far: int = 0,
 ) -> Readout:
-    """Of consecutive beats. The net's outputs are as ContextNet's flags of the same names say."""
+    """Of consecutive beats, which may be the last of `beats_so_far`. The net's outputs are as
+    ContextNet's flags of the same names say.
+    """
     overlap = SHORT_OVERLAP if rhythms else OVERLAP
     outputs = in_blocks(len(features), lambda blocks: score(features[blocks]), overlap)
     rr = features[:, 0, -2]
@@ -66,7 +69,7 @@ def read_out(
     no_beat, rhythm, confidence = rest[:, 0].copy(), None, None
     if names_rhythms:
         atria, embedding = np.hsplit(rest[:, 1:], [len(ATRIAL_RHYTHMS)])
-        rhythm, confidence = _rhythms(atria)
+        rhythm, confidence = _rhythms(atria, max(beats_so_far, len(atria)))
         af = confidence * np.isin(rhythm, [_AF, _FLUTTER])
     else:
         af, embedding = _fibrillation(rest[:, 1], rr), rest[:, 2:]
@@ -86,10 +89,10 @@ def read_out(
     return Readout(probability, no_beat, af, embedding, rhythm, confidence)
 
 
-def _rhythms(probability: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _rhythms(probability: np.ndarray, beats: int) -> tuple[np.ndarray, np.ndarray]:
     """Each beat's rhythm and its probability. What is not certain enough stays sinus."""
     rhythm, confidence = np.zeros(len(probability), dtype=np.int8), probability[:, _SINUS].copy()
-    strictness = np.interp(np.log(len(rhythm)), np.log([SHORT_BEATS, LONG_BEATS]), [0, 1])
+    strictness = np.interp(np.log(beats), np.log([SHORT_BEATS, LONG_BEATS]), [0, 1])
     for finding in FINDINGS:
         own = probability[:, finding.rhythms]
         total = own.sum(1)
