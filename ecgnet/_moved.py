@@ -28,7 +28,7 @@ MOVED = {
     "records.simulator.rhythm": "records.simulator.heart",
     "training.augment": "data.augment",
     "training.augment.composer": "data.augment.composer",
-    "training.augment.feeds": "data.augment.endless",
+    "training.augment.feeds": "data.augment.excerpts",
     "training.augment.rhythm": "data.augment.random_rhythms",
     "training.augment.spoil": "data.augment.noise",
     "training.augment.tape": "data.augment.clips",

@@ -1,5 +1,5 @@
 # What the shipped weights train on: DS1, the paced records and every second record of svdb, with
-# LUDB's beats for made-up patients. 201 is left out of DS1, being the same patient as DS2's 202.
+# LUDB's beats for synthetic patients. 201 is left out of DS1, being the same patient as DS2's 202.
 train: [101, 106, 108, 109, 112, 114, 115, 116, 118, 119, 122, 124, 203, 205, 207, 208, 209, 215,
         220, 223, 230, 102, 104, 107, 217,
         svdb/800, svdb/802, svdb/804, svdb/806, svdb/808, svdb/810, svdb/812, svdb/821, svdb/823,

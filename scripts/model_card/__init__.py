@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ecgnet.data.augment.clips import Clip
-from ecgnet.data.augment.material import handheld_clips, split
+from ecgnet.data.augment.training_set import handheld_clips, split
 from ecgnet.dsp import stretches
 from ecgnet.inference.pipeline import Pipeline
 from ecgnet.records.beats import Beats

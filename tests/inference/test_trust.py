@@ -5,7 +5,7 @@ import pytest
 
 import ecgnet
 from ecgnet.data.augment.handheld import ratings, read_lead
-from ecgnet.data.augment.material import split
+from ecgnet.data.augment.training_set import split
 from ecgnet.dsp import stretches
 from ecgnet.inference.annotator import load_annotator
 from ecgnet.inference.pipeline import Pipeline

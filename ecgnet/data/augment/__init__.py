@@ -1,1 +1,1 @@
-"""Endless varied excerpts, for the learned detector and the context model."""
+"""Endlessly varied excerpts, for the learned detector and the context model."""

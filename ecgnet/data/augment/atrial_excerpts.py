@@ -7,7 +7,7 @@ import torch
 
 from ecgnet.data.augment import rhythm_labels
 from ecgnet.data.augment.clips import Clip, at_speed, infant_speed, random_speed
-from ecgnet.data.augment.endless import Endless, Lottery
+from ecgnet.data.augment.excerpts import ClipSampler, ExcerptDataModule
 from ecgnet.data.augment.noise import mix_leads
 from ecgnet.data.augment.random_rhythms import random_rhythm
 from ecgnet.data.augment.wave_excerpts import UNKNOWN, known_without_p_waves
@@ -16,7 +16,7 @@ from ecgnet.detection.frames import BLOCK, STRIDE
 from ecgnet.models.base import Batch
 
 
-class AtrialExcerpts(Endless):
+class AtrialExcerpts(ExcerptDataModule):
     SAMPLES = 7 * BLOCK
     REUSE = 2.5
     PATIENT_BEATS = 48
@@ -24,18 +24,20 @@ class AtrialExcerpts(Endless):
 
     def __init__(self, study: Study, batch_size: int, composed: float, noisy: float) -> None:
         super().__init__(study, batch_size, composed, 0, noisy)
-        material = self.material
-        handheld = [clip for clip in material.handheld if not clip.too_noisy]
-        self.handheld = Lottery(handheld, [_interest(clip) + len(clip.af) for clip in handheld])
-        self.short = Lottery(material.short, [_interest(clip) for clip in material.short])
-        tapes = material.records + material.malignant
-        self.tapes = Lottery(tapes, [_interest(clip) for clip in tapes])
+        training_set = self.training_set
+        handheld = [clip for clip in training_set.handheld if not clip.too_noisy]
+        self.handheld = ClipSampler(handheld, [_interest(clip) + len(clip.af) for clip in handheld])
+        self.short = ClipSampler(
+            training_set.short, [_interest(clip) for clip in training_set.short]
+        )
+        tapes = training_set.records + training_set.malignant
+        self.tapes = ClipSampler(tapes, [_interest(clip) for clip in tapes])
 
     def excerpts_in(self, clip: Clip) -> float:
         return clip.signal.shape[1] / self.SAMPLES
 
     def compose(self, rng: np.random.Generator) -> Clip:
-        return self.material.composer.play(random_rhythm(rng, self.PATIENT_BEATS, 0.75), rng)
+        return self.training_set.composer.play(random_rhythm(rng, self.PATIENT_BEATS, 0.75), rng)
 
     def batch(self, rng: np.random.Generator) -> Batch:
         leads = 1 if rng.random() < 0.75 else 2
@@ -53,7 +55,7 @@ class AtrialExcerpts(Endless):
         speed = (rng.random() < 0.05 and infant_speed(clip, rng)) or random_speed(rng, 0.84, 1.2)
         start = int(rng.integers(max(clip.signal.shape[1] - self.SAMPLES * speed, 0) + 1))
         signal = mix_leads(at_speed(clip.signal, start, self.SAMPLES, speed), leads, rng)
-        self.material.augmentation.spoil(signal, noisy, rng)
+        self.training_set.augmentation.spoil(signal, noisy, rng)
         frames = start + np.arange(0, self.SAMPLES, STRIDE) * speed
         if len(peaks := clip.p_waves):
             nearest = peaks[np.searchsorted((peaks[1:] + peaks[:-1]) / 2, frames)]

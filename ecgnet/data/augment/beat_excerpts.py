@@ -12,7 +12,7 @@ from torch import Tensor, nn
 
 from ecgnet.data.augment import rhythm_labels
 from ecgnet.data.augment.clips import ANY, Clip, at_speed, infant_speed, log_uniform, random_speed
-from ecgnet.data.augment.endless import Endless, Lottery
+from ecgnet.data.augment.excerpts import ClipSampler, ExcerptDataModule
 from ecgnet.data.augment.noise import mix_leads
 from ecgnet.data.modules import Excerpt
 from ecgnet.data.study import Study
@@ -44,7 +44,7 @@ class _Cut:
         return (self.clip.beats - self.start) / self.speed
 
 
-class BeatExcerpts(Endless):
+class BeatExcerpts(ExcerptDataModule):
     """Most runs come from the run's own detector. The rest are the true beats, jittered, with
     some missed and some false, so that other detectors' beats can be labelled too.
     """
@@ -60,20 +60,20 @@ class BeatExcerpts(Endless):
         detector = study.labeller.detector
         self.detector = detector.net if isinstance(detector, LearnedDetector) else None
         self.features: Any = study.labeller.features
-        records, handheld = self.material.records, self.material.handheld
-        short = self.material.short
+        records, handheld = self.training_set.records, self.training_set.handheld
+        short = self.training_set.short
         # A record with many ectopic beats has more to teach.
         interest = np.array([(20 + np.isin(c.symbol, _ECTOPIC).sum()) ** 0.4 for c in records])
         counts = np.array([len(clip.beats) for clip in records])
         self.longest = max(min(BLOCK_BEATS, int(np.median(counts)) - 8), 1)
-        self.records = Lottery(records, (interest * (counts >= self.longest)).tolist())
-        self.handheld = Lottery(handheld, [_handheld_interest(clip) for clip in handheld])
+        self.records = ClipSampler(records, (interest * (counts >= self.longest)).tolist())
+        self.handheld = ClipSampler(handheld, [_handheld_interest(clip) for clip in handheld])
         self.short = {
-            length: Lottery(short, [len(clip.beats) >= length for clip in short])
+            length: ClipSampler(short, [len(clip.beats) >= length for clip in short])
             for length, _ in self.LENGTHS
         }
-        malignant = self.material.malignant if self.detector else []
-        self.malignant = Lottery(malignant, [_malignant_interest(clip) for clip in malignant])
+        malignant = self.training_set.malignant if self.detector else []
+        self.malignant = ClipSampler(malignant, [_malignant_interest(clip) for clip in malignant])
 
     def excerpts_in(self, clip: Clip) -> float:
         return len(clip.beats) / BLOCK_BEATS
@@ -108,7 +108,7 @@ class BeatExcerpts(Endless):
                     clip = self._synthetic(rng) or self.records.draw(rng)
                 elif rng.random() < 1.6 * self.composed:
                     # A strip shows one patient's rhythm once, so each has a patient of its own.
-                    clip, noisy = self.material.synthetic_patient(rng, length + 8), 0.7 * noisy
+                    clip, noisy = self.training_set.synthetic_patient(rng, length + 8), 0.7 * noisy
                 else:
                     clip = self.records.draw(rng)
                 if rng.random() < self.INFANTS:
@@ -130,7 +130,7 @@ class BeatExcerpts(Endless):
                 stop = min(stop, int(bounds[last]) + 3 * WORKING_FS)
         samples = max(int((min(stop, clip.signal.shape[1]) - start) / speed), BLOCK)
         signal = mix_leads(at_speed(clip.signal, start, samples, speed), leads, rng)
-        self.material.augmentation.spoil(signal, noisy, rng)
+        self.training_set.augmentation.spoil(signal, noisy, rng)
         cut = _Cut(clip, signal, start, speed)
         has_all_beats = clip.artefact is None and len(clip.beats) > len(clip.vt) == 0
         if self.detector is None or (

@@ -1,4 +1,4 @@
-"""Labelled signal at the working rate, the material that excerpts are cut from."""
+"""Labelled signal at the working rate, from which excerpts are cut."""
 
 from dataclasses import dataclass, field
 from functools import cache

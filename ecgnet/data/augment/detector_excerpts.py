@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from ecgnet.data.augment.clips import Clip, at_speed, infant_speed, log_uniform, random_speed
-from ecgnet.data.augment.endless import Endless, Lottery
+from ecgnet.data.augment.excerpts import ClipSampler, ExcerptDataModule
 from ecgnet.data.augment.noise import add_cut_hum, mix_leads, noise_level
 from ecgnet.data.augment.non_cardiac import fibrillation_waves
 from ecgnet.data.study import Study
@@ -20,7 +20,7 @@ POOR_LEVEL, POOR_LEVEL_IF_TOO_NOISY = 0.15, 0.09
 UNKNOWN = -1.0
 
 
-class DetectorExcerpts(Endless):
+class DetectorExcerpts(ExcerptDataModule):
     SAMPLES = 7 * BLOCK  # on average
     REUSE = 14
     HANDHELD, MALIGNANT, SHORT = 0.38, 0.15, 0.12  # shares; the first of the one-lead excerpts
@@ -29,12 +29,14 @@ class DetectorExcerpts(Endless):
         self, study: Study, batch_size: int, composed: float, simulated: float, noisy: float
     ) -> None:
         super().__init__(study, batch_size, composed, simulated, noisy)
-        handheld = self.material.handheld
+        handheld = self.training_set.handheld
         weights = [1 + 2 * bool(len(clip.unknown)) + 6 * clip.too_noisy for clip in handheld]
-        self.handheld = Lottery(handheld, weights)
-        marked = self.material.malignant + self.material.records
-        self.vf = Lottery(marked, [np.diff(clip.vf).sum() ** 0.3 for clip in marked])
-        self.vt = Lottery(marked, [len(clip.beats) ** 0.3 * bool(len(clip.vt)) for clip in marked])
+        self.handheld = ClipSampler(handheld, weights)
+        marked = self.training_set.malignant + self.training_set.records
+        self.vf = ClipSampler(marked, [np.diff(clip.vf).sum() ** 0.3 for clip in marked])
+        self.vt = ClipSampler(
+            marked, [len(clip.beats) ** 0.3 * bool(len(clip.vt)) for clip in marked]
+        )
 
     def excerpts_in(self, clip: Clip) -> float:
         return clip.signal.shape[1] / self.SAMPLES
@@ -47,8 +49,8 @@ class DetectorExcerpts(Endless):
 
     def _place(self, leads: int, rng: np.random.Generator) -> tuple[Clip, float]:
         """A clip, and a sample that the excerpt is to hold."""
-        material = self.material
-        if material.malignant and rng.random() < self.MALIGNANT:
+        training_set = self.training_set
+        if training_set.malignant and rng.random() < self.MALIGNANT:
             kind = rng.random()
             if kind < 0.42 and self.vf:
                 clip = self.vf.draw(rng)
@@ -56,14 +58,14 @@ class DetectorExcerpts(Endless):
             if kind < 0.7 and self.vt:
                 clip = self.vt.draw(rng)
                 return clip, rng.choice(clip.beats)
-            clip = material.malignant[rng.integers(len(material.malignant))]
+            clip = training_set.malignant[rng.integers(len(training_set.malignant))]
             return clip, int(rng.integers(clip.signal.shape[1]))
         if leads == 1 and self.handheld and rng.random() < self.HANDHELD:
             clip = self.handheld.draw(rng)
             return clip, int(rng.integers(clip.signal.shape[1])) * (rng.random() < 0.8)
-        if material.short and rng.random() < self.SHORT:
-            return material.short[rng.integers(len(material.short))], 0
-        clip = self._synthetic(rng) or material.records[rng.integers(len(material.records))]
+        if training_set.short and rng.random() < self.SHORT:
+            return training_set.short[rng.integers(len(training_set.short))], 0
+        clip = self._synthetic(rng) or training_set.records[rng.integers(len(training_set.records))]
         if rng.random() < 0.3 and len(rare := np.flatnonzero(clip.symbol != "N")):
             return clip, clip.beats[rng.choice(rare)]
         return clip, clip.beats[rng.integers(len(clip.beats))]
@@ -83,13 +85,13 @@ class DetectorExcerpts(Endless):
         is_noise = np.where(source < clip.signal.shape[1], 0, UNKNOWN)
         is_noise[~known & ~is_vf & ~stretches.inside(source, clip.vt)] = UNKNOWN
         vf = np.where(stretches.inside(source, clip.unknown_vf), UNKNOWN, is_vf)
-        augmentation = self.material.augmentation
+        augmentation = self.training_set.augmentation
 
         if clip.artefact is None:
             signal = mix_leads(signal, leads, rng)
             if rng.random() < 0.08:
                 _add_pacing_spikes(signal, beats, rng)
-            if self.material.malignant and self.vf and self.vt and rng.random() < 0.09:
+            if self.training_set.malignant and self.vf and self.vt and rng.random() < 0.09:
                 is_vt = rng.random() < 0.35
                 during, other_beats = self._splice(signal, is_vt, rng)
                 beats = np.sort(np.append(beats[~stretches.inside(beats, during)], other_beats))

@@ -7,7 +7,7 @@ import torch
 
 from ecgnet.data.augment import rhythm_labels
 from ecgnet.data.augment.clips import Clip, at_speed, random_speed
-from ecgnet.data.augment.endless import Endless
+from ecgnet.data.augment.excerpts import ExcerptDataModule
 from ecgnet.data.augment.random_rhythms import random_rhythm
 from ecgnet.data.study import Study
 from ecgnet.detection.wave_frames import CHANNELS, STRIDE, net_input
@@ -20,7 +20,7 @@ UNKNOWN = -1.0
 _PR = (60, 6)  # the most and the least samples by which a P wave's peak leads its beat
 
 
-class WaveExcerpts(Endless):
+class WaveExcerpts(ExcerptDataModule):
     """Of the strips, the share `composed` is synthetic, and `unmarked` is real without wave marks.
 
     The latter still show where no P wave is: in AF, and between the beats of sinus rhythm.
@@ -33,19 +33,23 @@ class WaveExcerpts(Endless):
         self, study: Study, batch_size: int, composed: float, unmarked: float, noisy: float
     ) -> None:
         super().__init__(study, batch_size, composed, 0, noisy)
-        material = self.material
-        self.marked = [clip for clip in material.short if len(clip.waves)]
-        if not material.composer.marked:
+        training_set = self.training_set
+        self.marked = [clip for clip in training_set.short if len(clip.waves)]
+        if not training_set.composer.marked:
             raise EcgnetError("only LUDB marks the waves for the delineator; add data.ludb=true")
         self.unmarked = unmarked
-        handheld = [clip for clip in material.handheld if len(clip.beats) and not clip.too_noisy]
-        self.groups = [each for each in (material.records, material.short, handheld) if each]
+        handheld = [
+            clip for clip in training_set.handheld if len(clip.beats) and not clip.too_noisy
+        ]
+        self.groups = [
+            each for each in (training_set.records, training_set.short, handheld) if each
+        ]
 
     def excerpts_in(self, clip: Clip) -> float:
         return clip.signal.shape[1] / self.SAMPLES / 4
 
     def compose(self, rng: np.random.Generator) -> Clip:
-        return self.material.composer.play(random_rhythm(rng, 70, 0.7), rng, marked=True)
+        return self.training_set.composer.play(random_rhythm(rng, 70, 0.7), rng, marked=True)
 
     def batch(self, rng: np.random.Generator) -> Batch:
         leads = int(rng.choice([1, 2, 4], p=[0.7, 0.25, 0.05]))
@@ -64,9 +68,9 @@ class WaveExcerpts(Endless):
         chosen = np.resize(rng.permutation(len(clip.signal)), leads)
         signal = at_speed(clip.signal[chosen], start, self.SAMPLES, speed)
         if rng.random() < 0.7:
-            self.material.augmentation.spoil(signal, self.noisy, rng)
+            self.training_set.augmentation.spoil(signal, self.noisy, rng)
         if rng.random() < 0.3:
-            signal += self.material.composer.baselines.background(self.SAMPLES, rng)[:1]
+            signal += self.training_set.composer.baselines.background(self.SAMPLES, rng)[:1]
         beats = (clip.beats - start) / speed + rng.normal(0, 1.2)
         beats = beats[(beats >= 0) & (beats < self.SAMPLES)]
         beats = np.sort(beats + rng.normal(0, 0.3, len(beats)))

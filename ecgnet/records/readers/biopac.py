@@ -10,7 +10,7 @@ import bioread
 from ecgnet.records.readers.channels import Channel
 from ecgnet.records.readers.dates import plausible
 from ecgnet.records.readers.packed import Allowance, check_loadable
-from ecgnet.records.readers.pieces import from_pieces, stored
+from ecgnet.records.readers.segments import from_segments, stored
 from ecgnet.records.readers.signals import Request, Signals
 
 _KIND = "BIOPAC"
@@ -44,7 +44,7 @@ def read(request: Request) -> Signals:
             if not (channel.fs and 0 < channel.fs < math.inf):
                 raise request.invalid(_KIND, "it states no sampling rate")
             pieces.append([stored(own.raw_data, channel.fs, gain, offset)])
-    return from_pieces(request, [channels[index] for index in chosen], pieces, start)
+    return from_segments(request, [channels[index] for index in chosen], pieces, start)
 
 
 def _check_sizes(request: Request, reader: Any, file: "_BoundedFile", chosen: list[int]) -> None:

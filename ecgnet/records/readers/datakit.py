@@ -16,7 +16,7 @@ from ecgnet.records.readers.channels import Channel, standard_lead
 from ecgnet.records.readers.dates import plausible
 from ecgnet.records.readers.ecg_xml import xml_text
 from ecgnet.records.readers.packed import check_loadable
-from ecgnet.records.readers.pieces import Piece, from_groups, stored
+from ecgnet.records.readers.segments import Segment, from_groups, stored
 from ecgnet.records.readers.signals import Request, Signals
 
 _CALIBRATION_S = 1.0  # Philips' pulse lies within so much of a lead's end
@@ -91,7 +91,7 @@ def _signals(request: Request, record: ECGRecord, all_are_leads: bool = True) ->
     return from_groups(request, [group], plausible(record.recording.date))
 
 
-def _lead(lead: Lead, fs: float, is_lead: bool) -> tuple[Channel, Piece]:
+def _lead(lead: Lead, fs: float, is_lead: bool) -> tuple[Channel, Segment]:
     name = standard_lead(lead.label) or lead.label
     unit = (lead.resolution_unit if lead.resolution else "") if lead.is_raw else lead.units
     channel = Channel(0, name, unit, is_lead=is_lead)

@@ -18,7 +18,7 @@ from ecgnet.records.limits import SHORTEST_S
 from ecgnet.records.readers.channels import Channel, standard_lead
 from ecgnet.records.readers.dates import start_in_digits
 from ecgnet.records.readers.packed import Allowance, check_loadable
-from ecgnet.records.readers.pieces import Piece, from_groups, stored
+from ecgnet.records.readers.segments import Segment, from_groups, stored
 from ecgnet.records.readers.signals import Request, Signals
 
 _TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4"}
@@ -28,7 +28,7 @@ _LEADS = {1: "I", 2: "II", 61: "III", 62: "aVR", 63: "aVL", 64: "aVF", 16: "X", 
 _LEADS |= {2 + n: f"V{n}" for n in range(1, 8)} | {8 + n: f"V{n}R" for n in range(2, 8)}
 _MEDIAN = re.compile(r"median|averag|avg|mean|represent|template|dominant|typical", re.I)
 
-Group = list[tuple[Channel, Piece]]
+Group = list[tuple[Channel, Segment]]
 
 
 def read(request: Request) -> Signals:

@@ -18,7 +18,7 @@ from ecgnet.records.limits import MOST_XML_TAGS
 from ecgnet.records.readers.channels import Channel, millivolts_in, standard_lead
 from ecgnet.records.readers.dates import start_from, start_in_digits
 from ecgnet.records.readers.packed import Allowance
-from ecgnet.records.readers.pieces import Piece, from_groups, stored
+from ecgnet.records.readers.segments import Segment, from_groups, stored
 from ecgnet.records.readers.signals import Request, Signals, rate_from_interval
 from ecgnet.records.readers.text.columns import SECONDS_IN
 from ecgnet.records.readers.text.decoding import open_text
@@ -56,7 +56,7 @@ def read_aecg(request: Request) -> Signals:
 
 def _aecg_leads(
     request: Request, series: Element, group: Element
-) -> Iterator[tuple[Channel, Piece]]:
+) -> Iterator[tuple[Channel, Segment]]:
     sequences = [(_attribute(s, "code", "code"), s) for s in group.iter("sequence")]
     clock = next((s for code, s in sequences if code.upper().startswith("TIME")), group)
     step_s = _seconds(clock, ".//increment")
@@ -129,7 +129,7 @@ def read_muse(request: Request) -> Signals:
     return from_groups(request, groups, start_from(day[2:] + day[:2], clock))  # month first
 
 
-def _muse_lead(request: Request, waveform: Element, lead: Element) -> tuple[Channel, Piece]:
+def _muse_lead(request: Request, waveform: Element, lead: Element) -> tuple[Channel, Segment]:
     base, exponent = (_decimal(_text(waveform, f"Sample{tag}"), 0) for tag in ("Base", "Exponent"))
     fs = request.stated_or_given(round(base * 10**exponent, 9))
     size = int(_decimal(_text(lead, "LeadSampleSize"), 2))

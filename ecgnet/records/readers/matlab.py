@@ -11,7 +11,7 @@ import numpy as np
 from ecgnet.records.readers.channels import Channel
 from ecgnet.records.readers.dates import EXCEL_EPOCH, start_after
 from ecgnet.records.readers.packed import Allowance, check_loadable
-from ecgnet.records.readers.pieces import Piece, block_starts, from_groups, stored
+from ecgnet.records.readers.segments import Segment, block_starts, from_groups, stored
 from ecgnet.records.readers.signals import Request, Signals
 from ecgnet.records.readers.variables import Name, Variables, flattened, from_variables
 
@@ -172,7 +172,7 @@ def from_labchart(request: Request, variables: Variables) -> Signals:
         gains, offsets = table("scaleunits", 1), table("scaleoffset", 0)  # of 16-bit exports
         if lasts.max() > len(data):
             raise request.invalid("LabChart", "it holds fewer samples than it claims")
-        blocks: list[list[tuple[Channel, Piece]]] = [[] for _ in firsts]
+        blocks: list[list[tuple[Channel, Segment]]] = [[] for _ in firsts]
         for at in zip(*np.nonzero((firsts > 0) & (rates > 0)), strict=True):  # -1 if empty
             channel = Channel(0, titles[at[1]], units[max(int(unit_places[at]), 0)])
             counts, gain = data[int(firsts[at]) - 1 : int(lasts[at])], gains[at] * channel.scale

@@ -11,7 +11,7 @@ from itertools import chain, groupby, islice
 
 from ecgnet.records.limits import check_duration
 from ecgnet.records.readers.dates import EXCEL_EPOCH, TimeReader, is_time, start_after
-from ecgnet.records.readers.pieces import Piece, block_starts, from_pieces
+from ecgnet.records.readers.segments import Segment, block_starts, from_segments
 from ecgnet.records.readers.signals import Request, Signals, rate_from_interval
 from ecgnet.records.readers.text.cells import is_value, number, split
 from ecgnet.records.readers.text.columns import SECONDS_IN, Clock, Column, Layout
@@ -56,7 +56,7 @@ def read_labchart(request: Request) -> Signals:
         [_piece(block, lead, start_s) for block, start_s in zip(blocks, starts, strict=True)]
         for lead in range(len(chosen))
     ]
-    return from_pieces(request, blocks[0].channels, leads, start)
+    return from_segments(request, blocks[0].channels, leads, start)
 
 
 def _blocks(request: Request) -> Iterator[tuple[Header, str, int, Iterator[str]]]:
@@ -119,5 +119,5 @@ def _chunks(lines: Iterator[str]) -> Iterator[str]:
         yield _COMMENT.sub("", chunk) if "#" in chunk else chunk
 
 
-def _piece(block: Signals, lead: int, start_s: float) -> Piece:
-    return Piece(lambda a, b: block.read(a, b)[lead], block.length, block.fs, start_s)
+def _piece(block: Signals, lead: int, start_s: float) -> Segment:
+    return Segment(lambda a, b: block.read(a, b)[lead], block.length, block.fs, start_s)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import torch
 
-from ecgnet.data.augment import material, real_rhythms, rhythm_labels
+from ecgnet.data.augment import real_rhythms, rhythm_labels, training_set
 from ecgnet.data.augment.beat_excerpts import BeatExcerpts
 from ecgnet.data.augment.clip_cache import cached_clips
 from ecgnet.data.augment.detector_excerpts import DetectorExcerpts
@@ -51,14 +51,14 @@ def test_labels_that_were_not_drawn_change_no_batch(kind):
 
 def test_an_unknown_auxiliary_database_is_refused():
     with pytest.raises(EcgnetError, match="choose from cinc2017"):
-        material.gather(Corpus(DATA | {"auxiliary": ["cudb"]}), {})
+        training_set.gather(Corpus(DATA | {"auxiliary": ["cudb"]}), {})
 
 
-@pytest.mark.parametrize("name", [*material.AUXILIARY, "ludb"])
+@pytest.mark.parametrize("name", [*training_set.AUXILIARY, "ludb"])
 def test_each_patient_is_held_out_by_one_fold(database, name):
     folder = database(name)
-    shipped, for_the_card = material.split(name, folder, {"fold": None})
-    folds = [material.split(name, folder, {"fold": k, "folds": 3}) for k in range(3)]
+    shipped, for_the_card = training_set.split(name, folder, {"fold": None})
+    folds = [training_set.split(name, folder, {"fold": k, "folds": 3}) for k in range(3)]
     assert sorted(each for _, held in folds for each in held) == sorted(shipped)
     assert bool(for_the_card) == (name in ("cinc2017", "ecg-arrhythmia", "ludb"))
     patient = (lambda record: record.name[:-1]) if name == "ltstdb" else str
@@ -70,14 +70,14 @@ def test_a_full_download_trains_on_the_pinned_records_only(tmp_path):
     for name in ("s1", "s2", "s3"):
         (tmp_path / f"{name}.hea").touch()
     data = {"fold": None, "pinned": {"ltstdb": "s3 s1"}}
-    assert material.split("ltstdb", tmp_path, data) == ([tmp_path / "s1", tmp_path / "s3"], [])
+    assert training_set.split("ltstdb", tmp_path, data) == ([tmp_path / "s1", tmp_path / "s3"], [])
     (tmp_path / "s3.hea").unlink()
     with pytest.raises(EcgnetError, match=r"s3 among them.*ecgnet fetch ltstdb"):
-        material.split("ltstdb", tmp_path, data)
+        training_set.split("ltstdb", tmp_path, data)
 
 
 def test_a_database_without_rhythm_marks_teaches_nothing_about_af(database):
-    clip = material.record_clip(read_labelled(database("svdb") / "865"))
+    clip = training_set.record_clip(read_labelled(database("svdb") / "865"))
     assert (clip.rhythm[:, 1] & rhythm_labels.FIBRILLATING == rhythm_labels.FIBRILLATING).all()
     assert not len(clip.af)
 
@@ -151,7 +151,7 @@ def test_only_regular_vt_teaches_that_it_is_not_vf(database):
 
 def test_real_af_is_played_with_normal_beats(database):
     folder = database("vitaldb-arrdb")
-    paths = material.split("vitaldb-arrdb", folder, {"fold": None})[0][:40]
+    paths = training_set.split("vitaldb-arrdb", folder, {"fold": None})[0][:40]
     series = [real_rhythms.read_series("vitaldb-arrdb", path) for path in paths]
     rhythms, rng = real_rhythms.RealRhythms(series, 100), np.random.default_rng(0)
     in_af = [each for _ in range(30) if not (each := rhythms.draw(rng)).p_waves]
@@ -162,5 +162,5 @@ def test_real_af_is_played_with_normal_beats(database):
 
 def test_a_simulated_records_af_marks_reach_its_clip():
     record = simulate(6, 120)
-    clip = material.record_clip(record)
+    clip = training_set.record_clip(record)
     assert 20 < np.diff(clip.af).sum() / WORKING_FS < 115

@@ -10,16 +10,16 @@ from lightning import LightningDataModule
 from torch.utils.data import DataLoader
 
 from ecgnet.data.augment.clips import Clip, record_clip
-from ecgnet.data.augment.material import Material, gather
+from ecgnet.data.augment.training_set import TrainingSet, gather
 from ecgnet.data.corpus import Corpus
 from ecgnet.data.study import Study
 from ecgnet.records.simulator import simulate
 
 SIMULATED_SEEDS = range(1000, 1064)  # far from those of data=simulated
-_gathered: WeakKeyDictionary[Corpus, Material] = WeakKeyDictionary()  # both stages use the same
+_gathered: WeakKeyDictionary[Corpus, TrainingSet] = WeakKeyDictionary()  # the stages share it
 
 
-class Endless(LightningDataModule):
+class ExcerptDataModule(LightningDataModule):
     """Never yields the same batch twice.
 
     Of the excerpts, the share `composed` is from patients composed of real beats, `simulated`
@@ -39,9 +39,11 @@ class Endless(LightningDataModule):
         self.batch_size, self.noisy, self.simulated = batch_size, noisy, simulated
         if study.corpus not in _gathered:
             _gathered[study.corpus] = gather(study.corpus, study.draw.train)
-        self.material = _gathered[study.corpus]
-        self.steps = max(round(sum(map(self.excerpts_in, self.material.records)) / batch_size), 4)
-        self.composed = composed if self.material.composer.ready else 0
+        self.training_set = _gathered[study.corpus]
+        self.steps = max(
+            round(sum(map(self.excerpts_in, self.training_set.records)) / batch_size), 4
+        )
+        self.composed = composed if self.training_set.composer.ready else 0
         self.epoch = 0
         self.patients: dict[int, Clip] = {}
 
@@ -62,7 +64,7 @@ class Endless(LightningDataModule):
         raise NotImplementedError
 
     def compose(self, rng: np.random.Generator) -> Clip:
-        return self.material.synthetic_patient(rng)
+        return self.training_set.synthetic_patient(rng)
 
     def _synthetic(self, rng: np.random.Generator) -> Clip | None:
         """A simulated or a composed patient, by their shares; else None."""
@@ -78,7 +80,7 @@ class Endless(LightningDataModule):
         return self.patients[number]
 
 
-class Lottery:
+class ClipSampler:
     """Draws clips by their weights."""
 
     def __init__(self, clips: Sequence[Clip], weights: Sequence[float]) -> None:

@@ -16,7 +16,7 @@ _UNKNOWN_PAUSE_S = 1.0  # keeps an RR interval from spanning two blocks
 
 
 @dataclass(frozen=True)
-class Piece:
+class Segment:
     """An unbroken stretch of one lead."""
 
     read: Callable[[int, int], np.ndarray]  # (start, stop) to floats
@@ -35,8 +35,8 @@ class Piece:
 
 def stored(
     counts: np.ndarray, fs: float, gain: float, offset: float = 0.0, invalid: float | None = None
-) -> Piece:
-    """A piece of counts · gain + offset, in which `invalid` marks a missing sample."""
+) -> Segment:
+    """A segment of counts · gain + offset, in which `invalid` marks a missing sample."""
 
     def read(start: int, stop: int) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -45,45 +45,47 @@ def stored(
             values[counts[start:stop] == invalid] = np.nan
         return values
 
-    return Piece(read, len(counts), fs)
+    return Segment(read, len(counts), fs)
 
 
 def from_groups(
-    request: Request, groups: Iterable[Sequence[tuple[Channel, Piece]]], start: Start = None
+    request: Request, groups: Iterable[Sequence[tuple[Channel, Segment]]], start: Start = None
 ) -> Signals:
     """Groups of leads that were recorded together. A lead may recur in a later group."""
-    leads: dict[tuple[str, int], list[tuple[Channel, Piece]]] = {}
+    leads: dict[tuple[str, int], list[tuple[Channel, Segment]]] = {}
     for group in groups:
         seen: Counter[str] = Counter()
-        for channel, piece in group:
-            if piece.length:
+        for channel, segment in group:
+            if segment.length:
                 seen[channel.name] += 1
-                leads.setdefault((channel.name, seen[channel.name]), []).append((channel, piece))
+                leads.setdefault((channel.name, seen[channel.name]), []).append((channel, segment))
     found = list(leads.values())
     channels = [replace(lead[0][0], index=i, fs=lead[0][1].fs) for i, lead in enumerate(found)]
     chosen = request.choose(channels)
-    pieces = [_without_overlaps(request, [piece for _, piece in found[i]]) for i in chosen]
-    return from_pieces(request, [channels[index] for index in chosen], pieces, start)
+    segments = [_without_overlaps(request, [segment for _, segment in found[i]]) for i in chosen]
+    return from_segments(request, [channels[index] for index in chosen], segments, start)
 
 
-def from_pieces(
+def from_segments(
     request: Request,
     channels: Sequence[Channel],
-    leads: Sequence[Sequence[Piece]],
+    leads: Sequence[Sequence[Segment]],
     start: Start = None,
 ) -> Signals:
-    """Each lead's pieces, in time order, at the highest of their rates and with NaN between.
+    """Each lead's segments, in time order, at the highest of their rates and with NaN between.
 
     Their times count from `start`.
     """
-    every = [piece for pieces in leads for piece in pieces]
-    if not any(piece.length for piece in every):
+    every = [segment for segments in leads for segment in segments]
+    if not any(segment.length for segment in every):
         check_duration(0, request.path)
-    fs = request.rate(max(piece.fs for piece in every))
+    fs = request.rate(max(segment.fs for segment in every))
     check_rate(fs, request.path)
-    origin = min(piece.start_s for piece in every)
-    check_duration(max(piece.end_s for piece in every) - origin, request.path)
-    parts = [[_part(piece, fs, origin) for piece in pieces if piece.length] for pieces in leads]
+    origin = min(segment.start_s for segment in every)
+    check_duration(max(segment.end_s for segment in every) - origin, request.path)
+    parts = [
+        [_part(segment, fs, origin) for segment in segments if segment.length] for segments in leads
+    ]
     reads = [joined(own, 1) for own in parts]
     length = max(part.start + part.length for own in parts for part in own)
     return Signals(
@@ -113,26 +115,26 @@ def block_starts(
     return starts
 
 
-def _without_overlaps(request: Request, pieces: list[Piece]) -> list[Piece]:
+def _without_overlaps(request: Request, segments: list[Segment]) -> list[Segment]:
     """A rhythm strip outranks the short view of the same lead."""
-    kept: list[Piece] = []
-    for piece in sorted(pieces, key=lambda piece: (piece.start_s, -piece.seconds)):
-        if not kept or piece.start_s > kept[-1].end_s - 2 / piece.fs:
-            kept.append(piece)
-        elif piece.seconds > kept[-1].seconds:
-            kept[-1] = piece
-        elif piece.seconds == kept[-1].seconds:
+    kept: list[Segment] = []
+    for segment in sorted(segments, key=lambda segment: (segment.start_s, -segment.seconds)):
+        if not kept or segment.start_s > kept[-1].end_s - 2 / segment.fs:
+            kept.append(segment)
+        elif segment.seconds > kept[-1].seconds:
+            kept[-1] = segment
+        elif segment.seconds == kept[-1].seconds:
             request.warn("it holds a lead more than once for the same time; the first is used")
     return kept
 
 
-def _part(piece: Piece, fs: float, origin: float) -> Part:
+def _part(segment: Segment, fs: float, origin: float) -> Part:
     def interpolated(start: int, stop: int) -> np.ndarray:
-        places = np.arange(start, stop) * (piece.fs / fs)
-        first = min(int(places[0]), piece.length - 1)
-        values = piece.read(first, min(int(places[-1]) + 2, piece.length))
+        places = np.arange(start, stop) * (segment.fs / fs)
+        first = min(int(places[0]), segment.length - 1)
+        values = segment.read(first, min(int(places[-1]) + 2, segment.length))
         return np.interp(places - first, np.arange(len(values)), values)
 
-    read = piece.read if piece.fs == fs else interpolated
-    start = round((piece.start_s - origin) * fs)
-    return Part(start, round(piece.seconds * fs), lambda a, b: read(a, b)[None])
+    read = segment.read if segment.fs == fs else interpolated
+    start = round((segment.start_s - origin) * fs)
+    return Part(start, round(segment.seconds * fs), lambda a, b: read(a, b)[None])

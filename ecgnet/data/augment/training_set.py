@@ -33,7 +33,7 @@ _KEPT_BACK = {"cinc2017": 5, "ecg-arrhythmia": 4, "ludb": 4}
 
 
 @dataclass
-class Material:
+class TrainingSet:
     records: list[Clip]
     composer: Composer
     augmentation: Augmentation
@@ -49,7 +49,7 @@ class Material:
         return self.composer.play(random_rhythm(rng, beats, episodes), rng)
 
 
-def gather(corpus: Corpus, drawn: Masks) -> Material:
+def gather(corpus: Corpus, drawn: Masks) -> TrainingSet:
     """Of the training records, only the labels of the `drawn` beats."""
     data = corpus.data
     auxiliary = data.get("auxiliary") or []
@@ -74,7 +74,7 @@ def gather(corpus: Corpus, drawn: Masks) -> Material:
             short += [_SHORT[database](path) for path in paths]
         else:
             series += [real_rhythms.read_series(database, path) for path in paths]
-    return Material(
+    return TrainingSet(
         records,
         Composer(records + short, handheld),
         Augmentation({kind: corpus.noise(kind) for kind in NOISES}, handheld),
