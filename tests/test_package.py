@@ -21,8 +21,8 @@ from ecgnet.records.simulator import simulate
 
 ROOT = Path(__file__).parents[1]
 FLOW = (  # noqa: SIM905
-    "_moved errors files terminal threads records dsp detection features models optim scoring inference "
-    "nn report review data training experiments commands cli _retired __main__"
+    "_moved errors files terminal threads records dsp detection features models optim scoring "
+    "inference nn report review data training experiments commands cli _retired __main__"
 ).split()
 
 

@@ -56,7 +56,8 @@ def with_waves(beats: Beats, parts: Sequence[Waves], length: int) -> Beats:
     times, each = np.vstack([p, qrs, t[has_t]]) / beats.fs, np.arange(len(beats))
     names = np.repeat(["P", "QRS", "T"], [len(p), len(qrs), has_t.sum()])
     waves = np.rec.fromarrays([names, *times.T, np.concatenate([owner, each, each[has_t]])], WAVE)
-    return replace(beats, waves=waves[np.argsort(times[:, 1], kind="stable")], p_wave=p_wave)
+    in_order = waves[np.argsort(times[:, 1], kind="stable")].view(np.recarray)
+    return replace(beats, waves=in_order, p_wave=p_wave)
 
 
 def _conducted(beats: Beats, peaks: np.ndarray) -> np.ndarray:

@@ -88,7 +88,7 @@ def _write_table(path: Path, columns: Columns, wall_clock: WallClock | None, **t
         for start in range(0, max(map(len, columns.values())), _ROWS_AT_ONCE):
             block = {k: np.asarray(v[start : start + _ROWS_AT_ONCE]) for k, v in columns.items()}
             if wall_clock:
-                block |= {name: wall_clock.stamps(block[own]) for name, own in times.items()}
+                block |= {k: np.array(wall_clock.stamps(block[own])) for k, own in times.items()}
             file.write(table_rows(block))
 
 

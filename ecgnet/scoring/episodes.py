@@ -71,10 +71,12 @@ def compare_episodes(
     counts: dict[str, dict[str, float] | None] = dict.fromkeys(EPISODE_KINDS)
     truth, found = _both_sides(reference, test, start_s, length)
     if truth:
-        counts["vf"] = _count(truth["VF"], _union(found, "VF"), reference.fs)
+        counts["vf"] = count_episodes(truth["VF"], _union(found, "VF"), reference.fs)
     if "+" in reference.symbol:  # brackets alone say nothing about AF
         for kind, names in (("af", ("AF", "flutter")), ("af_ec57", ("AF",))):
-            counts[kind] = _count(_union(truth, *names), _union(found, *names), reference.fs)
+            counts[kind] = count_episodes(
+                _union(truth, *names), _union(found, *names), reference.fs
+            )
     return counts
 
 
@@ -94,7 +96,7 @@ def compare_rhythms(
         names = [each for each in RHYTHM_NAMES if _SCORED_AS.get(each, each) == name]
         called = _union(found, *names)
         called = stretches.without(called, stretches.without(called, named))
-        counts[name] = _count(_union(truth, *names), called, reference.fs)
+        counts[name] = count_episodes(_union(truth, *names), called, reference.fs)
     return counts
 
 
@@ -147,7 +149,7 @@ def _union(rhythms: Mapping[str, np.ndarray], *names: str) -> np.ndarray:
     return stretches.merge(np.vstack([rhythms.get(name, stretches.NONE) for name in names]))
 
 
-def _count(reference: np.ndarray, test: np.ndarray, fs: float) -> dict[str, float]:
+def count_episodes(reference: np.ndarray, test: np.ndarray, fs: float) -> dict[str, float]:
     found, true = _overlaps(reference, test), _overlaps(test, reference)
     episodes = len(reference), int((found > 0.5).sum()), len(test), int((true > 0.5).sum())
     samples = np.diff(reference), np.diff(test), found

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,12 +17,14 @@ from ecgnet.records.labelled import LabelledRecord, read_recording
 from ecgnet.records.labels import EC57
 from ecgnet.scoring.bootstrap import bootstrap
 from ecgnet.scoring.ec57 import KINDS, Comparison, compare, match_beats
-from ecgnet.scoring.episodes import marked_episodes
+from ecgnet.scoring.episodes import compare_episodes, marked_episodes
 from model_card import Model, length, overlap, print_table, share
 
 Scores = dict[str, Comparison]  # by record
 CLEAN = "both leads"
 CONFIDENCES = (0, 0.6, 0.8, 0.9, 0.99, 1.001)
+AF_KINDS = {"af": "AF and flutter time Se, +P", "af_ec57": "AF by EC57"}
+SIDES = ("reference", "test")
 # The record with the most S beats, in each database.
 DOMINANT = {"mitdb": "232", "svdb": "865"}
 
@@ -44,7 +47,7 @@ def measure(models: Sequence[Model]) -> None:
                 beats = model.annotator(each.recording)
                 found = beats.as_annotations()
                 scores[database][name][record.name] = compare(each.annotations, found)
-                rhythms[name].update(_rhythm_counts(record, beats))
+                rhythms[name].update(_rhythm_counts(each, beats))
                 if name == CLEAN:
                     outcomes.append(_outcomes(record, beats))
     for database, by_condition in scores.items():
@@ -56,7 +59,7 @@ def measure(models: Sequence[Model]) -> None:
         print_table(header, [[name, *_gross(each)] for name, each in by_condition.items()])
         rows = [[name, *_errors(each)] for name, each in sorted(clean.items())]
         print_table(["Record", "Beats", "V", "S"], rows)
-    header = ["mitdb", "AF time Se, +P", "False AF", "False block", "S in AF", "False S", "Poor"]
+    header = ["mitdb", *AF_KINDS.values(), "False AF", "False block", "S in AF", "False S", "Poor"]
     print_table(header, [[name, *_rhythm_cells(each)] for name, each in rhythms.items()])
     header = ["Confidence", "Beats", "Mean confidence", "Right"]
     print_table(header, _reliability(np.hstack(outcomes)))
@@ -69,7 +72,7 @@ def _twice_as_fast(record: LabelledRecord) -> LabelledRecord:
     return replace(record, recording=recording, annotations=annotations)
 
 
-def _rhythm_counts(record: LabelledRecord, beats: Beats) -> dict[str, int]:
+def _rhythm_counts(record: LabelledRecord, beats: Beats) -> dict[str, Any]:
     if not (marked := marked_episodes(record.annotations, len(record.recording))):
         return {}
     true, found = marked["AF"], beats.episode_stretches("AF")
@@ -79,10 +82,11 @@ def _rhythm_counts(record: LabelledRecord, beats: Beats) -> dict[str, int]:
     steps = marked_rhythms(record.annotations)
     bounds = np.append(steps[:, 0], len(record.recording))
     unblocked = bounds[stretches.where(steps[:, 1] != WENCKEBACH | AV_BLOCK)]
+    episodes = compare_episodes(
+        record.annotations, beats.as_annotations(), 0, len(record.recording)
+    )
     return {
-        "true": length(true),
-        "found": length(found),
-        "both": overlap(true, found),
+        **{f"{kind} {key}": n for kind in AF_KINDS for key, n in (episodes[kind] or {}).items()},
         "time": len(record.recording),
         "time without": 0 if len(true) else len(record.recording),
         "false": 0 if len(true) else length(found),
@@ -99,7 +103,10 @@ def _rhythm_counts(record: LabelledRecord, beats: Beats) -> dict[str, int]:
 
 def _rhythm_cells(n: Counter[str]) -> list[str]:
     return [
-        f"{share(n['both'], n['true'])}, {share(n['both'], n['found'])}",
+        *(
+            ", ".join(share(n[f"{kind} overlap_s"], n[f"{kind} {side}_s"]) for side in SIDES)
+            for kind in AF_KINDS
+        ),
         share(n["false"], n["time without"], 2),
         share(n["block"], n["time"], 2),
         share(n["S in AF"], n["beats in AF"], 2),

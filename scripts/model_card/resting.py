@@ -20,8 +20,9 @@ def measure_af(models: Sequence[Model]) -> None:
         for path in model.held_out("ecg-arrhythmia"):
             recording = ecgnet.read(path)
             true = bool(diagnoses(path) & {FIBRILLATION_CODE, FLUTTER_CODE})
-            for name, leads in {"all leads": slice(None), "lead II": [LEAD_II]}.items():
-                beats = model.label(recording.signal.T[leads], recording.fs)
+            every = recording.signal.T
+            for name, leads in {"all leads": every, "lead II": every[[LEAD_II]]}.items():
+                beats = model.label(leads, recording.fs)
                 called = is_in_af(beats, len(recording))
                 tally[name].update(hits=true and called, true=true, called=called, all=1)
     rows = [
@@ -61,8 +62,8 @@ def _paired(marks: np.ndarray, beats: Beats) -> list[np.ndarray]:
         t_end = t[(t[:, 1] > peak) & (t[:, 1] < peak + RT_S), 2]
         near = np.flatnonzero(np.abs(beats.sample / beats.fs - peak) < NEAR_S)[:1]
         own = beats.waves[np.isin(beats.waves.beat, near)]
-        our_p, our_qrs, our_t = (own[own.wave == name] for name in ("P", "QRS", "T"))
-        ours = _intervals(our_p.onset_s, our_qrs.onset_s, our_qrs.end_s, our_t.end_s)
+        our_p, our_qrs, our_t = (own[own["wave"] == name] for name in ("P", "QRS", "T"))
+        ours = _intervals(our_p["onset_s"], our_qrs["onset_s"], our_qrs["end_s"], our_t["end_s"])
         pairs.append(np.array([_intervals(p_onset[-1:], [onset], [end], t_end), ours]))
     return pairs
 

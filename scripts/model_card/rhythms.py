@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ecgnet.dsp import stretches
 from ecgnet.dsp.working_rate import WORKING_FS, ratio
 from ecgnet.records.labelled import read_labelled
 from ecgnet.scoring.ec57 import match_beats
-from ecgnet.scoring.episodes import marked_episodes
+from ecgnet.scoring.episodes import count_episodes, marked_episodes
 from model_card import Model, length, of, overlap, print_table, share
 
 PLAYED_BEATS, PLAYS = 1500, 4  # at a time, and times from each record
@@ -45,16 +46,18 @@ def measure_played(models: Sequence[Model]) -> None:
                     )
                     is_sinus = (series.symbol[played] == 0)[true] & ~in_af
                     is_fast = is_sinus & (np.gradient(series.time[played]) < EXERCISE_S)[true]
-                    counts = {"time": clip.signal.shape[1], "true": length(clip.af)}
-                    counts |= {"found": length(found), "both": overlap(clip.af, found)}
+                    counts: Any = count_episodes(clip.af, found, WORKING_FS)
+                    counts["time_s"] = clip.signal.shape[1] / WORKING_FS
                     for name, beat in (("AF", in_af), ("sinus", is_sinus), ("fast", is_fast)):
                         counts |= {name: int(beat.sum()), f"S in {name}": int(is_s[beat].sum())}
                     tally[database].update(counts)
     af, sinus = tally["afdb"], tally["nsr2db"]
     rows = {
-        "afdb: AF time Se, +P": ", ".join(share(af["both"], af[k]) for k in ("true", "found")),
+        "afdb: AF time Se, +P": ", ".join(
+            share(af["overlap_s"], af[k]) for k in ("reference_s", "test_s")
+        ),
         "afdb: beats in AF called S": share(af["S in AF"], af["AF"], 2),
-        "nsr2db: time called AF": share(sinus["found"], sinus["time"], 2),
+        "nsr2db: time called AF": share(sinus["test_s"], sinus["time_s"], 2),
         "nsr2db: sinus beats called S": share(sinus["S in sinus"], sinus["sinus"], 2),
         "The same, above 115 a minute": f"{share(sinus['S in fast'], sinus['fast'], 2)} "
         f"of {sinus['fast']:,}",
@@ -63,7 +66,7 @@ def measure_played(models: Sequence[Model]) -> None:
 
 
 def measure_vf(models: Sequence[Model]) -> None:
-    n = Counter[str]()
+    n: Any = Counter()
     for model in models:
         for path in model.held_out("vfdb"):
             record, clip = read_labelled(path), vfdb_clip(path)
@@ -81,22 +84,26 @@ def measure_vf(models: Sequence[Model]) -> None:
             unsure = stretches.without(unsure, true)
             found = beats.episode_stretches("VF")
             hidden = stretches.merge(np.concatenate([beats.unreadable, beats.poor]))
-            is_found = np.array([overlap(each[None], found) > 0 for each in true], dtype=bool)
-            is_long = np.diff(true)[:, 0] >= 10 * recording.fs
-            labels = beats.label[stretches.inside(beats.sample, regular)]
-            n.update(episodes=len(true), hits=int(is_found.sum()), long=int(is_long.sum()))
-            n.update(long_hits=int(is_found[is_long].sum()), true=length(true), found=length(found))
-            n.update(both=overlap(true, found), hidden=overlap(true, hidden))
-            n.update(
-                unsure=overlap(unsure, found), vt=len(clip.beats), v=int((labels == "V").sum())
+            counts = count_episodes(true, found, recording.fs)
+            long = count_episodes(
+                true[np.diff(true)[:, 0] >= 10 * recording.fs], found, recording.fs
             )
+            labels = beats.label[stretches.inside(beats.sample, regular)]
+            n.update(counts | {"long": long["reference"], "long found": long["found"]})
+            n.update(hidden=overlap(true, hidden) / recording.fs, vt=len(clip.beats))
+            n.update(unsure=overlap(unsure, found) / recording.fs, v=int((labels == "V").sum()))
             n.update(regular=length(regular), vt_as_vf=overlap(regular, found))
     rows = {
-        "Episodes found": of(n["hits"], n["episodes"]),
-        "Those of 10 s or more": of(n["long_hits"], n["long"]),
-        "Duration Se, +P": f"{share(n['both'], n['true'])}, {share(n['both'], n['found'])}",
-        "+P without irregular VT and noise after VF": share(n["both"], n["found"] - n["unsure"]),
-        "VF called unreadable or poor": share(n["hidden"], n["true"]),
+        "Episodes found": of(n["found"], n["reference"]),
+        "Those of 10 s or more": of(n["long found"], n["long"]),
+        "Episodes of ours that are true": of(n["true"], n["test"]),
+        "Duration Se, +P": ", ".join(
+            share(n["overlap_s"], n[k]) for k in ("reference_s", "test_s")
+        ),
+        "+P without irregular VT and noise after VF": share(
+            n["overlap_s"], n["test_s"] - n["unsure"]
+        ),
+        "VF called unreadable or poor": share(n["hidden"], n["reference_s"]),
         "Regular VT: V beats per model-labelled beat": share(n["v"], n["vt"]),
         "Regular VT: time called VF": share(n["vt_as_vf"], n["regular"]),
     }

@@ -141,7 +141,11 @@ def _p_shapes(
 
     def ectopic() -> tuple[np.ndarray, int, np.ndarray]:
         """From another focus: hardly different, upside down, or of another shape."""
-        kind, gain, at = rng.random(), rng.uniform(0.5, 1.3), min(lag + rng.integers(-3, 6), -9)
+        kind, gain, at = (
+            rng.random(),
+            rng.uniform(0.5, 1.3),
+            min(lag + int(rng.integers(-3, 6)), -9),
+        )
         if kind < 0.15:
             return sinus * rng.uniform(0.7, 1.2), lag, own.bounds[:, 0]
         if kind < 0.4:

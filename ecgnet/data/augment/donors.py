@@ -107,7 +107,7 @@ class Lender:
     def _two_leads(self, number: int) -> list[tuple[np.ndarray, np.ndarray]]:
         """A donor with one lead is joined by another."""
         rng, donor = np.random.default_rng(number), self.donors[number % len(self)]
-        more = [self.donors[rng.integers(len(self))]] * (len(donor.clip.signal) == 1)
+        more = [self.donors[int(rng.integers(len(self)))]] * (len(donor.clip.signal) == 1)
         return [_like_beats(each, rng) for each in (donor, *more)]
 
 

@@ -25,8 +25,9 @@ def calibration(samples: int, rng: np.random.Generator) -> np.ndarray:
 
 def pulse_wave(samples: int, rng: np.random.Generator) -> np.ndarray:
     """As a finger clip or an arterial line gives: a smooth rise, a dicrotic wave, a slow fall."""
-    rr = log_uniform(rng, 0.5, 1.3)
-    rr = rr * rng.lognormal(0, log_uniform(rng, 0.01, 0.15), int(samples / WORKING_FS / rr) + 8)
+    usual = log_uniform(rng, 0.5, 1.3)
+    count = int(samples / WORKING_FS / usual) + 8
+    rr = usual * rng.lognormal(0, log_uniform(rng, 0.01, 0.15), count)
     lag = np.arange(-0.3, 1.7, 1 / WORKING_FS)
     width = rng.uniform(0.05, 0.1)
     shape = np.exp(-0.5 * (lag / np.where(lag < 0, width, width * rng.uniform(1, 1.8))) ** 2)

@@ -77,7 +77,7 @@ class WaveExcerpts(ExcerptDataModule):
         frames = start + np.arange(0, self.SAMPLES, STRIDE) * speed
         target = _from_rhythm(clip, frames)
         if len(clip.waves):
-            marked = np.stack([_from_marks(clip, lead, frames, speed) for lead in set(chosen)])
+            marked = np.stack([_from_marks(clip, int(lead), frames, speed) for lead in set(chosen)])
             # A wave lasts as long as any lead shows it.
             target[:-1] = np.where(marked.min(0) < 0, UNKNOWN, marked.max(0))
         target[:, frames >= clip.signal.shape[1]] = UNKNOWN
@@ -101,7 +101,7 @@ def _from_marks(clip: Clip, lead: int, frames: np.ndarray, speed: float) -> np.n
             target[peak_row] = np.exp(-(((frames - peak) / 4) ** 2)).max(0, initial=0)
     unmarked = clip.beats[np.abs(clip.beats[:, None] - qrs[:, 1]).min(1) > 14]
     around = stretches.merge(unmarked[:, None] + [-20, 72])
-    target[np.ix_([1, 2, 4], stretches.inside(frames, around))] = UNKNOWN
+    target[[[1], [2], [4]], stretches.inside(frames, around)] = UNKNOWN
     if not len(clip.p_waves):  # LUDB's marks run from one QRS complex to another
         target[:, (frames < qrs[:, 1].min() - 8) | (frames > qrs[:, 1].max() + 10)] = UNKNOWN
     return target
