@@ -35,6 +35,7 @@ bench: install
 	$(BIN)/python scripts/bench.py
 	$(BIN)/python scripts/bench_commands.py
 	$(BIN)/python scripts/bench_beat_times.py
+	$(BIN)/python scripts/bench_live.py
 	$(BIN)/python scripts/bench_review.py
 
 weights: install

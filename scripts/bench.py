@@ -7,6 +7,7 @@ import argparse
 import os
 import time
 from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,14 @@ os.environ["OMP_NUM_THREADS"] = "1"  # NumPy reads it on import
 
 import neurokit2
 import numpy as np
+import openecg
 import sleepecg
 import torch
+from scipy.signal import resample_poly
 from wfdb.processing import xqrs_detect
 
 import ecgnet
+from ecgnet.detection.frames import strongest
 from ecgnet.detection.li import LiDetector
 from ecgnet.records.annotations import Annotations
 from ecgnet.records.databases import DS2, database_folder
@@ -34,14 +38,37 @@ def neurokit(lead: np.ndarray) -> np.ndarray:
     return neurokit2.ecg_findpeaks(neurokit2.ecg_clean(lead, FS), FS)["ECG_R_Peaks"]
 
 
+def with_openecg(lead: np.ndarray) -> Annotations:
+    """A beat is the middle of a stretch that it gives a beat's class. It has none for S."""
+    codec = openecg.encode_stream(resample_poly(lead, 25, 18), fs=500, model=_openecg_model())
+    start, stop, kind = np.array(codec.events("beat", drop_class=0)).T
+    # The class may change within a QRS complex; its longest part then speaks for it.
+    samples = np.rint((start + stop) / 2 * FS / 500).astype(np.int64)
+    kept = strongest(samples, stop - start, 0.2 * FS)
+    return Annotations(samples[kept], np.array(list(" NV/FQ"))[kind[kept]], FS)
+
+
+@cache
+def _openecg_model() -> Any:
+    return openecg.load_codec_onnx()
+
+
 METHODS: dict[str, Method] = {
     "sleepecg": lambda lead: sleepecg.detect_heartbeats(lead, FS),
     "`ecgnet.detect`": lambda lead: ecgnet.detect(lead, FS),
-    "`ecgnet.annotate`": lambda lead: ecgnet.annotate(lead, FS).sample,
+    "`ecgnet.annotate`": lambda lead: ecgnet.annotate(lead, FS),
+    "The same with `waves=True`": lambda lead: ecgnet.annotate(lead, FS, waves=True),
     "`detector=li`": lambda lead: LiDetector()(torch.tensor(lead)[None], FS).numpy(),
     "NeuroKit2": neurokit,
     "wfdb's xqrs": lambda lead: xqrs_detect(lead, FS, verbose=False),
+    "openecg": with_openecg,
 }
+
+
+def as_annotations(found: Any) -> Annotations:
+    if isinstance(found, np.ndarray):
+        return Annotations(found, np.full(len(found), "N"), FS)
+    return found.as_annotations() if isinstance(found, ecgnet.Beats) else found
 
 
 def best_time(method: Method, lead: np.ndarray) -> tuple[float, Any]:
@@ -55,10 +82,15 @@ def best_time(method: Method, lead: np.ndarray) -> tuple[float, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--model", type=Path, metavar="RUN_DIR", help="also time this, in torch")
-    methods = dict(METHODS)
-    if run := parser.parse_args().model:
-        methods["`annotate(model=RUN)`"] = lambda lead: ecgnet.annotate(lead, FS, model=run).sample
+    add = parser.add_argument
+    add("--model", type=Path, nargs="+", default=[], metavar="RUN_DIR", help="also time these")
+    add("--without", nargs="+", default=[], choices=METHODS.keys() - {"sleepecg"}, metavar="ROW")
+    args = parser.parse_args()
+    methods = {name: method for name, method in METHODS.items() if name not in args.without}
+    for run in args.model:
+        methods[f"`model={run.name}`"] = partial(ecgnet.annotate, fs=FS, model=run)
+    if hasattr(os, "sched_setaffinity"):  # openecg has no setting for its threads
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     seconds, scores = dict.fromkeys(methods, 0.0), dict.fromkeys(methods, Comparison())
     for name in DS2:
         record = read_labelled(database_folder("mitdb") / name)
@@ -68,15 +100,12 @@ def main() -> None:
                 method(lead[: 60 * FS])  # imports and first calls are not timed
             spent, found = best_time(method, lead)
             seconds[title] += spent / len(DS2)
-            beats = Annotations(np.asarray(found), np.full(len(found), "N"), FS)
-            scores[title] += compare(record.annotations, beats)
-    print("| | ms a record | Times sleepecg's | QRS Se | QRS +P | QRS F1 |\n" + "| --- " * 6 + "|")
+            scores[title] += compare(record.annotations, as_annotations(found))
+    print("| | ms a record | Times sleepecg's | QRS F1 | V F1 |\n" + "| --- " * 5 + "|")
     for title, spent in seconds.items():
-        qrs, ratio = scores[title].counts("qrs"), spent / seconds["sleepecg"]
-        print(
-            f"| {title} | {1000 * spent:.0f} | {ratio:.2f} "
-            f"| {qrs.se:.2f} | {qrs.ppv:.2f} | {qrs.f1:.2f} |"
-        )
+        qrs, veb = (scores[title].counts(kind) for kind in ("qrs", "veb"))
+        cells = f"{1000 * spent:.0f} | {spent / seconds['sleepecg']:.2f} | {qrs.f1:.2f}"
+        print(f"| {title} | {cells} | {f'{veb.f1:.1f} ' if veb.tp else ''}|")
 
 
 if __name__ == "__main__":
