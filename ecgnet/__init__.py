@@ -21,6 +21,7 @@ __all__ = [
     "EcgnetWarning",
     "Episode",
     "Recording",
+    "Review",
     "Stream",
     "annotate",
     "detect",

@@ -25,14 +25,19 @@ from ecgnet.features.base import FeatureSet
 from ecgnet.features.context import ContextFeatures
 from ecgnet.files import write_text
 from ecgnet.inference.exported import PLAIN_FS
-from ecgnet.inference.labeller import Labeller
-from ecgnet.inference.shipped import FACTS, FORMAT
+from ecgnet.inference.labeller import Labeller, load_labeller
+from ecgnet.inference.shipped import FACTS, FORMAT, WEIGHTS
 from ecgnet.models import onnx_graph
 from ecgnet.models.base import Classifier
 from ecgnet.models.context.net import ContextNet
 from ecgnet.models.net import Net
 
 Graphs = dict[str, onnx.ModelProto]
+_GRAPHS_OF = {
+    "detector": ["detector", "detector_one_lead"],
+    "features": ["features", "atria", "atria_one_lead"],
+    "delineator": ["delineator"],
+}
 
 
 class _Function(nn.Module):
@@ -47,27 +52,33 @@ class _Function(nn.Module):
 def export(labeller: Labeller, folder: Path, about: dict[str, Any], half: bool = False) -> None:
     """Write the graphs, the checkpoint, and weights.json, which also holds `about`.
 
-    With `half`, the weights are rounded to 16 bits, alike in the graphs and the checkpoint.
+    With `half`, as for shipping, the weights are rounded to 16 bits, alike in the graphs and the
+    checkpoint, and no graph is taken from the shipped ones.
     """
     labeller = deepcopy(labeller).eval()
     for weight in labeller.parameters() if half else ():
         weight.data = weight.data.half().float()
     detector, model = labeller.detector, labeller.model
+    graphs = {} if half else _as_shipped(labeller)
     facts: dict[str, Any] = {"format": FORMAT, "classes": model.classes}
     if isinstance(labeller.features, ContextFeatures) and isinstance(model, ContextNet):
-        graphs = _context_graphs(labeller.features, model)
+        if "features" not in graphs:
+            graphs |= _feature_graphs(labeller.features)
+        blocks = [torch.rand(4, 9, 3, labeller.features.size)]
+        graphs["classifier"] = _graph(model, model.evidence, blocks, [(0, 1, 2)])
         facts |= {"rhythms": model.rhythms, "atria": model.has_atria}
     else:
-        graphs = _plain_graphs(labeller.features, model)
+        graphs |= _plain_graphs(labeller.features, model)
         facts["plain"] = {key: labeller.recipe[key] for key in ("labels", "lead")}
         facts["plain"] |= {"leads": labeller.features.leads}
         facts["plain"] |= {"batch": onnx_graph.BATCH if isinstance(model, Net) else None}
     if isinstance(detector, LearnedDetector):
-        graphs |= _by_leads("detector", detector, lambda x: detector.net.frames(x.flatten(1)))
+        if "detector" not in graphs:
+            graphs |= _by_leads("detector", detector, lambda x: detector.net.frames(x.flatten(1)))
         facts["knows_vf"] = bool(detector.net.knows_vf)
     elif detector:
         facts["needs_torch"] = True
-    if net := labeller.delineator:
+    if (net := labeller.delineator) and "delineator" not in graphs:
         inputs = [torch.randn(4, 50, COARSE * STRIDE)]
         graphs["delineator"] = _graph(net, lambda x: net.frames(x.flatten(1)), inputs, [(0, 1)])
     folder.mkdir(parents=True, exist_ok=True)
@@ -79,15 +90,21 @@ def export(labeller: Labeller, folder: Path, about: dict[str, Any], half: bool =
     write_text(folder / FACTS, json.dumps(facts | about, indent=1) + "\n")
 
 
-def _context_graphs(features: ContextFeatures, model: ContextNet) -> Graphs:
+def _as_shipped(labeller: Labeller) -> Graphs:
+    """The graphs of the parts that fine-tuning left alone. Exporting them again takes a minute."""
+    shipped, names = load_labeller(WEIGHTS), []
+    for part, own in _GRAPHS_OF.items():
+        if labeller.recipe.get(part) == shipped.recipe.get(part):
+            ours, theirs = (each.get_submodule(part).state_dict() for each in (labeller, shipped))
+            names += own * all(torch.equal(ours[key], theirs[key]) for key in theirs)
+    return {name: onnx.load(WEIGHTS / f"{name}.onnx") for name in names}
+
+
+def _feature_graphs(features: ContextFeatures) -> Graphs:
     described = [torch.randn(3, 900), torch.arange(1, 8) * 100, torch.zeros(7)]
     described += [torch.rand(TRACKS, 120)] if features.net else []
     free = [(0, 1), (0,), (0,), (1,)][: len(described)]
-    blocks = [torch.rand(4, 9, 3, features.size)]
-    graphs = {
-        "features": _graph(features, features.at, described, free),
-        "classifier": _graph(model, model.evidence, blocks, [(0, 1, 2)]),
-    }
+    graphs = {"features": _graph(features, features.at, described, free)}
     if net := features.net:
         graphs |= _by_leads("atria", net, lambda x: net.tracks(x.flatten(1)[None])[0])
     return graphs

@@ -35,8 +35,8 @@ def named(beats: Beats, rhythm: np.ndarray, confidence: np.ndarray, length: int)
     layers = [_Layer(cells, _code("sinus"), np.where(is_sinus, confidence, 0.5))]
     is_clear = np.append(False, timing.trusted)[: len(beats)]
     for name, fewest in _FEWEST_BEATS.items():
-        runs = stretches.where((rhythm == ATRIAL_RHYTHMS.index(name)) & is_clear)
-        runs = runs[runs[:, 1] - runs[:, 0] >= fewest]
+        runs = stretches.where(rhythm == ATRIAL_RHYTHMS.index(name))
+        runs = runs[np.diff(np.append(0, is_clear.cumsum())[runs])[:, 0] >= fewest]
         layers.append(_Layer(bounds[runs], _code(name), _means(confidence, runs)))
     af = beats.episode_stretches("AF")
     certainty = np.array([each.confidence for each in beats.episodes or () if each.rhythm == "AF"])
