@@ -28,7 +28,7 @@ from ecgnet.terminal import complain
 ROOT = Path(__file__).resolve().parents[1]
 TEMPLATE = Path(__file__).with_name("results.md.j2")
 PAGE = ROOT / "docs" / "results.md"
-PARTS = ("inan", "andreao", "phm", "basil", "chow", "all_methods")
+PARTS = ("inan", "andreao", "phm", "basil", "chow", "resnet", "all_methods")
 NOT_RUN = "not run"
 
 

@@ -122,7 +122,7 @@ SUDDEN = [0.8] * 100 + [0.4] * 600 + [0.8] * 100
 
 
 @pytest.mark.parametrize("end", [slice(100, 110), slice(690, 700)])
-def test_a_verdict_on_either_end_carries_through_a_sudden_tachycardia(end):
+def test_an_s_label_on_either_end_carries_through_a_sudden_tachycardia(end):
     assert carried(SUDDEN, end) == "N" * 100 + "S" * 300 + "V" + "S" * 299 + "N" * 100
 
 
@@ -137,7 +137,7 @@ def test_a_verdict_on_either_end_carries_through_a_sudden_tachycardia(end):
         ([0.8] * 100 + [0.38, 0.42, 0.4] * 233, slice(100, 110)),
     ],
     ids=[
-        "no_verdict",
+        "no_s_label",
         "not_at_an_end",
         "gradual",
         "a_short_run_in_fast_sinus",

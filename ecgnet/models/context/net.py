@@ -182,7 +182,7 @@ class ContextNet(Classifier):
         passes = _surprise(logits, target[..., choices:] > 0)
         return loss + 0.25 * passes[0] + 0.5 * passes[1]
 
-    def verdict(self, outputs: Tensor) -> Tensor:
+    def classify(self, outputs: Tensor) -> Tensor:
         return outputs[-1, ..., : len(self.classes)].argmax(-1)
 
     def probabilities(self, blocks: Tensor) -> Tensor:
