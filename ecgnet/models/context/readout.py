@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ecgnet.dsp import stretches
 from ecgnet.models.context.blocks import OVERLAP, in_blocks
@@ -26,18 +27,18 @@ class _Finding(NamedTuple):
 
     rhythms: list[int]
     beats: int  # the fewest
-    likely: float  # the mean probability of the best so many in a row, in a short recording
-    certain: float  # and in a long one, which gives the net many more chances to err
+    certain: float  # the mean belief of the best so many in a row, in a long recording
 
 
 FINDINGS = (
-    _Finding([_AF, _FLUTTER], 8, 0.75, 0.95),
-    _Finding([_ATRIAL], 3, 0.75, 0.9),
-    _Finding([_JUNCTIONAL], 3, 0.75, 0.95),
-    _Finding([_WENCKEBACH, _AV_BLOCK], 2, 0.75, 0.97),
+    _Finding([_AF, _FLUTTER], 8, 0.95),
+    _Finding([_ATRIAL], 3, 0.9),
+    _Finding([_JUNCTIONAL], 3, 0.95),
+    _Finding([_WENCKEBACH, _AV_BLOCK], 2, 0.97),
 )
+POSSIBLE, LIKELY = 0.3, 0.6  # likely is enough in a short recording, with its few chances to err
 SHORT_BEATS, LONG_BEATS = 100, 1000
-POSSIBLE = 0.4
+RIVAL_WEIGHT = 0.1  # doubt between two findings is no reason to report sinus rhythm
 
 
 class Readout(NamedTuple):
@@ -90,21 +91,24 @@ def read_out(
 
 
 def _rhythms(probability: np.ndarray, beats: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each beat's rhythm and its probability. What is not certain enough stays sinus."""
-    rhythm, confidence = np.zeros(len(probability), dtype=np.int8), probability[:, _SINUS].copy()
+    """Each beat's rhythm and the belief in it. What is not certain enough stays sinus."""
+    sinus = probability[:, _SINUS]
+    rhythm, confidence = np.zeros(len(sinus), dtype=np.int8), sinus.copy()
+    best = np.zeros_like(sinus)
     strictness = np.interp(np.log(beats), np.log([SHORT_BEATS, LONG_BEATS]), [0, 1])
     for finding in FINDINGS:
         own = probability[:, finding.rhythms]
         total = own.sum(1)
-        least = finding.likely + strictness * (finding.certain - finding.likely)
-        runs = stretches.where(_smoothed(total, finding.beats // 2) > POSSIBLE)
+        belief = total / (RIVAL_WEIGHT + (1 - RIVAL_WEIGHT) * (total + sinus))
+        least = LIKELY + strictness * (finding.certain - LIKELY)
+        runs = stretches.where(_smoothed(belief, finding.beats // 2) > POSSIBLE)
         for start, stop in runs[runs[:, 1] - runs[:, 0] >= finding.beats]:
-            if np.convolve(total[start:stop], np.ones(finding.beats)).max() > least * finding.beats:
+            if sliding_window_view(belief[start:stop], finding.beats).mean(1).max() > least:
                 votes = [_smoothed(each, 2 * finding.beats) for each in own[start:stop].T]
-                is_free = (rhythm[start:stop] == _SINUS) | (total > confidence)[start:stop]
+                is_free = (total > best)[start:stop]
                 at = start + np.flatnonzero(is_free)
                 rhythm[at] = np.take(finding.rhythms, np.argmax(votes, axis=0))[is_free]
-                confidence[at] = total[at]
+                confidence[at], best[at] = belief[at], total[at]
     return rhythm, confidence
 
 

@@ -22,13 +22,10 @@ DEVICES = {
     "129DYPRG.XML": (12, 500, 7, 7, "1112010721168bdc|2011-12-01|GE EMS"),
     "Example.scp": (12, 500, 12, 12, "Clark|SBJ-123|2002-11-22"),
 }
-UNLEARNED = pytest.mark.xfail(reason="the model marks beats in these artefacts", strict=False)
 REPORTED = [
     *("intervals-only.csv", "pulse-wave.csv", "ragged-rows.csv", "scalp-electrodes.edf"),
     *("shirt.wav", "single-sample-glitches.csv", "two-electrodes.edf"),
-    pytest.param("amplifier-recovers.csv", marks=UNLEARNED),
-    pytest.param("calibration-pulses.csv", marks=UNLEARNED),
-    pytest.param("calibration-square.csv", marks=UNLEARNED),
+    *("amplifier-recovers.csv", "calibration-pulses.csv", "calibration-square.csv"),
 ]
 
 
