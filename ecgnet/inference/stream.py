@@ -151,7 +151,8 @@ class Stream:
         sample, margin = beats.sample + start, 0.75 * REFRACTORY_S * self.fs
         new = (sample > max(self._last_beat + margin, span[0] - margin)) & (sample < span[1])
         intervals = np.diff(sample[new], prepend=self._last_beat) / self.fs
-        intervals[np.isnan(beats.rr_s[new]) | np.isinf(intervals)] = np.nan
+        # An interval is unknown if it spans a beat that was found too late to be given.
+        intervals[~(intervals < beats.rr_s[new] + REFRACTORY_S)] = np.nan
         self._last_beat = sample[new].max() if new.any() else self._last_beat
         self._count += int(new.sum())
         rhythms, episodes = (

@@ -49,7 +49,8 @@ def with_waves(beats: Beats, parts: Sequence[Waves], length: int) -> Beats:
     gaps = np.vstack([unclear, [[length, length]]]) - [round(LONGEST_PR_S * beats.fs), 0]
     is_kept = (owner != NOT_CONDUCTED) | ~stretches.inside(p[:, 1], stretches.merge(gaps))
     p, owner = p[is_kept], owner[is_kept]
-    is_absent = ((no_p > NO_P) & ~is_unclear) | stretches.inside(beats.sample, af)
+    without_p = stretches.merge(np.vstack([af, beats.rhythm_stretches("junctional")]))
+    is_absent = ((no_p > NO_P) & ~is_unclear) | stretches.inside(beats.sample, without_p)
     p_wave = np.where(is_absent, "absent", "unseen").astype("U7")
     p_wave[owner[owner != NOT_CONDUCTED]] = "present"
 

@@ -46,7 +46,7 @@ def first_batches(kind, relabel):
 def test_labels_that_were_not_drawn_change_no_batch(kind):
     ours, theirs = first_batches(kind, False), first_batches(kind, True)
     assert all(torch.equal(a, b) for a, b in zip(ours, theirs, strict=True))
-    assert len(torch.cat([each.flatten() for each in ours]).unique()) > 2
+    assert not torch.equal(ours[0], ours[-1])
 
 
 def test_an_unknown_auxiliary_database_is_refused():

@@ -21,6 +21,7 @@ BESIDE = {
     "features=context": ["model=context", "detector=reference"],
     "features=chow": ["model=chow_ann2"],
     "features=basil_wrapper": ["model=basil_lda", "features.search.most=2"],
+    "delineator=learned": ["data.ludb=true", "+data.pinned.ludb=1 2 3"],
     "optimizer=none": ["model=basil_lda"],
     "optimizer=lm": ["model.hidden=4"],
     "optimizer=bayesian": ["model.hidden=4"],
@@ -72,8 +73,10 @@ def test_no_group_is_left_out():
     "option", sorted({*options(*GROUPS[:-2])} - {"trainer=ddp"})
 )  # see test_ddp.py
 def test_an_option_trains_and_its_checkpoint_labels_as_the_run_did(
-    option, train, refused, brief, beside
+    option, train, refused, brief, beside, database
 ):
+    if option == "delineator=learned":
+        database("ludb")
     if option == "trainer=gpu" and not torch.cuda.is_available():
         assert "trainer=cpu" in refused(option, *brief)
         return
@@ -104,6 +107,7 @@ def test_the_first_job_of_an_experiment_gives_its_metrics(option, beside, tmp_pa
     swept = lookup(experiment, "hydra.sweeper.params") or {}
     first = [f"{key}={first_of(values)}" for key, values in swept.items()]
     brief = FEW_BEATS + (["++features.search.most=1"] if "wrapper" in option else [])
+    first += ["delineator=none"] if "/delineator" in text else []  # no stand-in has marked waves
     brief += beside(option, *first)
     brief += ["data.auxiliary=[]"] if "/model: context" in text else []
     brief += ["data.draw.train_until_s=20"] if "train_until_s" in text else []

@@ -11,6 +11,7 @@ import sys
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from unittest.mock import AsyncMock
 from zlib import crc32
 
 import pytest
@@ -59,6 +60,7 @@ def _workspace(tmp_path, monkeypatch, write_records, simulated_noise):
         return replace(record, recording=replace(record.recording, name=name))
 
     monkeypatch.setattr(Corpus, "_load", stand_in)
+    monkeypatch.setattr("ecgnet.review.server.Server.serve", AsyncMock())  # it waits for a person
     monkeypatch.setattr("sys.path", list(sys.path))
     monkeypatch.chdir(tmp_path)
     write_records(tmp_path / "records", {name: seed for seed, name in enumerate("abcdef")})

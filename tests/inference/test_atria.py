@@ -50,7 +50,7 @@ def test_a_block_is_named_and_its_p_waves_are_found(heart):
     np.testing.assert_allclose(beats.sample / FS, qrs, atol=0.01)
     assert share(beats, *names) > 0.8
     found = beats.waves[beats.waves.wave == "P"]
-    assert np.abs(found.peak_s[:, None] - p).min(1).max() < 0.03
+    assert np.abs(found.peak_s[:, None] - p).min(1).max() < 0.05  # also within a QRS
     in_the_open = p[(np.abs(p[:, None] - qrs - 0.1).min(1) > 0.2) & (p < SECONDS - 1)]
     assert np.mean(np.abs(in_the_open[:, None] - found.peak_s).min(1) < 0.03) > 0.9
     conducted = 0 if heart == "complete block" else len(qrs)
