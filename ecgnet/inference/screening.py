@@ -12,12 +12,13 @@ from ecgnet.detection.frames import REFRACTORY_S, strongest
 from ecgnet.inference.pieces import TILE_STEPS, step_length
 
 FAINTEST = 0.1  # the probability from which a detection is put to the classifier
-WEAK, SURE = 0.3, 0.75  # from the last on, it is a beat without asking unless its second is noisy
+WEAK, SURE = 0.3, 0.75
+UNASKED, UNASKED_IN_NOISE = 0.6, 0.9  # from these on, the classifier hardly ever disagrees
 OVERDUE = 1.4  # times the intervals beside it
-FEWEST = 5
+FEWEST, WINDOW_STEP = 5, 16  # detections
 CLOSEST_S = 0.13  # between detections, so that a blip does not shoulder a beat aside
 CUT_OFF_S = 0.15  # this near an edge or a gap, too little of a beat is there to call it ectopic
-CONTEXT_S, REACH_S = 5.0, 20.0  # the least and the most that is shown beyond a tile
+CONTEXT_S, REACH_S = 5.0, 20.0  # the least and the most that is shown around those
 DETECTOR_WEIGHT, BIAS = 0.6, 0.5  # of the detector's log odds beside the classifier's
 
 
@@ -33,19 +34,22 @@ def screen(
     `no_beat` takes (windows, length) indices of detections, and gives each one's probability.
     """
     # In clean signal, a weak detection is worth asking about only where a beat is overdue.
-    in_doubt = is_noisy | ((strength < SURE) & (strength > WEAK))
+    in_doubt = np.where(
+        is_noisy, strength < UNASKED_IN_NOISE, (strength < UNASKED) & (strength > WEAK)
+    )
     if (strength <= WEAK).any():
         in_doubt |= (strength <= WEAK) & _is_overdue(samples, strength > WEAK)
     tile = TILE_STEPS * step_length(fs)  # 10 s, on the grid that pieces start on
-    asked = np.unique(samples[in_doubt] // tile) * tile
-    windows: dict[int, list[tuple[int, int, int]]] = {}  # by length: its start, and the tile's part
-    for start in asked.tolist():
-        bounds = np.array([0, CONTEXT_S, REACH_S])[:, None] * [-fs, fs] + [start, start + tile]
+    doubts = samples[in_doubt]
+    tiles = np.split(doubts, np.flatnonzero(np.diff(doubts // tile)) + 1)
+    windows: dict[int, list[tuple[int, int, int]]] = {}  # by length: its start, and its own part
+    for asked in filter(len, tiles):
+        bounds = np.array([0, CONTEXT_S, REACH_S])[:, None] * [-fs, fs] + [asked[0], asked[-1] + 1]
         own, least, most = np.searchsorted(samples, bounds).tolist()
         if least[1] - least[0] < FEWEST:
             continue  # too few to show the patient's beats: the detector decides alone
         # Few lengths make few calls.
-        length = min(-(-(least[1] - least[0]) // 16) * 16, most[1] - most[0])
+        length = min(-(-(least[1] - least[0]) // WINDOW_STEP) * WINDOW_STEP, most[1] - most[0])
         first = min(max((sum(least) - length) // 2, most[0]), most[1] - length)
         windows.setdefault(length, []).append((first, *own))
     odds = np.full(len(samples), np.inf)

@@ -19,7 +19,7 @@ from ecgnet.records.beats import Beats, Episode
 from ecgnet.records.limits import SHORTEST_S, check_lead_count, check_rate
 
 FIRST_S = 12.0  # the model first sees some of the patient's beats
-EVERY_S, AHEAD_S = 1.0, 1.2  # a beat is final at the first look that shows so much after it
+EVERY_S, AHEAD_S = 1.25, 1.0  # a beat is final at the first look that shows so much after it
 RHYTHM_AHEAD_S = 10.0  # a rhythm is known by its first seconds, so it is final later
 MARGIN_TILES = 2  # before a section, and after it until it is kept as it is
 MOST_SECTIONS = 30
@@ -44,7 +44,7 @@ class _NewBeats(Beats):
 class Stream:
     """Label an ECG while it is recorded.
 
-    Each beat is returned once, at most 2.2 s after it; the first ones after 12 s. Rhythms are
+    Each beat is returned once, about 2 s after it; the first ones after 12 s. Rhythms are
     returned about 10 s late. The results do not depend on how the samples are cut up, and memory
     does not grow.
 
