@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from ecgnet.detection.layers import Magnitudes, Residual, conv
+from ecgnet.detection.layers import Magnitudes, Residual, conv, per_frame
 from ecgnet.dsp.leads import weigh_leads
 from ecgnet.records.rhythms import ATRIAL_RHYTHMS
 
@@ -32,8 +32,8 @@ class AtrialNet(Magnitudes):
         h, alive, _ = self.magnitudes(signal.reshape(-1, 1, 1, samples))
         h = self.lead_layers(self.first(h - 0.6).relu())
         if leads > 1:
-            trust = self.gate(h).unflatten(3, (alive.shape[3], -1)) + 30 * (alive[..., None] - 1)
-            h = weigh_leads(*(each.unflatten(0, (batch, leads)) for each in (h, trust.flatten(3))))
+            trust = self.gate(h) + per_frame(30 * (alive - 1))
+            h = weigh_leads(*(each.unflatten(0, (batch, leads)) for each in (h, trust)))
         return self.out(self.joint_layers(h))[:, :, 0]
 
     def tracks(self, signal: Tensor) -> Tensor:

@@ -54,8 +54,8 @@ class Grader(nn.Module):
         spectrum = spectrum[:, 0] if trust is None else weigh_leads(spectrum, trust)
         window = (1, FRAMES_PER_SECOND)
         pooled = torch.cat([F.avg_pool2d(h, window), F.max_pool2d(h, window)], dim=1)[:, :, 0]
-        h = self.frames(pooled).unflatten(2, (-1, 2)) + spectrum.transpose(1, 2)[..., None]
-        h = h.flatten(2).relu()
+        each_second = torch.stack([spectrum, spectrum], dim=2).flatten(1, 2)
+        h = (self.frames(pooled) + each_second.transpose(1, 2)).relu()
         for layer in self.across:
             h = (h + layer(h)).relu()
         return self.out(h)

@@ -52,8 +52,7 @@ class Magnitudes(nn.Module):
 
         typical = around(alive * peak.clamp(min=1e-20).log()) / around(alive).clamp(min=1)
         size = 4 * alive / typical.exp()
-        h = (by_block(h) * size[..., None]).flatten(3)
-        return (h + 0.02).sqrt(), alive, size
+        return (h * per_frame(size) + 0.02).sqrt(), alive, size
 
 
 class Residual(nn.Conv2d):
@@ -75,5 +74,6 @@ def conv(inputs: int, outputs: int, taps: int = 1) -> nn.Conv2d:
     return nn.Conv2d(inputs, outputs, (1, taps), padding=(0, taps // 2))
 
 
-def by_block(frames: Tensor) -> Tensor:
-    return frames.unflatten(3, (-1, FRAMES_PER_BLOCK))
+def per_frame(blocks: Tensor) -> Tensor:
+    """In ONNX Runtime this is quicker than broadcasting along so short an axis."""
+    return F.interpolate(blocks, scale_factor=(1, FRAMES_PER_BLOCK))

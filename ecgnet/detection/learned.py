@@ -8,7 +8,7 @@ from torch.nn import functional as F
 from ecgnet.detection.base import Detector
 from ecgnet.detection.frames import BLOCK, Frames, decode
 from ecgnet.detection.grading import FRAMES_PER_SECOND, Grader
-from ecgnet.detection.layers import FRAMES_PER_BLOCK, Magnitudes, Residual, by_block, conv
+from ecgnet.detection.layers import FRAMES_PER_BLOCK, Magnitudes, Residual, conv, per_frame
 from ecgnet.dsp.leads import weigh_leads
 from ecgnet.dsp.precision import full_precision
 from ecgnet.dsp.resample import to_working_rate
@@ -64,15 +64,14 @@ class QrsNet(Magnitudes):
         h = first(h)
         window = (1, FRAMES_PER_BLOCK)
         summary = torch.cat([F.avg_pool2d(h, window), F.max_pool2d(h, window)], dim=1)
-        h = by_block(h) + self.surroundings(summary)[..., None]
-        h = h.flatten(3)
+        h = h + per_frame(self.surroundings(summary))
         for layer in others:
             h = layer(h)
         block_trust = None
         if leads > 1:
-            trust = by_block(self.gate(h)) + 30 * (alive[..., None] - 1)
-            block_trust = trust.mean(-1).reshape(batch, leads, -1, 1)
-            h = weigh_leads(*(each.unflatten(0, (batch, leads)) for each in (h, trust.flatten(3))))
+            trust = self.gate(h) + per_frame(30 * (alive - 1))
+            block_trust = F.avg_pool2d(trust, window).reshape(batch, leads, -1, 1)
+            h = weigh_leads(*(each.unflatten(0, (batch, leads)) for each in (h, trust)))
         for layer in self.joint_layers:
             h = layer(h)
         presence, offset = self.beat(h)[:, :, 0].unbind(1)

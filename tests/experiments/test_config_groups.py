@@ -109,7 +109,7 @@ def test_the_first_job_of_an_experiment_gives_its_metrics(option, beside, tmp_pa
     brief = FEW_BEATS + (["++features.search.most=1"] if "wrapper" in option else [])
     first += ["delineator=none"] if "/delineator" in text else []  # no stand-in has marked waves
     brief += beside(option, *first)
-    brief += ["data.auxiliary=[]"] if "/model: context" in text else []
+    brief += ["data.auxiliary=[]", "data.ludb=false"] if "/model: context" in text else []
     brief += ["data.draw.train_until_s=20"] if "train_until_s" in text else []
     sweep = tmp_path / "sweep"
     assert main(["train", "-m", option, *first, *brief, f"hydra.sweep.dir={sweep}"]) == 0
