@@ -59,11 +59,11 @@ def test_a_healthy_heart_gets_no_finding(rr, t_height):
 
 
 def test_interpolated_v_beats_survive():
-    rr = 1.05 * wobble(80)
-    rr[[20, 50]], rr[[21, 51]] = 0.48, 0.6
-    beats = ecgnet.annotate(drawn(rr, wide=(20, 50))[0], FS)
-    assert np.flatnonzero(beats.label != "N").tolist() == [20, 50]
-    assert set(beats.label[[20, 50]]) == {"V"}
+    rr, wide = 1.05 * wobble(80), np.array([20, 35, 50, 65])
+    rr[wide], rr[wide + 1] = 0.48, 0.6
+    beats = ecgnet.annotate(drawn(rr, wide=wide)[0], FS)
+    assert np.flatnonzero(beats.label != "N").tolist() == wide.tolist()
+    assert set(beats.label[wide]) == {"V"}
 
 
 def test_a_fast_ventricular_tachycardia_stays_a_run_of_v_beats():

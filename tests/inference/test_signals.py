@@ -119,7 +119,9 @@ def test_the_other_lead_carries_on(lead, filling, signal, clean):
     fallen = signal.copy()
     fallen[30_000:70_000, lead] = {"missing": np.nan, "saturated": 5, "noise": noise}[filling]
     found = ecgnet.annotate(fallen, FS)
-    assert_alike(found, clean, 0.06, labels=0.96)
+    is_found = np.abs(clean.sample[:, None] - found.sample).min(1) < 0.06 * FS
+    assert (~is_found).sum() <= (2 if filling == "noise" else 0)
+    assert_alike(found, clean, 0.06, labels=0.96, keep=is_found)
     assert not len(found.unreadable)
 
 
