@@ -104,6 +104,7 @@ def test_what_the_package_imports_is_declared():
         "hydra-submitit-launcher",
         "onnx",
         "onnxscript",
+        "wfdb",  # for users to read our annotation files with
     }
 
 

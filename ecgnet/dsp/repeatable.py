@@ -11,6 +11,7 @@ def median(values: Tensor, dim: int, keepdim: bool = False) -> Tensor:
     # The index of torch's own median is not repeatable, and ONNX has none. NaN sorts last.
     middle = ((~values.isnan()).sum(dim, keepdim=True) - 1).clamp(min=0) // 2
     found = values.nan_to_num(torch.inf, torch.inf, -torch.inf).sort(dim).values.gather(dim, middle)
+    found = found.where((~values.isnan()).any(dim, keepdim=True), torch.nan)
     return found if keepdim else found.squeeze(dim)
 
 

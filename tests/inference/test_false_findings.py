@@ -128,7 +128,7 @@ def test_held_out_handheld_recordings_stay_at_the_model_cards_level(database):
             false += bool({each.rhythm for each in beats.rhythms} - {"sinus", "noise"})
     normal, noisy = summaries["N"], summaries["~"]
     assert false <= 0.03 * len(normal)
-    assert np.mean([each["classes"]["V"]["count"] > 0 for each in normal]) <= 0.02
+    assert np.mean([each["classes"]["V"]["count"] > 0 for each in normal]) <= 0.015
     assert np.mean([each["good_percent"] for each in normal]) >= 93
     assert np.mean([each["good_percent"] < 70 for each in noisy]) >= 0.7
     called = sum(each["af"] for group in summaries.values() for each in group)

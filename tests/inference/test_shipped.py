@@ -25,4 +25,4 @@ def test_ds2_from_the_raw_signal_stays_at_the_model_cards_level(database):
         total += compare(record.annotations, annotator(record.recording).as_annotations())
     assert total.counts("qrs").f1 >= 99.95
     assert total.counts("veb").f1 >= 98
-    assert total.counts("sveb").f1 >= 69
+    assert total.counts("sveb").f1 >= 84
