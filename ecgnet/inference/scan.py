@@ -23,6 +23,7 @@ POSSIBLE_VF, VF_REACH, VF_HOLE = 0.15, 30, 4
 LIKELY_VF = {5: 0.85, 12: 0.55}  # the mean over so many seconds
 BEAT_S = 0.25  # stays readable on each side of a beat
 LONG_INTERVAL = 1.9  # would be reported as a pause, so its signal must be beyond doubt
+CALM = 0.3  # of the slope of the QRS complexes around it
 
 
 # A piece, its detections and (windows, length) indices of those, to the probability that each is no
@@ -90,7 +91,8 @@ def read_frames(frames: Frames, piece: Piece, screener: Screener | None) -> Scan
     for index in np.flatnonzero(np.diff(beats) > LONG_INTERVAL * fs):
         pair = beats[index : index + 2]
         between = slice(*np.rint(pair / second).astype(int))
-        is_poor[between] |= poor[between] > DOUBTFUL
+        if not _is_calm(piece, pair):
+            is_poor[between] |= poor[between] > DOUBTFUL
         # However short, what is both no ECG and not calm is no pause: an amplifier has failed.
         if (is_noise[between] & (poor[between] > POOR)).mean() > 0.5:
             lost = pair + np.array([1, -1]) * round(BEAT_S * fs)
@@ -98,6 +100,15 @@ def read_frames(frames: Frames, piece: Piece, screener: Screener | None) -> Scan
             noisy = stretches.merge(np.vstack([noisy, lost]))
             is_poor[between] = False
     return Scan(beats, noisy, Grades(second, poor, vf, in_samples(is_poor), fibrillation), True)
+
+
+def _is_calm(piece: Piece, pair: np.ndarray) -> bool:
+    """Whether nothing steep lies between one beat's T wave and the next one's P wave."""
+    (first, last), qrs = np.rint(pair * ratio(piece.fs)).astype(int), WORKING_FS // 15
+    part = piece.working[:, max(first - qrs, 0) : last + qrs]
+    slope = np.abs(part[:, 2:] - part[:, :-2]).sum(0)
+    between = slope[qrs + WORKING_FS // 2 : -qrs - round(0.3 * WORKING_FS)]
+    return bool(between.max() < CALM * min(slope[: 2 * qrs].max(), slope[-2 * qrs :].max()))
 
 
 def _fibrillation(probability: np.ndarray) -> np.ndarray:

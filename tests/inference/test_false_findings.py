@@ -98,6 +98,18 @@ def test_a_beat_that_an_edge_cuts_off_is_not_ectopic(database):
         assert set(ecgnet.annotate(lead[start : start + 3600], 360).label) == {"N"}
 
 
+def test_a_sick_sinus_node_keeps_its_pauses_and_a_failed_amplifier_makes_none(database):
+    def pauses(name):
+        record = read_labelled(database("mitdb") / name)
+        recording = record.recording.with_leads([0])
+        found = summarise(ecgnet.annotate(recording), recording)["pauses"]["count"]
+        return found, (np.diff(record.beats.sample) >= 2 * recording.fs).sum()
+
+    found, true = pauses("232")
+    assert true - 2 <= found <= true
+    assert pauses("208")[0] == 0
+
+
 def test_vf_is_an_episode_with_no_beats_wherever_pieces_end(database):
     recording = read_labelled(database("vfdb") / "424").recording
     shipped = load_annotator()
