@@ -8,6 +8,7 @@ import sys
 import tomllib
 from importlib.metadata import packages_distributions
 from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 import pytest
@@ -83,6 +84,14 @@ def test_an_install_trains_fine_tunes_and_labels_outside_the_checkout(tmp_path):
     run(command, "annotate", "ecg.npy", "--fs", "360", "--out", "out", "--report", env=env)
     assert json.loads((tmp_path / "out" / "ecg.summary.json").read_text())["format"] == 3
     assert (tmp_path / "out" / "ecg.html").is_file()
+
+    review = [command, "review", "ecg.npy", "--fs", "360", "--out", "out", "--no-browser"]
+    with subprocess.Popen(review, cwd=tmp_path, env=env, stdout=subprocess.PIPE, text=True) as page:
+        try:
+            address = next(line for line in page.stdout if "http://127.0.0.1" in line).split()[-1]
+            assert b"<script" in build_opener(ProxyHandler({})).open(address, timeout=60).read()
+        finally:
+            page.kill()
 
 
 def test_what_the_package_imports_is_declared():

@@ -83,7 +83,8 @@ def _prepare(args: Namespace) -> "Rewriter":
         raise EcgnetError(f"{args.input}: is a folder; name one recording in it to review")
     (item,) = name_outputs([main_file(args.input)], args.out)
     source = SharedSource(replace(open_recording(item.path, args.fs, args.leads), name=item.name))
-    annotator = load_annotator(args.model, args.detector)
+    # What more threads take of memory would stay with the server.
+    annotator = replace(load_annotator(args.model, args.detector), threads=1)
     history = SavedHistory(review_file(args.out, item.name), source)
     args.out.mkdir(parents=True, exist_ok=True)
     outputs = as_before(Outputs(args.out, args.report, args.waves, args.clock), item.name)
