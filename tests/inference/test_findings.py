@@ -62,7 +62,7 @@ def test_vf_is_never_poor_and_a_model_without_rhythms_gets_no_af():
 def test_the_classifier_is_asked_only_about_doubtful_detections_and_decides_them():
     blip, faint = 2060, 6010
     samples = np.sort(np.append(SAMPLE, blip))
-    strength = np.select([samples == blip, samples == faint], [0.6, 0.2], 0.99)
+    strength = np.select([samples == blip, samples == faint], [0.55, 0.2], 0.99)
     shown = []
 
     def no_beat(windows):
