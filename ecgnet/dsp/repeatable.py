@@ -9,9 +9,10 @@ def median(values: Tensor, dim: int, keepdim: bool = False) -> Tensor:
     if not (torch.are_deterministic_algorithms_enabled() or torch.compiler.is_exporting()):
         return values.nanmedian(dim, keepdim).values
     # The index of torch's own median is not repeatable, and ONNX has none. NaN sorts last.
-    middle = ((~values.isnan()).sum(dim, keepdim=True) - 1).clamp(min=0) // 2
+    known = (~values.isnan()).sum(dim, keepdim=True)
+    middle = (known - 1).clamp(min=0) // 2
     found = values.nan_to_num(torch.inf, torch.inf, -torch.inf).sort(dim).values.gather(dim, middle)
-    found = found.where((~values.isnan()).any(dim, keepdim=True), torch.nan)
+    found = found.where(known > 0, torch.nan)
     return found if keepdim else found.squeeze(dim)
 
 

@@ -93,7 +93,7 @@ def read_frames(frames: Frames, piece: Piece, screener: Screener | None) -> Scan
         between = slice(*np.rint(pair / second).astype(int))
         if not _is_calm(piece, pair):
             is_poor[between] |= poor[between] > DOUBTFUL
-        # However short, what is both no ECG and not calm is no pause: an amplifier has failed.
+        # However short, what is both no ECG and poor is no pause: an amplifier has failed.
         if (is_noise[between] & (poor[between] > POOR)).mean() > 0.5:
             lost = pair + np.array([1, -1]) * round(BEAT_S * fs)
             lost = stretches.without(lost[None], fibrillation)

@@ -12,13 +12,13 @@ from ecgnet.detection.frames import REFRACTORY_S, strongest
 from ecgnet.inference.pieces import TILE_STEPS, step_length
 
 FAINTEST = 0.1  # the probability from which a detection is put to the classifier
-WEAK, SURE = 0.3, 0.75
+WEAK, SURE = 0.3, 0.75  # from the last on, only in a noisy second can the classifier drop it
 UNASKED, UNASKED_IN_NOISE = 0.6, 0.9  # from these on, the classifier hardly ever disagrees
 OVERDUE = 1.4  # times the intervals beside it
 FEWEST, WINDOW_STEP = 5, 16  # detections
 CLOSEST_S = 0.13  # between detections, so that a blip does not shoulder a beat aside
 CUT_OFF_S = 0.15  # this near an edge or a gap, too little of a beat is there to call it ectopic
-CONTEXT_S, REACH_S = 5.0, 20.0  # the least and the most that is shown around those
+CONTEXT_S, REACH_S = 5.0, 20.0  # the least and the most that is shown around the doubts
 DETECTOR_WEIGHT, BIAS = 0.6, 0.5  # of the detector's log odds beside the classifier's
 
 
