@@ -47,6 +47,7 @@ def test_labels_that_were_not_drawn_change_no_batch(kind):
     ours, theirs = first_batches(kind, False), first_batches(kind, True)
     assert all(torch.equal(a, b) for a, b in zip(ours, theirs, strict=True))
     assert not torch.equal(ours[0], ours[-1])
+    assert len(torch.cat([each.flatten() for each in ours]).unique()) > 1
 
 
 def test_an_unknown_auxiliary_database_is_refused():
