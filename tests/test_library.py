@@ -151,7 +151,7 @@ def test_mistakes_name_the_argument_that_mends_them(recording, frame):
 
 def test_a_plot_shows_the_strip_with_its_labels_and_episodes(recording):
     episodes = (ecgnet.Episode("AF", 12, 20, 0.9), ecgnet.Episode("VF", 25, 26, 0.9))
-    beats = replace(ecgnet.annotate(recording), episodes=episodes, rhythms=None)
+    beats = replace(ecgnet.annotate(recording), episodes=episodes)
     first, second = ecgnet.plot(recording, beats, start_s=5).axes
     assert first.get_xlim() == (5, 15)
     np.testing.assert_array_equal(second.lines[0].get_ydata(), recording.signal[1800:5400, 1])

@@ -107,12 +107,17 @@ class BeatSeries:
             self._repeats(singles.first, period=3),
         )
 
+    @cached_property
+    def _ectopic_so_far(self) -> np.ndarray:
+        return np.cumsum(np.isin(self.beats.label, ECTOPIC))
+
     def _repeats(self, singles: np.ndarray, period: int) -> Spans:
         """Where every `period`th beat is one of `singles`, and none between them is ectopic."""
-        ectopic_so_far = np.cumsum(np.isin(self.beats.label, ECTOPIC))
+        if len(singles) < PATTERN_BEATS:
+            return Spans(singles[:0], singles[:0])
         linked = (
             (np.diff(singles) == period)
-            & (np.diff(ectopic_so_far[singles]) == 1)
+            & (np.diff(self._ectopic_so_far[singles]) == 1)
             & (np.diff(self.stretch[singles]) == 0)
         )
         chains = _chains(singles, linked)
@@ -132,9 +137,14 @@ def abnormal_rhythms(beats: Beats) -> dict[str, list[Episode]]:
 
 
 def abnormal_stretches(beats: Beats) -> dict[str, np.ndarray]:
-    """The same in samples."""
-    of = beats.rhythm_stretches if beats.rhythms else beats.episode_stretches
-    return {name: of(name) for name in abnormal_rhythms(beats)}
+    """The same in samples. On AF and VF the episodes have the last word, as a user may set them."""
+    spans = {name: beats.rhythm_stretches(name) for name in RHYTHM_TITLES}
+    if beats.episodes is not None:
+        af = beats.episode_stretches("AF")
+        rest = stretches.without(af, spans["flutter"]) if len(spans["flutter"]) else af
+        flutter = stretches.without(af, rest)
+        spans |= {"AF": rest, "flutter": flutter, "VF": beats.episode_stretches("VF")}
+    return {name: own for name, own in spans.items() if len(own)}
 
 
 def _chains(members: np.ndarray, linked: np.ndarray) -> Spans:
