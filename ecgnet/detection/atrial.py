@@ -5,7 +5,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from ecgnet.detection.layers import Magnitudes, Residual, conv, per_frame
-from ecgnet.dsp.leads import weigh_leads
+from ecgnet.dsp.leads import sum_rows, weigh_leads
 from ecgnet.records.rhythms import ATRIAL_RHYTHMS
 
 TRACKS = 1 + len(ATRIAL_RHYTHMS)  # of each frame: a P wave's peak, then each rhythm
@@ -39,8 +39,8 @@ class AtrialNet(Magnitudes):
     def tracks(self, signal: Tensor) -> Tensor:
         """The probabilities."""
         logits = self(signal)
-        rhythms = logits[:, 1:].transpose(1, 2).softmax(-1).transpose(1, 2)
-        return torch.cat([logits[:, :1].sigmoid(), rhythms], dim=1)
+        odds = logits[:, 1:].clamp(-60.0, 60.0).exp()
+        return torch.cat([logits[:, :1].sigmoid(), odds / sum_rows(odds)[:, None]], dim=1)
 
     def loss(self, outputs: Tensor, target: Tensor) -> Tensor:
         """`target` is like `outputs`: a P wave's share of the frame, negative if that is unknown;

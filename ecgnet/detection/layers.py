@@ -76,4 +76,6 @@ def conv(inputs: int, outputs: int, taps: int = 1) -> nn.Conv2d:
 
 def per_frame(blocks: Tensor) -> Tensor:
     """In ONNX Runtime this is quicker than broadcasting along so short an axis."""
+    if torch.compiler.is_exporting() and blocks.shape[1] == 1:  # and for one row, this still more
+        return (blocks[..., None] @ blocks.new_ones(1, FRAMES_PER_BLOCK)).flatten(-2)
     return F.interpolate(blocks, scale_factor=(1, FRAMES_PER_BLOCK))

@@ -6,7 +6,9 @@ NONE = np.empty((0, 2), dtype=np.int64)
 
 
 def where(flags: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.zeros(len(flags) + 2, dtype=bool)
+    padded[1:-1] = flags
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
 
 
 def merge(stretches: np.ndarray) -> np.ndarray:
@@ -35,6 +37,8 @@ def covered_before(times: np.ndarray, stretches: np.ndarray) -> np.ndarray:
 
 def without(stretches: np.ndarray, others: np.ndarray) -> np.ndarray:
     """What is left of the merged `stretches` outside the merged `others`."""
+    if not len(stretches):
+        return NONE
     bounds = np.union1d(stretches, others).astype(np.int64)
     kept = inside(bounds[:-1], stretches) & ~inside(bounds[:-1], others)
     return bounds[where(kept)]

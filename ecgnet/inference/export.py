@@ -25,6 +25,7 @@ from ecgnet.features.base import FeatureSet
 from ecgnet.features.context import ContextFeatures
 from ecgnet.files import write_text
 from ecgnet.inference.exported import PLAIN_FS
+from ecgnet.inference.graph_layout import long_axis_last
 from ecgnet.inference.labeller import Labeller, load_labeller
 from ecgnet.inference.shipped import FACTS, FORMAT, WEIGHTS
 from ecgnet.models import onnx_graph
@@ -65,7 +66,7 @@ def export(labeller: Labeller, folder: Path, about: dict[str, Any], half: bool =
         if "features" not in graphs:
             graphs |= _feature_graphs(labeller.features)
         blocks = [torch.rand(4, 9, 3, labeller.features.size)]
-        graphs["classifier"] = _graph(model, model.evidence, blocks, [(0, 1, 2)])
+        graphs["classifier"] = long_axis_last(_graph(model, model.evidence, blocks, [(0, 1, 2)]))
         facts |= {"rhythms": model.rhythms, "atria": model.has_atria}
     else:
         graphs |= _plain_graphs(labeller.features, model)

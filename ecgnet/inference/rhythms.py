@@ -33,10 +33,10 @@ def named(beats: Beats, rhythm: np.ndarray, confidence: np.ndarray, length: int)
     cells = np.column_stack([bounds[:-1], bounds[1:]])
     is_sinus = rhythm == ATRIAL_RHYTHMS.index("sinus")
     layers = [_Layer(cells, _code("sinus"), np.where(is_sinus, confidence, 0.5))]
-    is_clear = np.append(False, timing.trusted)[: len(beats)]
+    clear_so_far = np.append([0, 0], timing.trusted.cumsum())
     for name, fewest in _FEWEST_BEATS.items():
         runs = stretches.where(rhythm == ATRIAL_RHYTHMS.index(name))
-        runs = runs[np.diff(np.append(0, is_clear.cumsum())[runs])[:, 0] >= fewest]
+        runs = runs[np.diff(clear_so_far[runs])[:, 0] >= fewest]
         layers.append(_Layer(bounds[runs], _code(name), _means(confidence, runs)))
     af = beats.episode_stretches("AF")
     certainty = np.array([each.confidence for each in beats.episodes or () if each.rhythm == "AF"])
@@ -91,6 +91,8 @@ def _label_layers(beats: Beats, beneath: np.ndarray, length: int) -> Iterator[_L
     ventricular, atrial = timing.ectopy("V"), timing.ectopy("S").runs
 
     def layer(spans: Spans, name: str, over: Sequence[str], lead_in: int = 0) -> _Layer:
+        if not len(spans):
+            return _Layer(stretches.NONE, _code(name), 0.0)
         runs = np.column_stack([(spans.first - lead_in).clip(min=0), spans.last + 1])
         runs = runs[_means(np.isin(beneath, [_code(each) for each in over]), runs) > 0.5]
         return _Layer(bounds[runs], _code(name), _means(beats.confidence, runs))
@@ -118,7 +120,7 @@ def _painted(layers: Sequence[_Layer], length: int) -> tuple[np.ndarray, np.ndar
     edges = np.unique(np.concatenate([[0, length], *(each.spans.ravel() for each in layers)]))
     edges = edges[edges <= length].astype(np.int64)
     name, confidence = np.full(len(edges) - 1, _code("sinus")), np.full(len(edges) - 1, 0.5)
-    for spans, own_name, own_confidence in layers:
+    for spans, own_name, own_confidence in (each for each in layers if len(each.spans)):
         owner = np.searchsorted(spans[:, 0], edges[:-1], "right") - 1
         within = np.flatnonzero(edges[:-1] < np.append(spans[:, 1], 0)[owner])
         name[within] = np.broadcast_to(own_name, len(spans))[owner[within]]

@@ -101,6 +101,8 @@ def _rhythms(probability: np.ndarray, beats: int) -> tuple[np.ndarray, np.ndarra
         total = own.sum(1)
         belief = total / (RIVAL_WEIGHT + (1 - RIVAL_WEIGHT) * (total + sinus))
         least = LIKELY + strictness * (finding.certain - LIKELY)
+        if belief.max() <= least:
+            continue
         runs = stretches.where(_smoothed(belief, finding.beats // 2) > POSSIBLE)
         for start, stop in runs[runs[:, 1] - runs[:, 0] >= finding.beats]:
             if sliding_window_view(belief[start:stop], finding.beats).mean(1).max() > least:
