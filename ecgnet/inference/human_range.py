@@ -93,7 +93,7 @@ def averaged(lead: np.ndarray, fs: float, about_fs: float) -> tuple[np.ndarray, 
 
 def _inhuman_rate(source: Source, search: _Search) -> float | None:
     def rate(leads: np.ndarray) -> float | None:
-        rates = (_spike_rate(lead, source.fs, search) for lead in leads[:MOST_LEADS])
+        rates = (_spike_rate(lead, leads, source.fs, search) for lead in leads[:MOST_LEADS])
         return next(filter(None, rates), None)
 
     rates = by_most_excerpts(source, search.excerpt_s, rate)
@@ -126,12 +126,14 @@ def _has_a_heart_beneath(source: Source, spike_bpm: float) -> bool:
     return bool(by_most_excerpts(source, 12, lambda leads: any(map(is_so, leads[:MOST_LEADS]))))
 
 
-def _spike_rate(lead: np.ndarray, fs: float, search: _Search) -> float | None:
+def _spike_rate(
+    lead: np.ndarray, leads: np.ndarray, own_fs: float, search: _Search
+) -> float | None:
     """The rate of the spikes in `lead`, if they keep coming, are alike, and are no human's."""
     is_known = np.isfinite(lead)
-    if np.count_nonzero(is_known) < max(2.02 * search.longest_rr_s * fs, 0.95 * len(lead)):
+    if np.count_nonzero(is_known) < max(2.02 * search.longest_rr_s * own_fs, 0.95 * len(lead)):
         return None
-    lead, fs = averaged(lead if is_known.all() else lead[is_known], fs, search.fs)
+    lead, fs = averaged(lead if is_known.all() else lead[is_known], own_fs, search.fs)
     window, reach = round(search.longest_rr_s * fs), round(search.reach_s * fs)
     slope = np.abs(lead[2:] - lead[:-2])
     peaks = np.sort(slope[: len(slope) // window * window].reshape(-1, window).max(1))
@@ -160,11 +162,14 @@ def _spike_rate(lead: np.ndarray, fs: float, search: _Search) -> float | None:
     if not (stand_out and are_alike and search.is_inhuman(bpm, width_ms)):
         return None
     may_be_ectopic = search is _SLOW and width_ms < 90
-    return None if may_be_ectopic and _has_beats_between(lead, steepest, reach) else float(bpm)
+    every = (averaged(each[is_known], own_fs, search.fs)[0] for each in leads)
+    if may_be_ectopic and any(_has_beats_between(each, steepest, reach) for each in every):
+        return None
+    return float(bpm)
 
 
 def _has_beats_between(lead: np.ndarray, spikes: np.ndarray, reach: int) -> bool:
-    """Large V beats in trigeminy are slow and wide too, but between them are bends as sharp."""
+    """Large V beats in trigeminy are slow and wide too, but some lead has bends as sharp between."""
     bend = np.abs(np.pad(2 * lead[2:-2] - lead[4:] - lead[:-4], 2))
     edges = np.column_stack([spikes - reach // 2, spikes + reach // 2]).ravel()
     sharpest = np.maximum.reduceat(bend, edges)

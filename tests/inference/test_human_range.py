@@ -46,9 +46,12 @@ def test_no_human_recording_is_doubted(database, name, every):
     assert [path.stem for path in headers if range_notice(open_recording(path))] == []
 
 
-def test_large_v_beats_in_trigeminy_are_no_slow_heart(database):
-    recording = ecgnet.read(database("mitdb") / "208", leads="V1")
-    strip = replace(recording, signal=recording.signal[1080 * 360 : 1110 * 360])
+@pytest.mark.parametrize(
+    ("name", "leads", "start_s", "stop_s"), [("208", "V1", 1080, 1110), ("221", None, 0, 120)]
+)
+def test_large_v_beats_are_no_slow_heart(database, name, leads, start_s, stop_s):
+    recording = ecgnet.read(database("mitdb") / name, leads=leads)
+    strip = replace(recording, signal=recording.signal[start_s * 360 : stop_s * 360])
     assert range_notice(strip) is None
 
 
