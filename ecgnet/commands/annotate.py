@@ -30,6 +30,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         "Philips, Mortara), Kardia JSON, BIOPAC, WAV, text, Excel, Parquet, MATLAB, NumPy",
     )
     add("--out", required=True, type=Path, metavar="DIR", help="where the results go")
+    add_labelling_options(parser)
+    add("--jobs", type=int, metavar="N", help="how many cores to use (default: all)")
+
+
+def add_labelling_options(parser: ArgumentParser) -> None:
+    """Those that `ecgnet review` has too."""
+    add = parser.add_argument
     add("--model", type=Path, metavar="RUN_DIR", help="a training run (default: the shipped model)")
     add("--detector", choices=("li", "learned"), help="what finds the beats (default: the model's)")
     add("--fs", type=float, metavar="HZ", help="the sampling rate of files that state none")
@@ -43,7 +50,6 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--report", action="store_true", help="also write NAME.html, a page to look at")
     add("--waves", action="store_true", help="also write NAME.waves.csv: each P, QRS and T wave")
     add("--clock", action="store_true", help="give times of day, if the file states its start")
-    add("--jobs", type=int, metavar="N", help="how many cores to use (default: all)")
 
 
 def run(args: Namespace) -> int:

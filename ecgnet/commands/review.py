@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ecgnet.commands.annotate import add_labelling_options
 from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.terminal import progress_bars
 
@@ -26,18 +27,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("input", type=Path, metavar="INPUT", help="a recording of any kind that annotate reads")
     add("--out", required=True, type=Path, metavar="DIR", help="where the review and results go")
-    add("--model", type=Path, metavar="RUN_DIR", help="a training run (default: the shipped model)")
-    add("--detector", choices=("li", "learned"), help="what finds the beats (default: the model's)")
-    add("--fs", type=float, metavar="HZ", help="the sampling rate of a file that states none")
-    add(
-        "--leads",
-        nargs="+",
-        metavar="NAME_OR_INDEX",
-        help="the channels to use; indices count from 0 (default: every ECG lead)",
-    )
-    add("--report", action="store_true", help="also write NAME.html, a page to look at")
-    add("--waves", action="store_true", help="also write NAME.waves.csv: each P, QRS and T wave")
-    add("--clock", action="store_true", help="give times of day, if the file states its start")
+    add_labelling_options(parser)
     add("--port", type=int, default=0, metavar="N", help="of the page (default: any free one)")
     add("--no-browser", action="store_true", help="only print the page's address")
 

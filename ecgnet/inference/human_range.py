@@ -169,7 +169,7 @@ def _spike_rate(
 
 
 def _has_beats_between(lead: np.ndarray, spikes: np.ndarray, reach: int) -> bool:
-    """Large V beats in trigeminy are slow and wide too, but some lead has bends as sharp between."""
+    """Large V beats can be slow and wide too, but between them a lead bends as sharply."""
     bend = np.abs(np.pad(2 * lead[2:-2] - lead[4:] - lead[:-4], 2))
     edges = np.column_stack([spikes - reach // 2, spikes + reach // 2]).ravel()
     sharpest = np.maximum.reduceat(bend, edges)
