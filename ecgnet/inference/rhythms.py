@@ -117,8 +117,8 @@ def _bounds(beats: Beats, length: int) -> np.ndarray:
 
 def _painted(layers: Sequence[_Layer], length: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each layer over those before: the edges, and the name and confidence between each two."""
-    edges = np.unique(np.concatenate([[0, length], *(each.spans.ravel() for each in layers)]))
-    edges = edges[edges <= length].astype(np.int64)
+    edges = np.sort(np.concatenate([[0, length], *(each.spans.ravel() for each in layers)]))
+    edges = edges[(edges <= length) & (np.diff(edges, prepend=-1) > 0)].astype(np.int64)
     name, confidence = np.full(len(edges) - 1, _code("sinus")), np.full(len(edges) - 1, 0.5)
     for spans, own_name, own_confidence in (each for each in layers if len(each.spans)):
         owner = np.searchsorted(spans[:, 0], edges[:-1], "right") - 1

@@ -74,10 +74,10 @@ def write_annotations(path: Path, annotations: Annotations, comment: str = "") -
 
 def table_rows(columns: Columns) -> str:
     """Lines of CSV. NaN is an empty cell."""
-    formats = [_FORMATS.get(name) or _FORMATS.get(name.split("_")[-1], "") for name in columns]
-    row = ",".join(f"{{:{each}}}" for each in formats) + "\n"
+    formats = [_FORMATS.get(name) or _FORMATS.get(name.split("_")[-1], "s") for name in columns]
+    row = ",".join(f"%{each}" for each in formats) + "\n"  # twice as quick as str.format
     cells = (np.asarray(column).tolist() for column in columns.values())
-    return "".join(map(row.format, *cells)).replace(",nan", ",")
+    return "".join([row % each for each in zip(*cells, strict=True)]).replace(",nan", ",")
 
 
 def _write_table(path: Path, columns: Columns, wall_clock: WallClock | None, **times: str) -> None:

@@ -36,14 +36,15 @@ def extend_tachycardias(
         stretch = np.arange(start, stop)
         earlier, later = rr[1:start][-OUTSIDE_BEATS:], rr[stop:][:OUTSIDE_BEATS]
         for beats, outside in ((stretch, earlier), (stretch[::-1], later)):
+            belief = probability[beats[:END_BEATS], s].sum() / END_BEATS
+            if belief <= LEAST_BELIEF or not len(outside):
+                continue
             own = np.median(interval[beats[:FEWEST_BEATS]])
-            if not len(outside) or outside.mean() < SUDDEN * np.exp(own):
+            if outside.mean() < SUDDEN * np.exp(own):
                 continue
             beats = beats[np.logical_and.accumulate(np.abs(level[beats] - own) < DRIFT)]
-            belief = probability[beats[:END_BEATS], s].sum() / END_BEATS
             if (
                 len(beats) >= FEWEST_BEATS
-                and belief > LEAST_BELIEF
                 and np.median(rr[beats]) < SLOWEST_RR_S
                 and np.abs(np.diff(interval[beats])).clip(max=LEAP).mean() < UNEVEN
             ):
