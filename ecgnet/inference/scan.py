@@ -93,6 +93,8 @@ def read_frames(frames: Frames, piece: Piece, screener: Screener | None) -> Scan
         between = slice(*np.rint(pair / second).astype(int))
         if not _is_calm(piece, pair):
             is_poor[between] |= poor[between] > DOUBTFUL
+        elif poor[between].mean() < POOR:  # no beat can hide in it, so it is judged as a whole
+            is_poor[between] = False
         # However short, what is both no ECG and poor is no pause: an amplifier has failed.
         if (is_noise[between] & (poor[between] > POOR)).mean() > 0.5:
             lost = pair + np.array([1, -1]) * round(BEAT_S * fs)

@@ -106,7 +106,7 @@ def test_a_sick_sinus_node_keeps_its_pauses_and_a_failed_amplifier_makes_none(da
         return found, (np.diff(record.beats.sample) >= 2 * recording.fs).sum()
 
     found, true = pauses("232")
-    assert true - 2 <= found <= true
+    assert found == true
     assert pauses("208")[0] == 0
 
 
