@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 import yaml
-from model_card import Model, experts, handheld, holter, resting, rhythms, strips
+from model_card import Model, experts, handheld, holter, resting, rhythms, sinus, strips
 
 from ecgnet.data.corpus import Corpus
 from ecgnet.experiments.program import CONF
@@ -32,7 +32,7 @@ def main() -> None:
     args = parser.parse_args()
     if args.sweep and args.run:
         parser.error("give a sweep or --run, not both")
-    measurements = [holter.measure, handheld.measure, strips.measure]
+    measurements = [holter.measure, handheld.measure, strips.measure, sinus.measure]
     measurements += [resting.measure_af, resting.measure_intervals]
     if args.sweep:
         models = [_fold(run) for run in find_runs([args.sweep])]

@@ -9,14 +9,17 @@ import pytest
 from ecgnet.dsp import stretches
 from ecgnet.inference.findings import reconcile
 from ecgnet.inference.rhythms import named, renamed
-from ecgnet.models.context.readout import ATRIAL_RHYTHMS, read_out
+from ecgnet.models.context.readout import ATRIAL_RHYTHMS, SUGGESTED, read_out
 from ecgnet.records.beats import Beats, Episode
 
 FS, CLASSES = 100, ("N", "S", "V", "F", "Q")
 
 
-def labelled(labels, atria=(), rr=0.8, poor=(), vf=(), belief=0.99):
-    """`atria` has (rhythm, first beat, stop). The net is sure of sinus rhythm elsewhere."""
+def labelled(labels, atria=(), rr=0.8, poor=(), vf=(), belief=0.99, suggested=None):
+    """`atria` has (rhythm, first beat, stop). The net is sure of sinus rhythm elsewhere.
+
+    The atrial net agrees, unless it is sure of a `suggested` rhythm throughout.
+    """
     count = len(labels)
     sample = np.rint(np.cumsum(np.broadcast_to(rr, count)) * FS).astype(int)
     outputs = np.zeros((count, 13), dtype=np.float32)
@@ -24,8 +27,9 @@ def labelled(labels, atria=(), rr=0.8, poor=(), vf=(), belief=0.99):
     for name, first, stop in atria:
         outputs[first:stop, 6] = 1 - belief
         outputs[first:stop, 6 + ATRIAL_RHYTHMS.index(name)] = belief
-    features = np.zeros((count, 1, 3), dtype=np.float32)
-    features[:, 0, 0], features[:, 0, 1] = np.arange(count), rr
+    features = np.zeros((count, 1, 17), dtype=np.float32)
+    features[:, 0, 0], features[:, 0, -2] = np.arange(count), rr
+    features[:, 0, SUGGESTED] = np.equal(ATRIAL_RHYTHMS, suggested) if suggested else outputs[:, 6:]
     readout = read_out(features, lambda x: outputs[x[..., 0, 0].astype(int)], CLASSES, True, True)
     label, ones = np.array(CLASSES)[readout.probability.argmax(1)], np.ones(count)
     poor = np.array(poor, dtype=int).reshape(-1, 2)
@@ -67,6 +71,16 @@ def test_a_rhythm_of_the_atria_lasts_from_before_its_first_beat_to_after_its_las
 def test_a_long_recording_needs_more_certainty():
     short, long = (labelled("N" * n, [("av_block", 20, 24)], belief=0.8) for n in (40, 2000))
     assert ("av_block" in names(short), names(long)) == (True, ["sinus"])
+
+
+def test_the_atrial_net_tips_the_balance_in_a_short_recording_only():
+    def found(count, suggested):
+        return names(
+            labelled("N" * count, [("flutter", 0, count)], belief=0.4, suggested=suggested)
+        )
+
+    assert found(60, "flutter") == ["flutter"]
+    assert found(60, "sinus") == found(2000, "flutter") == ["sinus"]
 
 
 def test_rhythms_cover_the_recording_and_episodes_agree():

@@ -17,9 +17,10 @@ from ecgnet.records.annotations import read_annotations
 from ecgnet.records.readers import open_recording
 
 # SNOMED codes. Much of what this database calls flutter, others call fibrillation.
-FIBRILLATION_CODE, FLUTTER_CODE = "164889003", "164890007"
+FIBRILLATION_CODE, FLUTTER_CODE, SINUS_TACHYCARDIA_CODE = "164889003", "164890007", "427084000"
 _RHYTHM_CODES = {FIBRILLATION_CODE: labels.AF, FLUTTER_CODE: labels.FIBRILLATING}
-_RHYTHM_CODES |= dict.fromkeys(("426177001", "426783006", "427084000", "427393009"), labels.SINUS)
+_SINUS_CODES = ("426177001", "426783006", SINUS_TACHYCARDIA_CODE, "427393009")
+_RHYTHM_CODES |= dict.fromkeys(_SINUS_CODES, labels.SINUS)
 _RHYTHM_CODES |= dict.fromkeys(("426761007", "713422000"), labels.ATRIAL | labels.FLUTTER)
 _BLOCK_CODES = {"195042002", "54016002", "28189009", "27885002", "426995002", "251164006"}
 _V_CODES, _S_CODES = {"17338001", "11157007", "251180001"}, {"284470004", "251173003"}

@@ -36,8 +36,13 @@ FINDINGS = (
     _Finding([_JUNCTIONAL], 3, 0.95),
     _Finding([_WENCKEBACH, _AV_BLOCK], 2, 0.97),
 )
-POSSIBLE, LIKELY = 0.3, 0.6  # likely is enough in a short recording, with its few chances to err
+LIKELY = 0.6  # is enough in a short recording, with its few chances to err
+POSSIBLE = (0.2, 0.3)  # the belief up to which a finding reaches, in a short and a long recording
 SHORT_BEATS, LONG_BEATS = 100, 1000
+# The features that hold the atrial net's rhythms before each beat, and the beats they are averaged
+# over. In a short recording that net has an equal say: the classifier has seen most rhythms for
+# only ten real seconds, and takes any more of them for a sign of sinus rhythm.
+SUGGESTED, SUGGESTED_BEATS = slice(-2 - 2 * len(ATRIAL_RHYTHMS), -2 - len(ATRIAL_RHYTHMS)), 9
 RIVAL_WEIGHT = 0.1  # doubt between two findings is no reason to report sinus rhythm
 
 
@@ -70,7 +75,8 @@ def read_out(
     no_beat, rhythm, confidence = rest[:, 0].copy(), None, None
     if names_rhythms:
         atria, embedding = np.hsplit(rest[:, 1:], [len(ATRIAL_RHYTHMS)])
-        rhythm, confidence = _rhythms(atria, max(beats_so_far, len(atria)))
+        suggested = features[:, 0, SUGGESTED]
+        rhythm, confidence = _rhythms(atria, suggested, max(beats_so_far, len(atria)))
         af = confidence * np.isin(rhythm, [_AF, _FLUTTER])
     else:
         af, embedding = _fibrillation(rest[:, 1], rr), rest[:, 2:]
@@ -90,12 +96,20 @@ def read_out(
     return Readout(probability, no_beat, af, embedding, rhythm, confidence)
 
 
-def _rhythms(probability: np.ndarray, beats: int) -> tuple[np.ndarray, np.ndarray]:
+def _rhythms(
+    probability: np.ndarray, suggested: np.ndarray, beats: int
+) -> tuple[np.ndarray, np.ndarray]:
     """Each beat's rhythm and the belief in it. What is not certain enough stays sinus."""
+    strictness = float(np.interp(np.log(beats), np.log([SHORT_BEATS, LONG_BEATS]), [0, 1]))
+    if strictness < 1:
+        lasting, blocks = np.split(suggested.T, [_WENCKEBACH])  # a block may be of one beat
+        suggested = np.column_stack(
+            [*(_smoothed(row, SUGGESTED_BEATS) for row in lasting), *blocks]
+        )
+        probability = probability + (1 - strictness) / 2 * (suggested - probability)
     sinus = probability[:, _SINUS]
-    rhythm, confidence = np.zeros(len(sinus), dtype=np.int8), sinus.copy()
-    best = np.zeros_like(sinus)
-    strictness = np.interp(np.log(beats), np.log([SHORT_BEATS, LONG_BEATS]), [0, 1])
+    rhythm, confidence = np.zeros(len(sinus), dtype=np.int8), sinus.astype(np.float32)
+    best, possible = np.zeros_like(sinus), np.interp(strictness, [0, 1], POSSIBLE)
     for finding in FINDINGS:
         own = probability[:, finding.rhythms]
         total = own.sum(1)
@@ -103,7 +117,7 @@ def _rhythms(probability: np.ndarray, beats: int) -> tuple[np.ndarray, np.ndarra
         least = LIKELY + strictness * (finding.certain - LIKELY)
         if belief.max() <= least:
             continue
-        runs = stretches.where(_smoothed(belief, finding.beats // 2) > POSSIBLE)
+        runs = stretches.where(_smoothed(belief, finding.beats // 2) > possible)
         for start, stop in runs[runs[:, 1] - runs[:, 0] >= finding.beats]:
             if sliding_window_view(belief[start:stop], finding.beats).mean(1).max() > least:
                 votes = [_smoothed(each, 2 * finding.beats) for each in own[start:stop].T]
