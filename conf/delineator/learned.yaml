@@ -13,4 +13,4 @@ training:
     lr: 0.006
     weight_decay: 0.05
   trainer:
-    max_epochs: 24
+    max_epochs: 90

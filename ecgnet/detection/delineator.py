@@ -58,7 +58,9 @@ class WaveNet(nn.Module):
     def loss(self, outputs: Tensor, target: Tensor) -> Tensor:
         """`target` is like `outputs`, and negative where it is unknown."""
         known = (target >= 0).to(target.dtype)
-        return 5 * F.binary_cross_entropy_with_logits(outputs, target * known, known)
+        # The bounds of the QRS are wanted most exactly, and add least to the loss.
+        weights = target.new_tensor([[3.0 if name == "QRS" else 1.0] for name in CHANNELS])
+        return 5 * F.binary_cross_entropy_with_logits(outputs, target * known, known * weights)
 
 
 class _Residual(nn.Conv2d):
