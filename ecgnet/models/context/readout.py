@@ -117,7 +117,9 @@ def _rhythms(
         least = LIKELY + strictness * (finding.certain - LIKELY)
         if belief.max() <= least:
             continue
-        runs = stretches.where(_smoothed(belief, finding.beats // 2) > possible)
+        smooth = _smoothed(belief, finding.beats // 2)
+        # The lower limit is for doubtful beats, and must not let a sharp episode spill over.
+        runs = stretches.where((smooth > POSSIBLE[1]) | (np.minimum(smooth, belief) > possible))
         for start, stop in runs[runs[:, 1] - runs[:, 0] >= finding.beats]:
             if sliding_window_view(belief[start:stop], finding.beats).mean(1).max() > least:
                 votes = [_smoothed(each, 2 * finding.beats) for each in own[start:stop].T]
