@@ -33,7 +33,7 @@ def main() -> None:
     if args.sweep and args.run:
         parser.error("give a sweep or --run, not both")
     measurements = [holter.measure, handheld.measure, strips.measure, sinus.measure]
-    measurements += [resting.measure_af, resting.measure_intervals]
+    measurements += [resting.measure_af]
     if args.sweep:
         models = [_fold(run) for run in find_runs([args.sweep])]
         measurements += [rhythms.measure_played, rhythms.measure_vf]
@@ -41,6 +41,7 @@ def main() -> None:
         records = [("mitdb", read_labelled(database_folder("mitdb") / name)) for name in DS2]
         data = yaml.safe_load((CONF / "data" / "shipped.yaml").read_text(encoding="utf-8"))
         models = [Model(load_annotator(args.run), data | {"fold": None}, records)]
+        measurements += [resting.measure_intervals]  # folds train no delineator
     if args.irhythm:
         experts.measure_patches(models, args.irhythm)
     if args.cpsc2019:

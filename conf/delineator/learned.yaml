@@ -8,9 +8,10 @@ training:
     composed: 0.5
     unmarked: 0.2
     noisy: 0.2
+    passes: 2
   optimizer:
     _target_: ecgnet.optim.muon.Muon
     lr: 0.006
     weight_decay: 0.05
   trainer:
-    max_epochs: 90
+    max_epochs: 48

@@ -9,9 +9,10 @@ training:
     composed: 0.3
     simulated: 0.05
     noisy: 0.6
+    passes: 2
   optimizer:
     _target_: ecgnet.optim.muon.Muon
     lr: 0.006
     weight_decay: 0.03
   trainer:
-    max_epochs: 36
+    max_epochs: 27

@@ -3,7 +3,6 @@
 # scripts/measure_context.py pools the folds.
 defaults:
   - override /model: context
-  - override /delineator: learned
 
 compare:
   - ec57.detected.gross.qrs.f1

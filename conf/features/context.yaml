@@ -8,9 +8,10 @@ training:  # of that net, before the classifier's
     batch_size: 32
     composed: 0.68
     noisy: 0.22
+    passes: 2
   optimizer:
     _target_: ecgnet.optim.muon.Muon
     lr: 0.006
     weight_decay: 0.02
   trainer:
-    max_epochs: 43
+    max_epochs: 16

@@ -20,9 +20,10 @@ feed:
   composed: 0.44
   simulated: 0.01
   noisy: 0.3
+  passes: 2
 optimizer:
   lr: 0.006
   weight_decay: 0.05
 trainer:
-  max_epochs: 110
+  max_epochs: 95
 fast_math: true

@@ -105,7 +105,7 @@ class ContextFeatures(FeatureSet):
         if self.roughness:
             steps = windows.diff()
             changes = (steps[..., 1:], steps.diff())
-            shape = torch.cat([shape, *((c.square() @ self.zones).sqrt() for c in changes)], dim=-1)
+            shape = torch.cat([shape, *((c * c @ self.zones).sqrt() for c in changes)], dim=-1)
         shape = shape * is_alive
         rr = (nearest.diff() + fraction.diff()) / WORKING_FS
         timing = torch.stack([pad(rr, (1, 0)), pad(rr, (0, 1))], dim=-1)

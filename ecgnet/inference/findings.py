@@ -11,6 +11,7 @@ from ecgnet.models.context.readout import SHORTEST_AF_S, Readout
 from ecgnet.records.beats import Beats, Episode
 
 ARTEFACT_S = 0.3  # around a detection that the classifier takes for no beat, the signal is poor
+PLAIN_V, ONE_BEAT_S = 0.9, 1.5  # a probability, and the poor signal that such a beat explains
 LONGEST_BRIDGE_S = 30.0  # of poor signal within one episode of AF
 
 
@@ -22,7 +23,9 @@ def reconcile(beats: Beats, readout: Readout, classes: tuple[str, ...], length: 
     sample, fs = beats.sample, beats.fs
     empty = stretches.merge(np.concatenate([beats.unreadable, beats.episode_stretches("VF")]))
     artefacts = sample[readout.no_beat > 0.5, None] + np.array([-1, 1]) * round(ARTEFACT_S * fs)
-    poor = stretches.merge(np.concatenate([beats.poor, artefacts.clip(0, length)]))
+    # Released models, which name no rhythm, keep the labels that they gave.
+    poor = beats.poor if readout.rhythm is None else _poor_but_for_v_beats(beats)
+    poor = stretches.merge(np.concatenate([poor, artefacts.clip(0, length)]))
     poor = stretches.without(poor, empty)
 
     # An ectopic beat needs clear signal at it; an S beat, known by its timing, before it too.
@@ -47,6 +50,13 @@ def reconcile(beats: Beats, readout: Readout, classes: tuple[str, ...], length: 
         poor=poor,
         episodes=episodes,
     )
+
+
+def _poor_but_for_v_beats(beats: Beats) -> np.ndarray:
+    """The detector may take a large V beat for a jolt. The classifier knows the patient."""
+    plain = beats.sample[(beats.label == "V") & (beats.confidence > PLAIN_V)]
+    held, length = np.diff([np.searchsorted(plain, beats.poor), beats.poor])[..., 0]
+    return beats.poor[(held == 0) | (length > ONE_BEAT_S * beats.fs)]
 
 
 def _af_episodes(

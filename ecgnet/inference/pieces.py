@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ecgnet.detection.frames import BLOCK
 from ecgnet.dsp.working_rate import frame_length, to_working_rate
 from ecgnet.records.recording import Source, lead_order
 
@@ -28,6 +29,12 @@ class Piece:
     @cached_property
     def working(self) -> np.ndarray:
         return to_working_rate(self.signal, self.fs)
+
+    @cached_property
+    def blocks(self) -> np.ndarray:
+        """(leads, blocks, BLOCK) at the working rate, filled up with the last values."""
+        rest = self.working[:, -1:].repeat(-self.working.shape[1] % BLOCK, axis=1)
+        return np.hstack([self.working, rest]).reshape(len(rest), -1, BLOCK)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from ecgnet.detection.frames import BLOCK, LIKELY_NOISE, Frames, candidates, dec
 from ecgnet.dsp import stretches
 from ecgnet.dsp.working_rate import WORKING_FS, ratio
 from ecgnet.inference.pieces import Piece
-from ecgnet.inference.screening import CLOSEST_S, FAINTEST, SURE, screen
+from ecgnet.inference.screening import CLOSEST_S, FAINTEST, SURE, WEAK, screen
 
 # Probabilities, and lengths in seconds.
 POOR, NOISY, DOUBTFUL = 0.45, 0.3, 0.15
@@ -83,6 +83,9 @@ def read_frames(frames: Frames, piece: Piece, screener: Screener | None) -> Scan
         # What passes for noise may turn out to be two gaps, with a plain beat between them.
         possible = ~stretches.inside(beats, noisy) | (strength > SURE)
         possible &= ~stretches.inside(beats, fibrillation)
+        # Where there is probably no ECG at all, a faint detection is the edge of an artefact.
+        noise = frames.noise.take((beats * ratio(fs) / BLOCK).astype(int), mode="clip")
+        possible &= (noise < 0) | (strength > WEAK)
         beats, strength = beats[possible], strength[possible]
         is_noisy = poor[(beats / second).astype(int).clip(max=seconds - 1)] > NOISY
         beats = screen(beats, strength, is_noisy, fs, partial(screener, piece, beats))

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgnet.detection.frames import BLOCK, Frames
+from ecgnet.detection.frames import Frames
 from ecgnet.detection.wave_frames import COARSE, STRIDE
 from ecgnet.dsp.working_rate import locate
 from ecgnet.errors import EcgnetError
@@ -23,8 +23,8 @@ WEIGHTS = Path(__file__).with_name("weights")
 FACTS = "weights.json"
 FORMAT = 3  # of that file; 2 has no `atria`, and 1 neither `rhythms` nor `knows_vf`
 # Small parts stay in the processor's cache. The nets look less than MARGIN_BLOCKS around.
-PART_BLOCKS = 320
-MARGIN_BLOCKS = 12
+PART_BLOCKS = 960  # times leads
+MARGIN_BLOCKS = 13
 BEATS_AT_ONCE = 1536  # times leads
 _LOADING = threading.Lock()  # or each thread would load its own
 
@@ -38,28 +38,27 @@ class OnnxFinder(Scanner):
 
     def scan(self, piece: Piece, screener: Screener | None = None) -> Scan:
         """Without a `screener`, the classifier that came with this detector screens its beats."""
-        own = OnnxEngine(self.folder)
-        screener = screener or (own.no_beat if own.rhythms else None)
+        if screener is None and (own := OnnxEngine(self.folder)).rhythms:
+            screener = own.no_beat
         return read_frames(self.frames(piece), piece, screener)
 
     def frames(self, piece: Piece) -> Frames:
-        return Frames(*_frame_by_frame(self.folder / "detector", piece.working))
+        return Frames(*_frame_by_frame(self.folder / "detector", piece.blocks))
 
 
 class OnnxEngine(ContextEngine):
     is_thread_safe = True
 
     def __init__(self, folder: Path = WEIGHTS) -> None:
-        self.folder = folder
-        self.classes = tuple(facts_of(folder)["classes"])
-        self.rhythms = facts_of(folder).get("rhythms", False)
-        self.has_atria = facts_of(folder).get("atria", False)
+        self.folder, facts = folder, facts_of(folder)
+        self.classes = tuple(facts["classes"])
+        self.rhythms, self.has_atria = facts.get("rhythms", False), facts.get("atria", False)
         self.names_rhythms = self.rhythms and self.has_atria
 
     def describe(self, piece: Piece, beats: np.ndarray, atria: bool = True) -> np.ndarray:
         inputs = [piece.working, *locate(beats, piece.fs)]
         if self.has_atria and atria:
-            inputs += _frame_by_frame(self.folder / "atria", piece.working)
+            inputs += _frame_by_frame(self.folder / "atria", piece.blocks)
         elif self.has_atria:
             inputs.append(np.zeros((1 + len(ATRIAL_RHYTHMS), 1), dtype=np.float32))
         return graph_at(self.folder / "features.onnx")(*inputs)[0]
@@ -70,18 +69,16 @@ class OnnxEngine(ContextEngine):
         return np.concatenate([net(part)[0] for part in parts if len(part)])
 
 
-def _frame_by_frame(stem: Path, working: np.ndarray) -> list[np.ndarray]:
+def _frame_by_frame(stem: Path, blocks: np.ndarray) -> list[np.ndarray]:
     """The outputs of a net that reads whole blocks. Time is the last axis of each."""
     # With no leads to weigh, the same net is a third quicker.
-    net = graph_at(stem.with_name(f"{stem.name}{'_one_lead' if len(working) == 1 else ''}.onnx"))
-    blocks = np.pad(working, ((0, 0), (0, -working.shape[1] % BLOCK)), "edge")
-    blocks = blocks.reshape(len(working), -1, BLOCK)
-    parts = []
-    for start in range(0, blocks.shape[1], PART_BLOCKS):
+    net = graph_at(stem.with_name(f"{stem.name}{'_one_lead' if len(blocks) == 1 else ''}.onnx"))
+    length, parts = max(PART_BLOCKS // len(blocks), 20 * MARGIN_BLOCKS), []
+    for start in range(0, blocks.shape[1], length):
         before = min(start, MARGIN_BLOCKS)
-        part = blocks[:, start - before : start + PART_BLOCKS + MARGIN_BLOCKS]
+        part = blocks[:, start - before : start + length + MARGIN_BLOCKS]
         outputs = [(each, each.shape[-1] // part.shape[1]) for each in net(part)]
-        parts.append([each[..., before * n : (before + PART_BLOCKS) * n] for each, n in outputs])
+        parts.append([each[..., before * n : (before + length) * n] for each, n in outputs])
     return [np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)]
 
 

@@ -28,7 +28,7 @@ DATA = {"database": "simulated", "train": [0, 2], "test": [9], "fold": None, "fo
 DATA |= {"allow_overlap": False, "folder": None, "ludb": False, "root": None, "seconds": 240}
 
 
-def first_batches(kind, relabel):
+def data_module(kind, relabel=False, **more):
     corpus = Corpus(DATA)
     drawn = {each.name: np.arange(len(each.beats)) // 40 % 2 == 0 for each in corpus.train}
     for index, record in enumerate(corpus.train):
@@ -37,7 +37,11 @@ def first_batches(kind, relabel):
     labeller = SimpleNamespace(labels=EC57, detector=None, features=None)
     study = SimpleNamespace(config={"seed": 0}, corpus=corpus, labeller=labeller)
     study.draw = SimpleNamespace(train=drawn)
-    module = kind(study, batch_size=4, composed=0.3, simulated=0, noisy=0.5)
+    return kind(study, batch_size=4, composed=0.3, simulated=0, noisy=0.5, **more)
+
+
+def first_batches(kind, relabel):
+    module = data_module(kind, relabel)
     batches = [module.batch(np.random.default_rng(step)) for step in range(4)]
     return [each.target for b in batches for each in (b if isinstance(b, list) else [b])]
 
@@ -48,6 +52,16 @@ def test_labels_that_were_not_drawn_change_no_batch(kind):
     assert all(torch.equal(a, b) for a, b in zip(ours, theirs, strict=True))
     assert not torch.equal(ours[0], ours[-1])
     assert len(torch.cat([each.flatten() for each in ours]).unique()) > 1
+
+
+def test_a_second_pass_repeats_the_batches_of_its_own_epoch():
+    module = data_module(DetectorExcerpts, passes=2)
+    first = list(module.train_dataloader())
+    module.trainer = SimpleNamespace(current_epoch=1)
+    second = list(module.train_dataloader())
+    assert len(first) == 2 * module.steps
+    assert first[1] is first[1 + module.steps]
+    assert not any(torch.equal(first[1].inputs, each.inputs) for each in (first[0], *second))
 
 
 def test_an_unknown_auxiliary_database_is_refused():

@@ -40,16 +40,17 @@ def wobble(count, size=0.01):
     return np.exp(np.random.default_rng(1).normal(0, size, count))
 
 
-EXERCISE = np.interp(np.arange(900), [100, 300, 600, 800], [0.8, 0.36, 0.36, 0.7]) * wobble(
-    900, 0.006
+EXERCISE, SPRINT = (
+    np.interp(np.arange(900), [100, reached, 600, 800], [0.8, rr, rr, 0.7]) * wobble(900, 0.006)
+    for reached, rr in ((300, 0.36), (160, 0.33))
 )
 BREATHING = np.exp(0.2 * np.sin(np.arange(300) * 2 * np.pi / 5.3)) * wobble(300, 0.02)
 
 
 @pytest.mark.parametrize(
     ("rr", "t_height"),
-    [(EXERCISE, 0.25), (BREATHING, 0.25), (0.9 * wobble(100), 2.0)],
-    ids=["exercise", "sinus_arrhythmia", "towering_t_waves"],
+    [(EXERCISE, 0.25), (SPRINT, 0.25), (BREATHING, 0.25), (0.9 * wobble(100), 2.0)],
+    ids=["exercise", "sprint", "sinus_arrhythmia", "towering_t_waves"],
 )
 def test_a_healthy_heart_gets_no_finding(rr, t_height):
     lead, true = drawn(rr, t_height=t_height)

@@ -18,6 +18,7 @@ def settled(label="N", poor=(), af=slice(0), no_beat=(), unreadable=(), episodes
     sample = SAMPLE[~stretches.inside(SAMPLE, gaps)]
     count = len(sample)
     readout = Readout(np.full((count, 3), 0.1), np.zeros(count), np.zeros(count))
+    readout = readout._replace(rhythm=np.zeros(count))
     readout.af[af], readout.no_beat[list(no_beat)] = 0.9, 0.8
     ones = np.ones(count)
     beats = Beats(sample, np.full(count, label), ones, FS, gaps, ones, poor, episodes)
@@ -28,6 +29,12 @@ def test_no_beat_is_ectopic_in_poor_signal_or_cut_off():
     beats = settled("V", poor=[2000, 2300], unreadable=[5020, 5400])
     assert beats.sample[beats.label == "N"].tolist() == [10, 2010, 2110, 2210, 5010, 5410]
     assert beats.confidence[beats.label == "N"].max() == pytest.approx(0.1)
+
+
+def test_a_plain_v_beat_explains_one_poor_second_but_an_s_beat_does_not():
+    assert settled("V", poor=[[2000, 2100], [3000, 3200]]).poor.tolist() == [[3000, 3200]]
+    assert settled("V", poor=[2000, 2100]).label[20] == "V"
+    assert settled("S", poor=[2000, 2100]).poor.tolist() == [[2000, 2100]]
 
 
 def test_an_s_beat_needs_a_clear_interval_before_it():

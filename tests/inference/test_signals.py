@@ -62,7 +62,9 @@ def test_a_clean_record_gives_its_beats_and_detect_the_same(record, signal, clea
     ids=["volts", "microvolts", "counts", "counts_on_a_large_offset", "mixed"],
 )
 def test_units(convert, signal, clean):
-    assert_alike(ecgnet.annotate(convert(signal), FS), clean, 1.1 / FS, labels=1)
+    found = ecgnet.annotate(convert(signal), FS)
+    np.testing.assert_allclose(found.sample, clean.sample, atol=1)
+    assert (found.label == clean.label)[clean.confidence > 0.5].all()  # rounding may tip a tie
 
 
 @pytest.mark.parametrize("turn", [lambda s: -s, lambda s: s * [1, -1], lambda s: s[:, ::-1]])

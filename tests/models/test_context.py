@@ -7,7 +7,7 @@ from ecgnet.inference.labeller import lead_tensor
 from ecgnet.models.context.blocks import in_blocks
 from ecgnet.models.context.net import IDEAS, ContextNet
 from ecgnet.models.context.readout import read_out
-from ecgnet.models.context.tachycardia import extend_tachycardias
+from ecgnet.models.context.tachycardia import extend_tachycardias, warmed_up
 from ecgnet.records.simulator import simulate
 
 RECORD = simulate(0, 60)
@@ -84,12 +84,29 @@ def test_each_beat_is_shown_the_p_waves_between_its_neighbours():
     assert found[:, : len(P_LAGS)].nonzero().tolist() == [[1, P_LAGS.index(8)]]
 
 
-@pytest.mark.parametrize(("beats", "belief", "called"), [(60, 0.7, 0), (60, 0.9, 60), (5, 0.7, 5)])
-def test_a_long_ventricular_run_needs_more_than_the_better_odds(beats, belief, called):
-    outputs = np.tile(np.float32([1, 0, 0, 0, 0]), (100, 1))
-    outputs[20 : 20 + beats] = [1 - belief, 0, belief, 0, 0]
-    found = read_out(np.ones((100, 1, 2), dtype="f"), lambda blocks: outputs[None], "NSV", True)
-    assert (found.probability.argmax(1) == 2).sum() == called
+def called_v(*beliefs):
+    outputs = np.zeros((180, 5), dtype="f")
+    outputs[20 : 20 + len(beliefs), 2] = beliefs
+    outputs[:, 0] = 1 - outputs[:, 2]
+    found = read_out(np.ones((180, 1, 2), dtype="f"), lambda blocks: outputs[None], "NSV", True)
+    return (found.probability.argmax(1) == 2).sum()
+
+
+def test_a_long_ventricular_run_needs_more_than_the_better_odds():
+    assert called_v(0.9, 0, *[0.7] * 60) == 1
+    assert called_v(0.9, 0, *[0.7] * 5) == 6
+    assert called_v(*[0.9] * 60) == 60
+
+
+def test_a_run_that_starts_as_plainly_ventricular_stays_so():
+    assert called_v(*[0.9] * 20, *[0.7] * 100) == 120
+    assert called_v(*[0.7] * 100, *[0.9] * 20) == 0
+
+
+def test_a_doubtful_v_beat_needs_a_likely_one_nearby():
+    assert called_v(0.7) == 0
+    assert called_v(0.7, *[0] * 50, 0.9) == 2
+    assert called_v(0.7, *[0] * 150, 0.9) == 1
 
 
 def test_no_beat_is_s_within_af_and_a_few_uneven_beats_are_no_episode():
@@ -119,6 +136,15 @@ def carried(rr, called_s):
 
 
 SUDDEN = [0.8] * 100 + [0.4] * 600 + [0.8] * 100
+
+
+def test_a_rate_that_is_reached_gradually_is_sinus_but_an_early_beat_in_it_is_not():
+    rr = np.r_[np.linspace(0.8, 0.4, 100), [0.4] * 200]
+    rr[200] = 0.3
+    assert np.flatnonzero(~warmed_up(rr)[60:]).tolist() == [200 - 60]
+    assert not warmed_up(np.array(SUDDEN)).any()
+    assert not warmed_up(np.r_[[0.7] * 100, np.geomspace(0.7, 0.42, 10), [0.42] * 50]).any()
+    assert not warmed_up(np.full(300, 0.35)).any()
 
 
 @pytest.mark.parametrize("end", [slice(100, 110), slice(690, 700)])

@@ -26,9 +26,9 @@ class Baselines:
     def background(self, samples: int, rng: np.random.Generator) -> np.ndarray:
         """(2, samples). Without it, the calm between beats would give a synthetic patient away."""
         hiss = rng.random((2, samples + 1), dtype=np.float32)
-        signal = (hiss[:, 1:] + hiss[:, :-1]) * log_uniform(rng, 0.002, 0.025)
+        signal = (hiss[:, 1:] + hiss[:, :-1]) * log_uniform(rng, 0.002, 0.02)
         if self.quiet:
-            signal += _drawn(self.quiet, samples, rng) * log_uniform(rng, 0.3, 1.3)
+            signal += _drawn(self.quiet, samples, rng) * log_uniform(rng, 0.5, 1.3)
         return signal
 
     def atrial_waves(
@@ -38,7 +38,7 @@ class Baselines:
         if flutter_s:
             return _flutter(samples, flutter_s * WORKING_FS, p_wave, rng)
         if self.fibrillation and rng.random() < 0.8:
-            return _drawn(self.fibrillation, samples, rng) * log_uniform(rng, 0.6, 1.6)
+            return _drawn(self.fibrillation, samples, rng) * log_uniform(rng, 0.3, 1.6)
         pace = 2 * np.pi * rng.uniform(4.5, 8) / WORKING_FS
         phase = np.cumsum(rng.normal(pace, 0.2, samples)).astype("f")
         wave = np.sin(phase) + rng.uniform(0, 0.5) * np.sin(2 * phase + rng.uniform(0, 6))
@@ -58,7 +58,7 @@ class Baselines:
         first, last = int(beats[0]), int(beats[-1])
         leads = clip.signal[1:7:5] if len(clip.signal) > 7 else clip.signal  # II and V1
         for lead in _without_beats(leads[:, first:last], beats - first, fibrillates):
-            if np.abs(lead[4:] - lead[:-4]).max() < (0.35 if fibrillates else 0.1):
+            if np.abs(lead[4:] - lead[:-4]).max() < (0.35 if fibrillates else 0.17):
                 (self.fibrillation if fibrillates else self.quiet).append(lead)
 
 

@@ -186,10 +186,7 @@ class BeatExcerpts(ExcerptDataModule):
         source, clip = cut.start + found * cut.speed, cut.clip
         rhythm = rhythm_labels.flags_at(source, clip.rhythm)
         in_af = rhythm & ~rhythm_labels.FIBRILLATING == 0
-        # Without its start or its end, only its rate could tell an atrial rhythm from sinus.
-        is_slow = np.ptp(found) > 0.44 * WORKING_FS * (length - 1)
-        if is_slow and (rhythm == rhythm_labels.ATRIAL).mean() > 0.9:
-            rhythm |= rhythm_labels.SINUS
+        rhythm = rhythm_labels.as_seen(rhythm, np.ptp(found) / WORKING_FS / max(length - 1, 1))
         is_s = np.isin(symbol, list(EC57.symbols["S"]))
         if is_s.mean() > 0.9:  # only its ends could tell such a tachycardia from a sinus one
             symbol[is_s] = "NA"

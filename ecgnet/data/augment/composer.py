@@ -7,7 +7,7 @@ import numpy as np
 from ecgnet.data.augment import rhythm_labels
 from ecgnet.data.augment.baselines import Baselines
 from ecgnet.data.augment.clips import Clip, cubic, log_uniform
-from ecgnet.data.augment.conduction import NARROW, RETROGRADE_P, Rhythm
+from ecgnet.data.augment.conduction import NARROW, RETROGRADE_P, SINUS_P, Rhythm
 from ecgnet.data.augment.donors import (
     LAGS,
     TAKES,
@@ -62,17 +62,25 @@ class Composer:
         p_shapes, p_lags, p_bounds = _p_shapes(own, other, first_degree, rng)
         qrs_shapes = self._qrs_shapes(own.qrst, rng, as_marked=marked)
 
-        # QT follows the last interval a little, and the last half minute more. PR shortens too.
+        # QT follows the last interval a little, and the last half minute more.
         rr = np.diff(times, prepend=2 * times[0] - times[1]).clip(0.25, 1.6)
         recent = np.convolve(np.pad(rr, (15, 0), "reflect"), np.ones(16) / 16, "valid")
         qt = (rr**0.3 * recent**0.7 / 0.8) ** rng.uniform(0.3, 0.6)
         qt = np.abs(qt[:, None] - QT_SCALES).argmin(1)
-        haste = 0.07 * (0.8 - np.interp(p_times, times, recent)).clip(min=0)
-        p_peaks = _samples(p_times) + p_lags[p_kinds] + _samples(haste) * (p_kinds < RETROGRADE_P)
+        # In a hurry, PR shortens and the sinus node's P wave grows.
+        haste = (0.8 - np.interp(p_times, times, recent)).clip(min=0)
+        shift = 0.07 * haste * (p_kinds < RETROGRADE_P)
+        shift += rng.normal(0, rng.uniform(0, 0.005), len(shift))
+        p_peaks = _samples(p_times) + p_lags[p_kinds] + _samples(shift)
         beats = _samples(times)
 
-        signal = self.baselines.background(beats[-1] + WORKING_FS, rng)
-        sizes = rng.normal(1, 0.07, (len(p_kinds), 2, 1)).astype(np.float32)
+        # A patch on a sleeper's chest is far calmer than the recordings that lend their noise.
+        unrest = min(log_uniform(rng, 0.1, 1.6), 1)
+        signal = self.baselines.background(beats[-1] + WORKING_FS, rng) * unrest
+        usual = qrs_shapes.mean(1, keepdims=True)
+        qrs_shapes = usual + unrest * (qrs_shapes - usual)
+        sizes = rng.normal(1, rng.uniform(0.03, 0.15), (len(p_kinds), 2, 1))
+        sizes *= 1 + (rng.uniform(0, 1.5) * haste * (p_kinds == SINUS_P))[:, None, None]
         _add(signal, p_peaks, p_shapes[p_kinds] * sizes)
         _add(signal, beats, _with_qt(_takes(qrs_shapes, shapes, rng), qt))
         for start, stop, flutter_s in rhythm.fibrillation:
@@ -152,8 +160,10 @@ def _p_shapes(
             return sinus * gain * rng.choice([-1, -1, 0.3], (2, 1)), at, own.bounds[:, 0]
         return _rotation(rng) @ foreign * gain, at, other.bounds[:, 0]
 
+    upward = sinus * rng.uniform(-1.3, -0.3, (2, 1)) + 0.3 * _rotation(rng) @ foreign
+    low = upward, min(lag + int(rng.integers(5)), -10), own.bounds[:, 0]
     retrograde = -sinus * rng.uniform(0.4, 1.3), 0, own.bounds[:, 0]
-    kinds = [(sinus, lag, own.bounds[:, 0]), ectopic(), ectopic(), retrograde]
+    kinds = [(sinus, lag, own.bounds[:, 0]), ectopic(), ectopic(), low, retrograde]
     shapes, lags, bounds = map(np.stack, zip(*kinds, (sinus, 0, own.bounds[:, 0]), strict=True))
     # One that is too faint to see is not marked.
     bounds[np.ptp(shapes, axis=2) < 0.025] = np.nan

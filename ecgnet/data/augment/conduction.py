@@ -11,11 +11,12 @@ from ecgnet.data.augment import rhythm_labels as labels
 from ecgnet.dsp import stretches
 
 # Shapes, by index. A patient has one of each; the composer decides what they look like.
-SINUS_P, ECTOPIC_P, OTHER_ECTOPIC_P, RETROGRADE_P, DISSOCIATED_P = range(5)
+SINUS_P, ECTOPIC_P, OTHER_ECTOPIC_P, LOW_ATRIAL_P, RETROGRADE_P, DISSOCIATED_P = range(6)
 NARROW, BLOCKED, VENTRICULAR, OTHER_VENTRICULAR, FUSED = range(5)
 FIBRILLATION, FLUTTER = "(AFIB", "(AFL"
 # The notes of beats that bring their own P waves, and what each says of the rhythm.
 OWN_ATRIA = {
+    "sinus": labels.SINUS,
     "atrial": labels.ATRIAL,
     "junctional": labels.JUNCTIONAL,
     "escape": labels.SINUS | labels.JUNCTIONAL,

@@ -26,9 +26,15 @@ class DetectorExcerpts(ExcerptDataModule):
     HANDHELD, MALIGNANT, SHORT = 0.38, 0.15, 0.12  # shares; the first of the one-lead excerpts
 
     def __init__(
-        self, study: Study, batch_size: int, composed: float, simulated: float, noisy: float
+        self,
+        study: Study,
+        batch_size: int,
+        composed: float,
+        simulated: float,
+        noisy: float,
+        passes: int = 1,
     ) -> None:
-        super().__init__(study, batch_size, composed, simulated, noisy)
+        super().__init__(study, batch_size, composed, simulated, noisy, passes)
         handheld = self.training_set.handheld
         weights = [1 + 2 * bool(len(clip.unknown)) + 6 * clip.too_noisy for clip in handheld]
         self.handheld = ClipSampler(handheld, weights)

@@ -35,6 +35,7 @@ class EctopicHeart(Heart):
         self.ventricular_run_s = tuple(log_uniform(rng, 0.29, 0.65) * np.array([0.95, 1.05]))
         self.fibrillation_beats = (25, 150)
         self.fibrillation_s, self.unevenness = rng.uniform(0.42, 1.2), rng.uniform(0.12, 0.32)
+        self.tone, self.tone_step = 0.0, rng.uniform(0, 0.08)
 
         def sometimes(patients: float, low: float, high: float) -> float:
             is_affected = rng.random() < patients * (0.3 if is_young else 1)
@@ -112,7 +113,9 @@ class EctopicHeart(Heart):
         return super()._beat(max(time, self.last + 0.26), symbol, rhythm, focus)
 
     def _conduction_wait(self) -> float:
-        wait = self.fibrillation_s * math.exp(self.unevenness * self.rng.normal())
+        """The AV node's tone wanders, so that the rate does too."""
+        self.tone = 0.85 * self.tone + self.tone_step * self.rng.normal()
+        wait = self.fibrillation_s * math.exp(self.tone + self.unevenness * self.rng.normal())
         return max(wait, self.rng.uniform(0.28, 0.36))
 
     def _early(self, coupling: float) -> float:

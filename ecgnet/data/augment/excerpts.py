@@ -20,7 +20,8 @@ _gathered: WeakKeyDictionary[Corpus, TrainingSet] = WeakKeyDictionary()  # the s
 
 
 class ExcerptDataModule(LightningDataModule):
-    """Never yields the same batch twice.
+    """Draws new batches for each epoch, and goes through them `passes` times: making a batch can
+    take longer than learning from it.
 
     Of the excerpts, the share `composed` is from patients composed of real beats, `simulated`
     is from the simulator, and `noisy` gets recorded noise.
@@ -32,7 +33,13 @@ class ExcerptDataModule(LightningDataModule):
     REUSE: float  # a synthetic patient takes long to make, so gives this many of `excerpts_in`
 
     def __init__(
-        self, study: Study, batch_size: int, composed: float, simulated: float, noisy: float
+        self,
+        study: Study,
+        batch_size: int,
+        composed: float,
+        simulated: float,
+        noisy: float,
+        passes: int = 1,
     ) -> None:
         super().__init__()
         self.seed, self.labels = study.config["seed"], study.labeller.labels
@@ -44,17 +51,25 @@ class ExcerptDataModule(LightningDataModule):
             round(sum(map(self.excerpts_in, self.training_set.records)) / batch_size), 4
         )
         self.composed = composed if self.training_set.composer.ready else 0
-        self.epoch = 0
+        self.epoch, self.passes = 0, passes
         self.patients: dict[int, Clip] = {}
+        self.batches: dict[int, Any] = {}
 
     def train_dataloader(self) -> DataLoader[Any]:
-        return DataLoader(range(self.steps), batch_size=None, collate_fn=self._batch_number)  # type: ignore[arg-type]
+        numbers = [*range(self.steps)] * self.passes
+        return DataLoader(numbers, batch_size=None, collate_fn=self._batch_number)  # type: ignore[arg-type]
 
     def _batch_number(self, step: Any) -> Any:
         if self.trainer and self.trainer.current_epoch != self.epoch:
             self.epoch = self.trainer.current_epoch
             self.patients.clear()
-        return self.batch(np.random.default_rng([self.seed, self.epoch, step]))
+            self.batches.clear()
+        batch = self.batches.get(step) or self.batch(
+            np.random.default_rng([self.seed, self.epoch, step])
+        )
+        if self.passes > 1:
+            self.batches[step] = batch
+        return batch
 
     def excerpts_in(self, clip: Clip) -> float:
         """An epoch has about as many excerpts as the training records hold."""

@@ -12,6 +12,7 @@ from ecgnet.data.augment.conduction import (
     ECTOPIC_P,
     FIBRILLATION,
     FLUTTER,
+    LOW_ATRIAL_P,
     OTHER_ECTOPIC_P,
     RETROGRADE_P,
     SINUS_P,
@@ -30,6 +31,13 @@ def random_rhythm(rng: np.random.Generator, beats: int, episodes: float = 0.3) -
     return conduct(time, symbol, note, focus, rng, heart.p_waves, heart.flutter_s)
 
 
+def _near_drop(since: int, until: int, block: str) -> str:
+    """The note of a conducted beat, by how many beats lie between it and a blocked P wave."""
+    if since == 0 or until <= 3:
+        return block
+    return "near block" if since == 1 or until <= 5 else "sinus"
+
+
 class _Heart(EctopicHeart):
     """Each episode takes about how many beats it is to last."""
 
@@ -42,15 +50,15 @@ class _Heart(EctopicHeart):
     def in_episodes(self) -> Beats:
         rng = self.rng
         shares: dict[Callable[[int], Beats], float] = {
-            self.paroxysm: 0.12,
-            self.flutter: 0.14,
-            self.tachycardia: 0.11,
-            self.atrial_rhythm: 0.08,
-            self.overdriven_sinus: 0.06,
+            self.paroxysm: 0.14,
+            self.flutter: 0.13,
+            self.tachycardia: 0.12,
+            self.atrial_rhythm: 0.10,
+            self.overdriven_sinus: 0.05,
             self.junctional_rhythm: 0.13,
-            self.wenckebach: 0.11,
-            self.mobitz: 0.11,
-            self.complete_block: 0.10,
+            self.wenckebach: 0.12,
+            self.mobitz: 0.08,
+            self.complete_block: 0.09,
             self.idioventricular: 0.04,
         }
         episodes = list(shares)
@@ -65,25 +73,41 @@ class _Heart(EctopicHeart):
             self.goal = self.mean_interval = log_uniform(rng, 0.62, 1.3)
         self.thresholds = [0.3 * each for each in self.thresholds]
         self.breath = min(self.breath, 0.08)
-        lasts = rng.random() < 0.35
+        racing = [self.paroxysm, self.flutter, self.tachycardia]
+        lasts = rng.random() < (0.45 if main in racing else 0.28)
         while True:
             for _ in range(0 if lasts else int(log_uniform(rng, 3, 24))):
                 yield from self.step()
             length = int(log_uniform(rng, 30, 200) if lasts else log_uniform(rng, 3.5, 30))
-            yield from (main if rng.random() < 0.8 else other)(length)
+            episode, sequel = main if rng.random() < 0.8 else other, rng.random()
+            yield from episode(length)
+            if episode in racing and sequel < 0.2:  # the sinus node is slow to wake
+                self.last += log_uniform(rng, 0.02, 2)
+                yield from self.junctional_rhythm(int(log_uniform(rng, 3, 20)), escapes=1)
+            elif episode in racing and sequel < 0.3:  # one atrial rhythm breaks into another
+                yield from [*racing, self.atrial_rhythm][rng.integers(4)](length // 2 + 3)
 
     def paroxysm(self, length: int) -> Beats:
         """Of fibrillation. It starts with an early beat, and the sinus node may wake slowly."""
+        rng, kind = self.rng, self.rng.random()
         self.fibrillation_beats = (length + 7, length + 8)
-        if length < 30:
-            self.fibrillation_s = self.rng.uniform(0.36, 0.8)
-            self.unevenness = self.rng.uniform(0.08, 0.3)
-        yield from self.fibrillation()
-        if self.rng.random() < 0.12:  # a focus in the ventricles joins in
-            for _ in range(self.rng.integers(3, 14)):
-                yield self._beat(self.last + self.ventricular_run_s[0], "V", FIBRILLATION)
+        if kind < 0.04:  # nothing is conducted, and an escape rhythm makes the beats even
+            self.fibrillation_s, self.unevenness = self.escape_s, log_uniform(rng, 0.005, 0.04)
+            self.tone = self.tone_step = 0
+        elif kind < 0.3:  # so do the AV node's limits, when the rate is high
+            self.fibrillation_s, self.unevenness = rng.uniform(0.34, 0.55), rng.uniform(0.04, 0.16)
+        else:
+            self.fibrillation_s = rng.uniform(0.4, 0.85 if length < 30 else 1.4)
+            self.unevenness = rng.uniform(0.1, 0.3)
+        if rng.random() < 0.2:  # a focus in the ventricles joins in
+            self.fibrillation_beats = (4, min(length + 7, 24))
             yield from self.fibrillation()
-        self.due += log_uniform(self.rng, 0.02, 3) * (self.rng.random() < 0.4)
+            rr, spread = rng.uniform(0.3, 0.9), log_uniform(rng, 0.01, 0.15)
+            for _ in range(rng.integers(3, 14)):
+                yield self._beat(self.last + rr * rng.lognormal(0, spread), "V", FIBRILLATION)
+            self.last += 0.3
+        yield from self.fibrillation()
+        self.due += log_uniform(rng, 0.02, 4) * (rng.random() < 0.4)
 
     def flutter(self, length: int) -> Beats:
         """Every second to fifth wave is conducted, by a ratio that is fixed or changes at times."""
@@ -119,15 +143,16 @@ class _Heart(EctopicHeart):
         self.due = self.last + self._interval() * rng.uniform(1, 1.5)
 
     def atrial_rhythm(self, length: int) -> Beats:
-        """Another focus takes over, at a rate not far above the sinus node's."""
+        """Another focus takes over. If its rate does not give it away, its P wave does."""
         rng = self.rng
-        rr = max(0.58, self.mean_interval * rng.uniform(0.58, 0.95))
+        is_low = rng.random() < 0.5
+        rr = max(0.58, self.mean_interval * rng.uniform(*(0.7, 1.15) if is_low else (0.55, 0.88)))
         first, spread = rng.uniform(0.75, 1.1), log_uniform(rng, 0.008, 0.06)
         symbol = "A" if rr < 0.8 * self.mean_interval else "NA"
         for index in range(length):
             factor = math.exp(spread * rng.normal()) * (1 if index else first)
             yield self._beat(self.last + rr * factor, symbol, "atrial")
-            self.p_waves.append((self.last, ECTOPIC_P))
+            self.p_waves.append((self.last, LOW_ATRIAL_P if is_low else ECTOPIC_P))
         self.due = self.last + self._interval() * rng.uniform(1, 1.3)
 
     def overdriven_sinus(self, length: int) -> Beats:
@@ -142,11 +167,11 @@ class _Heart(EctopicHeart):
             self.due = self.last + self._interval() * rng.uniform(1, 1.4)
             length -= count + 1
 
-    def junctional_rhythm(self, length: int) -> Beats:
+    def junctional_rhythm(self, length: int, escapes: float = 0.55) -> Beats:
         rng = self.rng
-        is_escape = rng.random() < 0.7
-        factor = rng.uniform(1.08, 1.6) if is_escape else rng.uniform(0.8, 1.05)
-        rr = float(np.clip(self.mean_interval * factor, 0.95 if is_escape else 0.6, 1.9))
+        is_escape = rng.random() < escapes
+        factor = rng.uniform(1.08, 1.75) if is_escape else rng.uniform(0.8, 1.12)
+        rr = float(np.clip(self.mean_interval * factor, 0.95 if is_escape else 0.6, 2.3))
         symbol = "j" if is_escape and length < 12 else "Nj"
         yield from self._takeover(length, rr, symbol, "junctional")
 
@@ -163,8 +188,8 @@ class _Heart(EctopicHeart):
         """By a lower pacemaker. The atria are silent, follow it, or drift along beside it."""
         rng = self.rng
         kind, spread, focus = rng.random(), log_uniform(rng, 0.004, 0.03), int(rng.integers(2))
-        lag = rng.uniform(0.06, 0.2) if kind < 0.9 else rng.uniform(-0.08, -0.05)
-        sway, phase = rng.uniform(0.15, 0.7), 0.0
+        lag = rng.uniform(0.06, 0.2) if kind < 0.93 else rng.uniform(-0.08, -0.05)
+        sway, phase, slide = log_uniform(rng, 0.05, 0.7), rng.uniform(0, 3), rng.uniform(1, 4)
         ectopic, capture = self._sometimes(0.2), self._sometimes(0.25) * (rr > 1)
         for index in range(length):
             if index and rng.random() < ectopic:
@@ -173,25 +198,33 @@ class _Heart(EctopicHeart):
                 yield self._beat(self.last + rr * rng.uniform(0.4, 0.7), "NA", note)
                 self.p_waves.append((self.last, SINUS_P))
             yield self._beat(self.last + rr * rng.normal(1, spread), symbol, note, focus)
-            if kind < 0.22:
+            if kind < 0.3:  # the P wave slides into the QRS, and at the end out again
                 phase += sway * rng.uniform(0.5, 1.5)
-                self.p_waves.append((self.last + 0.03 - 0.11 * math.cos(phase), DISSOCIATED_P))
-            elif kind > 0.65:
+                depth = min((index + 1) / slide, (length - index) / slide, 1)
+                peak = -0.11 + depth * (0.14 - 0.11 * math.cos(phase))
+                self.p_waves.append((self.last + peak, DISSOCIATED_P))
+            elif kind > 0.72:
                 self.p_waves.append((self.last + lag, RETROGRADE_P))
         self.due = self.last + self._interval() * rng.uniform(0.85, 1.15)
 
     def wenckebach(self, length: int) -> Beats:
         rng = self.rng
-        longest = min(rng.uniform(0.06, 0.26), 0.3 * self.mean_interval)
-        usual, curve = log_uniform(rng, 1.8, 7), rng.uniform(0.5, 1.3)
-        while length > 0:
-            count = max(round(usual * rng.lognormal(0, 0.3)), 1)
+        longest = min(log_uniform(rng, 0.045, 0.28), 0.3 * self.mean_interval)
+        usual, curve = log_uniform(rng, 1.3, 11), log_uniform(rng, 0.3, 1.8)
+        counts = np.rint(rng.lognormal(math.log(usual), 0.4, int(length / usual) + 1)).clip(min=1)
+        vagal, escapes = rng.uniform(0, 0.3) * (rng.random() < 0.3), self._sometimes(0.15)
+        for cycle, count in enumerate(counts.astype(int).tolist()):
+            # 2:1 block is of this kind if longer cycles beside it show so.
+            is_plain = counts[max(cycle - 3, 0) : cycle + 4].max() > 1
             for index in range(count):
                 delay = longest * (index / max(count - 1, 1)) ** curve * rng.uniform(0.85, 1.1)
-                note = "2:1" if count == 1 else "wenckebach" if count - index < 6 else "near block"
-                yield self._beat(self._sinus_p() + delay, "N", note)
+                note = _near_drop(index if cycle else 9, count - index, "wenckebach")
+                yield self._beat(self._sinus_p() + delay, "N", note if is_plain else "2:1")
             self._sinus_p()
-            length -= count
+            self.due += vagal * self.mean_interval * rng.random()
+            if rng.random() < 2 * escapes and self.due > self.last + 1.5:
+                symbol = "j" if rng.random() < 0.6 else "E"
+                yield self._beat(self._sinus_p() - rng.uniform(0.06, 0.2), symbol, "wenckebach")
         yield self._beat(self._sinus_p(), "N", "wenckebach")
 
     def mobitz(self, length: int) -> Beats:
@@ -205,8 +238,7 @@ class _Heart(EctopicHeart):
                 self._sinus_p()
             count = 1 + rng.poisson(usual - 1)
             for index in range(count):
-                is_near = index > 0 and count > 3
-                yield self._beat(self._sinus_p(), "N", "near block" if is_near else "av_block")
+                yield self._beat(self._sinus_p(), "N", _near_drop(index, count - index, "av_block"))
             length -= count
 
     def complete_block(self, length: int) -> Beats:

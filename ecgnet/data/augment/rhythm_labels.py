@@ -32,6 +32,11 @@ def flags_at(samples: np.ndarray, steps: np.ndarray) -> np.ndarray:
     return steps[(np.searchsorted(steps[:, 0], samples, "right") - 1).clip(min=0), 1]
 
 
+def as_seen(flags: np.ndarray, rr_s: float) -> np.ndarray:
+    """Of a strip. Without its start or its end, only its rate tells an atrial rhythm from sinus."""
+    return flags | SINUS if rr_s > 0.44 and (flags == ATRIAL).mean() > 0.9 else flags
+
+
 def as_rows(flags: np.ndarray) -> np.ndarray:
     """(rhythms, values) of 0 and 1."""
     return flags >> np.arange(len(ATRIAL_RHYTHMS))[:, None] & 1

@@ -30,9 +30,15 @@ class WaveExcerpts(ExcerptDataModule):
     REUSE = 5
 
     def __init__(
-        self, study: Study, batch_size: int, composed: float, unmarked: float, noisy: float
+        self,
+        study: Study,
+        batch_size: int,
+        composed: float,
+        unmarked: float,
+        noisy: float,
+        passes: int = 1,
     ) -> None:
-        super().__init__(study, batch_size, composed, 0, noisy)
+        super().__init__(study, batch_size, composed, 0, noisy, passes)
         training_set = self.training_set
         self.marked = [clip for clip in training_set.short if len(clip.waves)]
         if not training_set.composer.marked:

@@ -1,7 +1,8 @@
 """Tachycardias that outlast a block of beats. NumPy only: the ONNX path uses it too.
 
 In the middle of one, nothing tells it from a fast sinus rhythm. Its ends do: it starts and stops
-from one beat to the next. So what the net makes of an end is extended over the whole run.
+from one beat to the next. So what the net makes of an end is extended over the whole run, and a
+rate that is reached or left little by little is the sinus node's.
 """
 
 from collections.abc import Sequence
@@ -27,12 +28,9 @@ def extend_tachycardias(
     if "S" not in classes or ((rr > 0) & (rr < SLOWEST_RR_S)).sum() < FEWEST_BEATS:
         return probability
     n, s = classes.index("N"), classes.index("S")
-    interval = np.log(np.where(rr > 0, rr, 1))
-    level = np.sort(sliding_window_view(np.pad(interval, 4, "reflect"), 9))[:, 4]  # the median
-    leaps = np.flatnonzero(np.abs(np.diff(level)) > LEAP) + 1
+    interval, level = _with_running_median(rr)
     carried = probability.copy()
-    bounds = np.stack([np.append(0, leaps), np.append(leaps, len(rr))], axis=1)
-    for start, stop in bounds[bounds[:, 1] - bounds[:, 0] >= FEWEST_BEATS]:
+    for start, stop in _between(np.abs(np.diff(level)) > LEAP):
         stretch = np.arange(start, stop)
         earlier, later = rr[1:start][-OUTSIDE_BEATS:], rr[stop:][:OUTSIDE_BEATS]
         for beats, outside in ((stretch, earlier), (stretch[::-1], later)):
@@ -52,3 +50,30 @@ def extend_tachycardias(
                 carried[beats, s] = np.maximum(carried[beats, s], (1 + belief) / 2 * either)
                 carried[beats, n] = either - carried[beats, s]
     return carried
+
+
+def warmed_up(rr: np.ndarray) -> np.ndarray:
+    """Flags of the fast beats that are on time, and that no leap parts from a far slower rate."""
+    flags = (rr > 0) & (rr < SLOWEST_RR_S)
+    if flags.sum() < FEWEST_BEATS:
+        return np.zeros_like(flags)
+    interval, level = _with_running_median(rr)
+    leaps, slowest = np.abs(np.diff(level)) > LEAP, level.copy()
+    # An ectopic focus may warm up too, but within a few beats.
+    leaps[END_BEATS - 1 :] |= np.abs(level[END_BEATS:] - level[:-END_BEATS]) > DRIFT
+    for start, stop in _between(leaps):
+        slowest[start:stop] = level[start:stop].max()
+    return flags & (slowest - level > np.log(SUDDEN)) & (level - interval < LEAP)
+
+
+def _with_running_median(rr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As logarithms."""
+    interval = np.log(np.where(rr > 0, rr, 1))
+    return interval, np.sort(sliding_window_view(np.pad(interval, 4, "reflect"), 9))[:, 4]
+
+
+def _between(leaps: np.ndarray) -> np.ndarray:
+    """The long stretches of beats without one. `leaps` has a flag between each two beats."""
+    starts = np.flatnonzero(leaps) + 1
+    bounds = np.stack([np.append(0, starts), np.append(starts, len(leaps) + 1)], axis=1)
+    return bounds[bounds[:, 1] - bounds[:, 0] >= FEWEST_BEATS]

@@ -1,0 +1,91 @@
+"""From each beat's probabilities to episodes of a rhythm. NumPy only: the ONNX path uses it too.
+
+A rhythm lasts, so the beats are not judged one by one. The likeliest sequence of rhythms is taken,
+as in a hidden Markov model, with a price on each change.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ecgnet.dsp import stretches
+from ecgnet.records.rhythms import ATRIAL_RHYTHMS
+
+SINUS, AF, FLUTTER, ATRIAL, JUNCTIONAL, WENCKEBACH, AV_BLOCK = range(len(ATRIAL_RHYTHMS))
+
+
+class _State(NamedTuple):
+    """Rhythms that are found together and then told apart. Log odds are natural ones."""
+
+    rhythms: list[int]
+    favour: float  # log odds for each beat; the nets have seen few real examples of any but sinus
+    price: float  # log odds, to start or to end it
+    beats: int  # the fewest
+    certain: float  # the mean probability of the best so many in a row, in a long recording
+
+
+STATES = (
+    _State([SINUS], 0, 0, 1, 0),
+    _State([AF, FLUTTER], 1, 6, 8, 0.95),
+    _State([ATRIAL], 1, 3, 3, 0.9),
+    _State([JUNCTIONAL], 1, 4, 3, 0.95),
+    _State([WENCKEBACH, AV_BLOCK], 0.3, 2, 2, 0.97),
+)
+LIKELY = 0.6  # takes the place of `certain` in a short recording
+FLOOR = 0.04  # under each probability, so that no single beat decides
+RIVAL_WEIGHT = 0.1  # doubt between two findings is no reason to report sinus rhythm
+SHORT_BEATS, LONG_BEATS = 100, 1000  # a long recording gives the nets many chances to err
+
+
+def find_rhythms(
+    probability: np.ndarray, suggested: np.ndarray, beats: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each beat's rhythm and the belief in it, in a recording of so many `beats`.
+
+    `probability` is the classifier's and `suggested` the atrial net's, both (beats, rhythms). In a
+    short recording they have an equal say, as their errors differ.
+    """
+    strictness = float(np.interp(np.log(beats), np.log([SHORT_BEATS, LONG_BEATS]), [0, 1]))
+    probability = probability + (1 - strictness) / 2 * (suggested - probability)
+    total = np.add.reduceat(probability, [state.rhythms[0] for state in STATES], axis=1)
+    favour, price = np.array([(state.favour, state.price) for state in STATES]).T
+    path = likeliest_path(np.log(total + FLOOR) + favour, price)
+    rhythm, confidence = np.zeros(len(path), dtype=np.int8), total[:, 0].astype(np.float32)
+    for index in np.unique(path[path > 0]):
+        state, own = STATES[index], total[:, index]
+        belief = own / (RIVAL_WEIGHT + (1 - RIVAL_WEIGHT) * (own + total[:, 0]))
+        runs = stretches.where(path == index)
+        for start, stop in runs[runs[:, 1] - runs[:, 0] >= state.beats]:
+            best = sliding_window_view(belief[start:stop], state.beats).mean(1).max()
+            if best > LIKELY + strictness * (state.certain - LIKELY):
+                votes = probability[start:stop, state.rhythms].T
+                votes = np.array([smoothed(each, 2 * state.beats) for each in votes])
+                rhythm[start:stop] = np.take(state.rhythms, votes.argmax(0))
+                confidence[start:stop] = belief[start:stop]
+    return rhythm, confidence
+
+
+def likeliest_path(evidence: np.ndarray, price: np.ndarray) -> np.ndarray:
+    """The state of each step, by Viterbi's method. `evidence` is (steps, states) of logarithms.
+
+    A change costs the higher `price` of its two states, and each end of the path half a price.
+    """
+    # Steps in a row that favour the same state are taken as one.
+    starts = np.flatnonzero(np.diff(evidence.argmax(1), prepend=-1))
+    first, *others = np.add.reduceat(evidence, starts)
+    change = np.maximum(price[:, None], price) * (1 - np.eye(len(price)))
+    best, sources = first - price / 2, []
+    for row in others:
+        reached = best[:, None] - change
+        sources.append(reached.argmax(0))
+        best = reached.max(0) + row
+    path = [(best - price / 2).argmax()]
+    for source in reversed(sources):
+        path.append(source[path[-1]])
+    return np.repeat(path[::-1], np.diff(starts, append=len(evidence)))
+
+
+def smoothed(values: np.ndarray, beats: int) -> np.ndarray:
+    beats |= 1
+    return np.convolve(np.pad(values, beats // 2, "symmetric"), np.ones(beats) / beats, "valid")
