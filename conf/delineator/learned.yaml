@@ -14,4 +14,4 @@ training:
     lr: 0.006
     weight_decay: 0.05
   trainer:
-    max_epochs: 48
+    max_epochs: 70
