@@ -55,8 +55,9 @@ def reconcile(beats: Beats, readout: Readout, classes: tuple[str, ...], length: 
 def _poor_but_for_v_beats(beats: Beats) -> np.ndarray:
     """The detector may take a large V beat for a jolt. The classifier knows the patient."""
     plain = beats.sample[(beats.label == "V") & (beats.confidence > PLAIN_V)]
-    held, length = np.diff([np.searchsorted(plain, beats.poor), beats.poor])[..., 0]
-    return beats.poor[(held == 0) | (length > ONE_BEAT_S * beats.fs)]
+    starts, stops = beats.poor.T
+    holds_none = np.searchsorted(plain, starts) == np.searchsorted(plain, stops)
+    return beats.poor[holds_none | (stops - starts > ONE_BEAT_S * beats.fs)]
 
 
 def _af_episodes(

@@ -1,5 +1,6 @@
 """Stretches of signal for the learned detector, with their beats and each second's grades."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,6 @@ from ecgnet.data.augment.clips import Clip, at_speed, infant_speed, log_uniform,
 from ecgnet.data.augment.excerpts import ClipSampler, ExcerptDataModule
 from ecgnet.data.augment.noise import add_cut_hum, mix_leads, noise_level
 from ecgnet.data.augment.non_cardiac import fibrillation_waves
-from ecgnet.data.study import Study
 from ecgnet.detection.frames import BLOCK, STRIDE
 from ecgnet.dsp import stretches
 from ecgnet.models.base import Batch
@@ -25,24 +25,21 @@ class DetectorExcerpts(ExcerptDataModule):
     REUSE = 14
     HANDHELD, MALIGNANT, SHORT = 0.38, 0.15, 0.12  # shares; the first of the one-lead excerpts
 
-    def __init__(
-        self,
-        study: Study,
-        batch_size: int,
-        composed: float,
-        simulated: float,
-        noisy: float,
-        passes: int = 1,
-    ) -> None:
-        super().__init__(study, batch_size, composed, simulated, noisy, passes)
-        handheld = self.training_set.handheld
-        weights = [1 + 2 * bool(len(clip.unknown)) + 6 * clip.too_noisy for clip in handheld]
-        self.handheld = ClipSampler(handheld, weights)
+    @cached_property
+    def handheld(self) -> ClipSampler:
+        clips = self.training_set.handheld
+        weights = [1 + 2 * bool(len(clip.unknown)) + 6 * clip.too_noisy for clip in clips]
+        return ClipSampler(clips, weights)
+
+    @cached_property
+    def vf(self) -> ClipSampler:
         marked = self.training_set.malignant + self.training_set.records
-        self.vf = ClipSampler(marked, [np.diff(clip.vf).sum() ** 0.3 for clip in marked])
-        self.vt = ClipSampler(
-            marked, [len(clip.beats) ** 0.3 * bool(len(clip.vt)) for clip in marked]
-        )
+        return ClipSampler(marked, [np.diff(clip.vf).sum() ** 0.3 for clip in marked])
+
+    @cached_property
+    def vt(self) -> ClipSampler:
+        marked = self.training_set.malignant + self.training_set.records
+        return ClipSampler(marked, [len(clip.beats) ** 0.3 * bool(len(clip.vt)) for clip in marked])
 
     def excerpts_in(self, clip: Clip) -> float:
         return clip.signal.shape[1] / self.SAMPLES
