@@ -28,6 +28,8 @@ from ecgnet.records.databases import DATABASES, database_folder
 _SHORT = {"ecg-arrhythmia": twelve_lead_clip, "aftdb": aftdb_clip, "ludb": ludb_clip}
 AUXILIARY = ("cinc2017", "vfdb", "ecg-arrhythmia", "aftdb", *real_rhythms.DATABASES)
 PATIENT_BEATS = BLOCK_BEATS + 16  # of a synthetic patient; an excerpt may lose some
+# Of synthetic patients, those with a real rhythm; and of the others, those with episodes.
+_SHARES_OF_BLOCKS, _SHARES_OF_STRIPS = (0.35, 0.45), (0.1, 0.72)
 # Of the records in order, each so-manyth is kept from all training, to measure the shipped model.
 _KEPT_BACK = {"cinc2017": 5, "ecg-arrhythmia": 4, "ludb": 4}
 
@@ -43,9 +45,9 @@ class TrainingSet:
     short: list[Clip] = field(default_factory=list)  # resting ECGs, and minutes of AF
 
     def synthetic_patient(self, rng: np.random.Generator, beats: int = PATIENT_BEATS) -> Clip:
-        if self.rhythms.kinds and rng.random() < (0.35 if beats == PATIENT_BEATS else 0.1):
+        real, episodes = _SHARES_OF_STRIPS if beats < BLOCK_BEATS else _SHARES_OF_BLOCKS
+        if self.rhythms.kinds and rng.random() < real:
             return self.composer.play(self.rhythms.draw(rng, beats), rng)
-        episodes = 0.45 if beats == PATIENT_BEATS else 0.72
         return self.composer.play(random_rhythm(rng, beats, episodes), rng)
 
 
