@@ -87,6 +87,8 @@ def _with_labels(beats: Beats, atria: Sequence[_Layer], length: int) -> Beats:
 
 def _label_layers(beats: Beats, beneath: np.ndarray, length: int) -> Iterator[_Layer]:
     """From the least grave to the gravest. `beneath` is each beat's rhythm so far."""
+    if np.count_nonzero(beats.label != "N") < PATTERN_BEATS:  # a live signal asks this often
+        return
     timing, bounds = BeatSeries(beats), _bounds(beats, length)
     ventricular, atrial = timing.ectopy("V"), timing.ectopy("S").runs
 

@@ -19,9 +19,10 @@ from ecgnet.records.beats import Beats, Episode
 from ecgnet.records.limits import SHORTEST_S, check_lead_count, check_rate
 
 FIRST_S = 12.0  # the model first sees some of the patient's beats
-EVERY_S, AHEAD_S = 1.25, 1.0  # a beat is final at the first look that shows so much after it
+EVERY_S, AHEAD_S = 1.5, 0.75  # a beat is final at the first look that shows so much after it
 RHYTHM_AHEAD_S = 10.0  # a rhythm is known by its first seconds, so it is final later
 MARGIN_TILES = 2  # before a section, and after it until it is kept as it is
+HISTORY_S, FEWEST_BEATS = 85.0, 64  # enough to show how a tachycardia began, and the usual beat
 MOST_SECTIONS = 30
 
 
@@ -176,7 +177,7 @@ class Stream:
         )
 
     def _recent_sections(self) -> list[Section]:
-        """Enough to hold a block of beats. The last ones are surveyed anew at each look."""
+        """With at most a block of beats. The last ones are surveyed anew at each look."""
         signal, tile = np.hstack(self._chunks), self._tile
 
         def section(stop: int) -> Section:
@@ -191,7 +192,8 @@ class Stream:
         self._chunks, self._offset = [signal[:, first - self._offset :]], first
         count = len(sections[0].sample)
         for each in reversed(self._sections):
-            if (count := count + len(each.sample)) > BLOCK_BEATS:
+            is_enough = count >= FEWEST_BEATS and self._length - each.start > HISTORY_S * self.fs
+            if is_enough or (count := count + len(each.sample)) > BLOCK_BEATS:
                 break
             sections.insert(0, each)
         return sections
