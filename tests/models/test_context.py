@@ -126,9 +126,9 @@ def test_blocks_give_each_beat_its_own_score(beats):
     np.testing.assert_allclose(in_blocks(beats, lambda blocks: scores[blocks]), scores, atol=1e-6)
 
 
-def carried(rr, called_s):
+def carried(rr, called_s, belief=(0.15, 0.8, 0.05)):
     probability = np.tile([0.9, 0.05, 0.05], (len(rr), 1))
-    probability[called_s] = [0.15, 0.8, 0.05]
+    probability[called_s] = belief
     probability[400] = [0.05, 0.05, 0.9]
     result = extend_tachycardias(probability, np.array(rr), "NSV")
     np.testing.assert_allclose(result.sum(1), 1)
@@ -150,6 +150,12 @@ def test_a_rate_that_is_reached_gradually_is_sinus_but_an_early_beat_in_it_is_no
 @pytest.mark.parametrize("end", [slice(100, 110), slice(690, 700)])
 def test_an_s_label_on_either_end_carries_through_a_sudden_tachycardia(end):
     assert carried(SUDDEN, end) == "N" * 100 + "S" * 300 + "V" + "S" * 299 + "N" * 100
+
+
+def test_doubt_between_s_and_v_at_its_start_does_not_make_a_tachycardia_sinus():
+    assert carried(SUDDEN, slice(100, 110), (0.3, 0.25, 0.45))[110:400] == "S" * 290
+    assert "S" not in carried(SUDDEN, slice(100, 110), (0.5, 0.05, 0.45))
+    assert "S" not in carried(SUDDEN, slice(100, 110), (0, 0, 1))
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ SLOWEST_RR_S = 0.6
 FEWEST_BEATS = 30
 END_BEATS, OUTSIDE_BEATS = 8, 12
 SUDDEN = 1.35  # the intervals just outside an end are so many times as long, or more
-LEAST_BELIEF = 0.3  # in S at an end; the rhythm itself is the other half of the evidence
+LEAST_BELIEF = 0.3  # in S against N at an end; the rhythm is the other half of the evidence
 # Logarithms of ratios of intervals:
 LEAP = 0.1  # of the running median from one beat to the next
 DRIFT = 0.25  # the most within an episode
@@ -34,7 +34,9 @@ def extend_tachycardias(
         stretch = np.arange(start, stop)
         earlier, later = rr[1:start][-OUTSIDE_BEATS:], rr[stop:][:OUTSIDE_BEATS]
         for beats, outside in ((stretch, earlier), (stretch[::-1], later)):
-            belief = probability[beats[:END_BEATS], s].sum() / END_BEATS
+            # Doubt between S and V is no reason to report sinus rhythm.
+            normal, early = probability[beats[:END_BEATS]].sum(0)[[n, s]]
+            belief = early / max(normal + early, 1e-6)
             if belief <= LEAST_BELIEF or not len(outside):
                 continue
             own = np.median(interval[beats[:FEWEST_BEATS]])
