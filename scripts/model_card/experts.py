@@ -21,7 +21,7 @@ def measure_patches(models: Sequence[Model], folder: Path) -> None:
     references, tests, blocks = [], [], []
     for name, rows in pd.read_csv(folder / "rhythms.csv").groupby("record"):
         signal = np.fromfile(folder / f"{name}.ecg", "<i2").astype(np.float32)
-        seconds = (rows[column] / PATCH_FS for column in ("start", "stop"))
+        seconds = [rows[column] / PATCH_FS for column in ("start", "stop")]
         for model in models:
             beats = model.label(signal[None], PATCH_FS)
             references.append(list(map(Episode, rows.rhythm, *seconds, np.ones(len(rows)))))
