@@ -5,13 +5,13 @@ from typing import Any
 
 from ecgnet import _moved  # noqa: F401  (it keeps released import paths alive)
 from ecgnet.errors import EcgnetError, EcgnetWarning
-from ecgnet.inference.arrays import annotate, detect
-from ecgnet.inference.sources import read
-from ecgnet.inference.stream import Stream
-from ecgnet.inference.variability import hrv
+from ecgnet.pipeline.arrays import annotate, detect
+from ecgnet.pipeline.stream import Stream
+from ecgnet.readers.sources import read
 from ecgnet.records.beats import Beats, Episode
 from ecgnet.records.recording import Recording
 from ecgnet.report.strip_plot import plot
+from ecgnet.results.variability import hrv
 from ecgnet.scoring.folders import score
 
 __version__ = "0.2.0"

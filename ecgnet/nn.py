@@ -11,13 +11,13 @@ from typing import Any
 
 from torch import Tensor, nn
 
+from ecgnet.checkpoints.labeller import Labeller, load_labeller, read_labeller
 from ecgnet.dsp.mexican_hat import MexicanHatBank
 from ecgnet.dsp.spline import SplineBank
 from ecgnet.dsp.wavelets import DaubechiesDwt, HaarCwt
 from ecgnet.errors import EcgnetError
-from ecgnet.inference.labeller import Labeller, load_labeller, read_labeller
-from ecgnet.inference.shipped import WEIGHTS
 from ecgnet.models.resnet import ResNet
+from ecgnet.pipeline.shipped import WEIGHTS
 
 __all__ = ["DaubechiesDwt", "HaarCwt", "LitModel", "MexicanHatBank", "ResNet", "SplineBank", "load"]  # noqa: F822
 

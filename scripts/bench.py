@@ -22,11 +22,11 @@ from scipy.signal import resample_poly
 from wfdb.processing import xqrs_detect
 
 import ecgnet
-from ecgnet.detection.frames import strongest
+from ecgnet.databases.locations import DS2, database_folder
+from ecgnet.decoding.frames import strongest
 from ecgnet.detection.li import LiDetector
+from ecgnet.readers.labelled import read_labelled
 from ecgnet.records.annotations import Annotations
-from ecgnet.records.databases import DS2, database_folder
-from ecgnet.records.labelled import read_labelled
 from ecgnet.scoring.ec57 import Comparison, compare
 
 FS = 360

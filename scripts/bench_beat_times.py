@@ -8,8 +8,8 @@ import sleepecg
 from scipy.signal import resample_poly
 
 import ecgnet
-from ecgnet.records.databases import database_folder
-from ecgnet.records.labelled import read_labelled
+from ecgnet.databases.locations import database_folder
+from ecgnet.readers.labelled import read_labelled
 from ecgnet.scoring.ec57 import match_beats
 
 RECORDS = ("100", "103", "113", "121", "123", "212", "234")

@@ -17,12 +17,12 @@ import numpy as np
 import torch
 import wfdb
 
+from ecgnet.checkpoints.labeller import lead_tensor
+from ecgnet.databases.locations import database_folder
 from ecgnet.features.basil import BasilFeatures
 from ecgnet.features.chow import ChowFeatures
-from ecgnet.inference.labeller import lead_tensor
 from ecgnet.models.chow import ChowAnn2
-from ecgnet.records.databases import database_folder
-from ecgnet.records.labelled import read_labelled
+from ecgnet.readers.labelled import read_labelled
 
 PEER = """
 import sys, sleepecg, wfdb

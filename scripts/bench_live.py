@@ -13,7 +13,7 @@ import numpy as np
 import sleepecg
 
 import ecgnet
-from ecgnet.records.databases import DS2, database_folder
+from ecgnet.databases.locations import DS2, database_folder
 from ecgnet.scoring.ec57 import match_beats
 
 FS, PIECE = 360, 90

@@ -14,7 +14,7 @@ from pathlib import Path
 from bench_commands import PEER, command_cost, write_long
 from review_page import opened, served
 
-from ecgnet.records.databases import database_folder
+from ecgnet.databases.locations import database_folder
 
 ANSWERS = 40
 JUMPS = 40

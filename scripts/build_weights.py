@@ -7,11 +7,11 @@ import argparse
 import sys
 from pathlib import Path
 
+from ecgnet.checkpoints.labeller import load_labeller
+from ecgnet.checkpoints.onnx_graphs import export
+from ecgnet.databases.locations import DATABASES
 from ecgnet.experiments import program
-from ecgnet.inference.export import export
-from ecgnet.inference.labeller import load_labeller
-from ecgnet.inference.shipped import WEIGHTS
-from ecgnet.records.databases import DATABASES
+from ecgnet.pipeline.shipped import WEIGHTS
 from ecgnet.training.runs import read_run
 
 RUN = Path(__file__).resolve().parents[1] / "outputs" / "weights"

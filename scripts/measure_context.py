@@ -7,10 +7,10 @@ import yaml
 from model_card import Model, experts, handheld, holter, resting, rhythms, sinus, strips
 
 from ecgnet.data.corpus import Corpus
+from ecgnet.databases.locations import DS2, database_folder
 from ecgnet.experiments.program import CONF
-from ecgnet.inference.annotator import load_annotator
-from ecgnet.records.databases import DS2, database_folder
-from ecgnet.records.labelled import read_labelled
+from ecgnet.pipeline.annotator import load_annotator
+from ecgnet.readers.labelled import read_labelled
 from ecgnet.training.runs import Run, find_runs
 
 

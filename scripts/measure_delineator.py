@@ -7,12 +7,12 @@ import numpy as np
 import torch
 import wfdb
 
+from ecgnet.databases.locations import database_folder
 from ecgnet.detection.li import LiDetector
 from ecgnet.dsp.delineate import FS, Delineator
 from ecgnet.dsp.filters import remove_baseline, remove_mains
 from ecgnet.dsp.resample import resample
 from ecgnet.errors import EcgnetError
-from ecgnet.records.databases import database_folder
 from ecgnet.terminal import complain
 
 LEADS = ("i", "ii", "iii", "avr", "avl", "avf", "v1", "v2", "v3", "v4", "v5", "v6")

@@ -11,7 +11,7 @@ import tempfile
 from itertools import cycle
 from pathlib import Path
 
-from ecgnet.records.databases import DS1, database_folder
+from ecgnet.databases.locations import DS1, database_folder
 
 BRIEF = ["trainer.max_epochs=1", "trainer.limit_train_batches=100", "data.test=[r0,r1]"]
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 import ecgnet
-from ecgnet.records.databases import DS2, database_folder
-from ecgnet.records.labelled import LabelledRecord, read_labelled
+from ecgnet.databases.locations import DS2, database_folder
+from ecgnet.readers.labelled import LabelledRecord, read_labelled
 from ecgnet.records.labels import EC57
 from ecgnet.scoring.ec57 import BeatComparison, compare, match_beats
 

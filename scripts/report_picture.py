@@ -14,7 +14,7 @@ from pathlib import Path
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
-from ecgnet.records.databases import DS2, database_folder
+from ecgnet.databases.locations import DS2, database_folder
 
 PICTURE = Path(__file__).parents[1] / "docs" / "report.png"
 LARGEST_BYTES = 250_000

@@ -17,11 +17,11 @@ from typing import Any
 
 from jinja2 import Environment, StrictUndefined
 
+from ecgnet.databases.locations import DATABASES
 from ecgnet.experiments import program
 from ecgnet.experiments.published import lookup
 from ecgnet.experiments.sweep import finished_runs
 from ecgnet.files import write_text
-from ecgnet.records.databases import DATABASES
 from ecgnet.report.plot_files import save_plot
 from ecgnet.terminal import complain
 

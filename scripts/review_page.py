@@ -17,8 +17,8 @@ from PIL import Image
 from playwright.sync_api import Page, sync_playwright
 from report_picture import NO_TRAFFIC
 
-from ecgnet.records.databases import database_folder
-from ecgnet.records.labelled import read_labelled
+from ecgnet.databases.locations import database_folder
+from ecgnet.readers.labelled import read_labelled
 from ecgnet.records.labels import EC57
 
 PICTURE = Path(__file__).parents[1] / "docs" / "review.png"

@@ -14,7 +14,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from ecgnet.cli import main
 from ecgnet.data.corpus import CONF, Corpus
-from ecgnet.records.simulator import simulate, simulate_noise
+from ecgnet.databases.simulator import simulate, simulate_noise
 
 BRIEF = ["data=simulated", "data.seconds=40", "trainer.max_epochs=1", "pictures=false"]
 BRIEF_STAGE = ("trainer.max_epochs=1", "feed.batch_size=4")

@@ -18,7 +18,7 @@ from matplotlib import pyplot
 import ecgnet
 import ecgnet.nn
 from ecgnet.cli import main
-from ecgnet.records.simulator import simulate
+from ecgnet.databases.simulator import simulate
 
 DOCS = Path(__file__).parents[1] / "docs"
 PUBLIC = {name: getattr(each, name) for each in (ecgnet, ecgnet.nn) for name in each.__all__}

@@ -16,7 +16,7 @@ import ecgnet
 from ecgnet.cli import main
 from ecgnet.experiments.origin import read_origin
 from ecgnet.experiments.program import CONF
-from ecgnet.records.labelled import read_recording
+from ecgnet.readers.labelled import read_recording
 
 MODELS = (
     *("andreao", "basil_ann", "basil_lda", "basil_qda", "chow_ann2", "chow_ann3", "context"),

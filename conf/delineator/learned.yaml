@@ -3,7 +3,7 @@ _target_: ecgnet.detection.delineator.WaveNet
 width: 32
 training:
   feed:
-    _target_: ecgnet.data.augment.wave_excerpts.WaveExcerpts
+    _target_: ecgnet.data.shipped.wave_excerpts.WaveExcerpts
     batch_size: 20
     composed: 0.5
     unmarked: 0.2

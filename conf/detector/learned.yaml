@@ -4,7 +4,7 @@ width: 32
 grades: true  # also judge each second: poor signal, and VF
 training:
   feed:
-    _target_: ecgnet.data.augment.detector_excerpts.DetectorExcerpts
+    _target_: ecgnet.data.shipped.detector_excerpts.DetectorExcerpts
     batch_size: 32
     composed: 0.3
     simulated: 0.05

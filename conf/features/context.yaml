@@ -4,7 +4,7 @@ roughness: true
 atria: true  # a net of their own follows the P waves; with it the model names rhythms
 training:  # of that net, before the classifier's
   feed:
-    _target_: ecgnet.data.augment.atrial_excerpts.AtrialExcerpts
+    _target_: ecgnet.data.shipped.atrial_excerpts.AtrialExcerpts
     batch_size: 32
     composed: 0.68
     noisy: 0.22

@@ -16,7 +16,7 @@ model:
 data:
   batch_size: 12
 feed:
-  _target_: ecgnet.data.augment.beat_excerpts.BeatExcerpts
+  _target_: ecgnet.data.shipped.beat_excerpts.BeatExcerpts
   composed: 0.44
   simulated: 0.01
   noisy: 0.3

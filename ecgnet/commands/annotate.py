@@ -54,7 +54,7 @@ def add_labelling_options(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from ecgnet.commands.batch import Settings, annotate_files
-    from ecgnet.inference.inputs import find_recordings, name_outputs
+    from ecgnet.readers.folders import find_recordings, name_outputs
     from ecgnet.records.limits import check_rate
 
     if args.fs is not None:
@@ -103,8 +103,8 @@ def run(args: Namespace) -> int:
 
 
 def _show(outcome: "Outcome") -> None:
-    from ecgnet.inference.summary import describe
-    from ecgnet.records.readers import recording_name
+    from ecgnet.readers import recording_name
+    from ecgnet.results.summary import describe
 
     path, name = outcome.input.path, outcome.input.name
     for notice in outcome.warnings:

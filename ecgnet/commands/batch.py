@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from ecgnet.errors import EcgnetError, EcgnetWarning
-from ecgnet.inference.annotator import load_annotator
-from ecgnet.inference.inputs import Input
-from ecgnet.inference.notices import signal_notice
-from ecgnet.inference.pipeline import Pipeline
-from ecgnet.inference.wording import counted
-from ecgnet.records.readers import open_recording
+from ecgnet.pipeline.annotator import load_annotator
+from ecgnet.pipeline.notices import signal_notice
+from ecgnet.pipeline.pipeline import Pipeline
+from ecgnet.readers import open_recording
+from ecgnet.readers.folders import Input
 from ecgnet.report.results import WRITING, Outputs, write_results
+from ecgnet.results.wording import counted
 from ecgnet.review.history import SavedHistory, review_file
 from ecgnet.review.session import Session
 from ecgnet.threads import cores

@@ -58,7 +58,7 @@ def run(args: Namespace) -> int:
             Path(target).parent.mkdir(parents=True, exist_ok=True)
             write_text(Path(target), text)
     if args.plot:
-        from ecgnet.report.training_plots import comparison_plot
+        from ecgnet.training.plots import comparison_plot
 
         rows, titles = comparison.rows, {figure_title(path): path for path in comparison.figures}
         figure = comparison_plot(

@@ -15,7 +15,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from ecgnet.inference.export_run import export_run
+    from ecgnet.checkpoints.export import export_run
 
     folder, agreement = export_run(args.run_dir, args.out)
     print(f"Wrote {folder}; {100 * agreement:.1f}% of its beats and labels are torch's.")

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from ecgnet.records.databases import DATABASES, data_root, holds_records
+from ecgnet.databases.locations import DATABASES, data_root, holds_records
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -20,7 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from ecgnet.records.download import download, repair
+    from ecgnet.databases.download import download, repair
 
     for name in args.names:
         database, folder = DATABASES[name], data_root(args.root) / name

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgnet.inference.stream import Stream
-from ecgnet.inference.writers import table_rows
+from ecgnet.pipeline.stream import Stream
+from ecgnet.readers.text.arriving import arriving_samples
 from ecgnet.records.beats import Beats, Episode
 from ecgnet.records.limits import check_rate
-from ecgnet.records.readers.text.arriving import arriving_samples
+from ecgnet.results.writers import table_rows
 
 COLUMNS = ("sample", "time_s", "label", "confidence", "quality", "rr_s", "nn")
 

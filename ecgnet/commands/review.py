@@ -35,7 +35,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     import asyncio
 
-    from ecgnet.inference.summary import describe
+    from ecgnet.results.summary import describe
     from ecgnet.review.server import Server, listen
     from ecgnet.review.views import Views
 
@@ -54,13 +54,13 @@ def run(args: Namespace) -> int:
 
 def _prepare(args: Namespace) -> "Rewriter":
     """Label the recording, apply the review so far, and write the results."""
-    from ecgnet.inference.annotator import load_annotator
-    from ecgnet.inference.inputs import name_outputs
-    from ecgnet.inference.notices import signal_notice
-    from ecgnet.inference.wording import counted
+    from ecgnet.pipeline.annotator import load_annotator
+    from ecgnet.pipeline.notices import signal_notice
+    from ecgnet.readers import main_file, open_recording
+    from ecgnet.readers.folders import name_outputs
     from ecgnet.records.limits import check_rate
-    from ecgnet.records.readers import main_file, open_recording
     from ecgnet.report.results import Outputs
+    from ecgnet.results.wording import counted
     from ecgnet.review.history import SavedHistory, review_file
     from ecgnet.review.rewriter import Rewriter, SharedSource, as_before
     from ecgnet.review.session import Session

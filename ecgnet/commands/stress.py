@@ -50,9 +50,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from ecgnet.inference.stress import choose_records, load_system, stress, warn_if_seen
-    from ecgnet.records.databases import database_folder
-    from ecgnet.records.labelled import read_labelled, read_recording
+    from ecgnet.databases.locations import database_folder
+    from ecgnet.experiments.stress import choose_records, load_system, stress, warn_if_seen
+    from ecgnet.readers.labelled import read_labelled, read_recording
     from ecgnet.report.score_tables import stress_tables
 
     check_plot_name(args.plot)

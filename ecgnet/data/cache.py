@@ -18,11 +18,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ecgnet.checkpoints.labeller import Labeller, lead_tensor
+from ecgnet.databases.locations import cache_folder
 from ecgnet.features.base import FeatureSet
 from ecgnet.files import replacing
-from ecgnet.inference.labeller import Labeller, lead_tensor
-from ecgnet.records.databases import cache_folder
-from ecgnet.records.labelled import LabelledRecord
+from ecgnet.readers.labelled import LabelledRecord
 
 FORMAT = 1
 LIMIT_BYTES = 2**30  # beyond it the entries that were used longest ago go

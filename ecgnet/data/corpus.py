@@ -11,14 +11,14 @@ import numpy as np
 
 from ecgnet.data.disk import on_disk
 from ecgnet.data.patients import SAME_PATIENT, first_records
+from ecgnet.databases.locations import database_folder
+from ecgnet.databases.simulator import simulate, simulate_noise
 from ecgnet.errors import EcgnetError, EcgnetWarning
-from ecgnet.inference.inputs import find_recordings
-from ecgnet.records.databases import database_folder
-from ecgnet.records.labelled import LabelledRecord, label_file, read_labelled, read_recording
+from ecgnet.readers import recording_name
+from ecgnet.readers.folders import find_recordings
+from ecgnet.readers.labelled import LabelledRecord, label_file, read_labelled, read_recording
 from ecgnet.records.labels import EC57
-from ecgnet.records.readers import recording_name
 from ecgnet.records.recording import Recording, lead_order
-from ecgnet.records.simulator import simulate, simulate_noise
 
 NOISES = ("em", "bw", "ma")
 _PACKAGE = Path(__file__).resolve().parents[1]

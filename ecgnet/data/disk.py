@@ -12,8 +12,8 @@ from weakref import WeakSet
 
 import numpy as np
 
+from ecgnet.databases.locations import cache_folder
 from ecgnet.errors import EcgnetError
-from ecgnet.records.databases import cache_folder
 
 SEGMENT_BYTES = 2**28  # arrays share files, as a process may keep only so many open
 _ALIGNMENT = 64  # torch's own; the last digit of a sum can depend on it

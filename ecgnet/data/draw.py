@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ecgnet.errors import EcgnetError
-from ecgnet.records.labelled import LabelledRecord
+from ecgnet.readers.labelled import LabelledRecord
 from ecgnet.records.labels import UNSCORED, LabelSet, label_set
 
 Masks = dict[str, np.ndarray]  # by record name, a flag for each of its beats

@@ -14,7 +14,7 @@ from ecgnet.data.corpus import CONF, Corpus
 from ecgnet.data.disk import SEGMENT_BYTES, release
 from ecgnet.errors import EcgnetError
 from ecgnet.features import window_weights as windows
-from ecgnet.records.labelled import LabelledRecord
+from ecgnet.readers.labelled import LabelledRecord
 from ecgnet.records.labels import UNSCORED, label_set
 
 _BEATS_AT_ONCE = 2048

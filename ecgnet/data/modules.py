@@ -17,7 +17,7 @@ from ecgnet.data.mapped_beats import MappedBeats
 from ecgnet.data.study import Study
 from ecgnet.features.distortion import Distortion
 from ecgnet.models.base import Batch, Examples, check_beats_are_independent
-from ecgnet.records.labelled import LabelledRecord
+from ecgnet.readers.labelled import LabelledRecord
 from ecgnet.records.recording import Recording
 
 # A training record and a source of noise by kind, to further records with the same beats.

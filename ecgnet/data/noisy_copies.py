@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from ecgnet.dsp.noise import add_noise, training_noise
-from ecgnet.records.labelled import LabelledRecord
+from ecgnet.readers.labelled import LabelledRecord
 from ecgnet.records.recording import Recording
 
 

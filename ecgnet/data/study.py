@@ -9,15 +9,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ecgnet.checkpoints.labeller import Labeller, lead_tensor
 from ecgnet.data.cache import record_features
 from ecgnet.data.corpus import Corpus
 from ecgnet.data.disk import on_disk, release
 from ecgnet.data.draw import Draw, Masks
 from ecgnet.features.base import FeatureSet
 from ecgnet.features.distortion import Distortion, Originals
-from ecgnet.inference.labeller import Labeller, lead_tensor
 from ecgnet.models.base import Classifier, Examples, labelled_beats
-from ecgnet.records.labelled import LabelledRecord
+from ecgnet.readers.labelled import LabelledRecord
 from ecgnet.records.labels import UNSCORED
 
 

@@ -14,9 +14,9 @@ from torch.utils.data import DataLoader
 from ecgnet.data.draw import Draw, Masks, trainable
 from ecgnet.data.mapped_beats import InOrder, MappedBeats
 from ecgnet.data.study import Study
+from ecgnet.decoding.blocks import BLOCK_BEATS
 from ecgnet.errors import EcgnetWarning
 from ecgnet.models.base import Batch, Classifier, Examples
-from ecgnet.models.context.blocks import BLOCK_BEATS
 from ecgnet.models.net import Net
 from ecgnet.records.labels import UNSCORED
 

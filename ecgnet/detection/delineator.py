@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from ecgnet.detection.wave_frames import CHANNELS, COARSE, STRIDE
+from ecgnet.decoding.wave_frames import CHANNELS, COARSE, STRIDE
 from ecgnet.dsp.leads import weigh_leads
 from ecgnet.dsp.precision import full_precision
 

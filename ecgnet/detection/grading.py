@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from ecgnet.detection.frames import BLOCK, STRIDE
+from ecgnet.decoding.frames import BLOCK, STRIDE
 from ecgnet.dsp.leads import weigh_leads
 from ecgnet.dsp.precision import full_precision
 from ecgnet.dsp.working_rate import WORKING_FS

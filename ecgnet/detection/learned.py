@@ -5,8 +5,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from ecgnet.decoding.frames import BLOCK, Frames, decode
 from ecgnet.detection.base import Detector
-from ecgnet.detection.frames import BLOCK, Frames, decode
 from ecgnet.detection.grading import FRAMES_PER_SECOND, Grader
 from ecgnet.detection.layers import FRAMES_PER_BLOCK, Magnitudes, Residual, conv, per_frame
 from ecgnet.dsp.leads import weigh_leads

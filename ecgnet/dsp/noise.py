@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ecgnet.errors import EcgnetError
-from ecgnet.records.labelled import LabelledRecord
+from ecgnet.readers.labelled import LabelledRecord
 from ecgnet.records.labels import EC57
 from ecgnet.records.recording import Recording
 

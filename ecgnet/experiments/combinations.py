@@ -7,9 +7,9 @@ from typing import Any
 from hydra.core.global_hydra import GlobalHydra
 from omegaconf import OmegaConf
 
+from ecgnet.checkpoints.labeller import target_class
 from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.features.base import FeatureSet
-from ecgnet.inference.labeller import target_class
 from ecgnet.models.base import Classifier
 from ecgnet.optim.base import Solver
 from ecgnet.training.cluster import several_devices

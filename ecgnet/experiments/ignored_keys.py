@@ -12,12 +12,12 @@ from typing import Any
 import yaml
 from omegaconf import DictConfig, OmegaConf
 
+from ecgnet.checkpoints.labeller import target_class
 from ecgnet.data.corpus import Corpus
 from ecgnet.errors import EcgnetWarning
 from ecgnet.experiments.overrides import CONF, OPEN_SECTIONS, dotted_keys, suggestion
 from ecgnet.experiments.published import lookup
 from ecgnet.features.base import FeatureSet
-from ecgnet.inference.labeller import target_class
 
 
 def warn_of_unread(composed: DictConfig, state: Any) -> None:

@@ -13,6 +13,7 @@ import torch
 from hydra.utils import instantiate
 from lightning import seed_everything
 
+from ecgnet.checkpoints.labeller import CHECKPOINT, Labeller
 from ecgnet.data.corpus import Corpus
 from ecgnet.data.draw import draw_beats
 from ecgnet.data.study import Study
@@ -28,7 +29,6 @@ from ecgnet.experiments.ignored_keys import warn_of_unknown_names
 from ecgnet.experiments.origin import Origin, read_origin
 from ecgnet.experiments.published import paper_figures
 from ecgnet.experiments.table import results_markdown
-from ecgnet.inference.labeller import CHECKPOINT, Labeller
 from ecgnet.models.base import Classifier
 from ecgnet.terminal import progress_bars
 from ecgnet.training import stages

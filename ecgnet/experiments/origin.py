@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 from omegaconf import OmegaConf
 
+from ecgnet.checkpoints.labeller import CHECKPOINT, Labeller, read_checkpoint, target_class
 from ecgnet.data.draw import Masks
 from ecgnet.data.study import Study
 from ecgnet.detection.base import Detector
 from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.experiments.published import lookup
 from ecgnet.features.base import FeatureSet
-from ecgnet.inference.labeller import CHECKPOINT, Labeller, read_checkpoint, target_class
-from ecgnet.inference.shipped import WEIGHTS
 from ecgnet.models.base import Classifier
 from ecgnet.models.net import foreign_targets
+from ecgnet.pipeline.shipped import WEIGHTS
 from ecgnet.records.labels import label_set
 from ecgnet.training.runs import METRICS, read_run
 from ecgnet.training.stages import FIRST_STAGES

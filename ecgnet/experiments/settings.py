@@ -11,6 +11,7 @@ from hydra.core.global_hydra import GlobalHydra
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 
+from ecgnet.databases.locations import Unreachable, database_folder
 from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.experiments.checks import arguments_of, check_arguments, check_values
 from ecgnet.experiments.combinations import check_combination, option_targets
@@ -19,7 +20,6 @@ from ecgnet.experiments.origin import Origin, inherit, read_origin
 from ecgnet.experiments.overrides import dotted_keys, key_of
 from ecgnet.experiments.published import lookup
 from ecgnet.experiments.schema import validate
-from ecgnet.records.databases import Unreachable, database_folder
 from ecgnet.training.runs import settings_of
 
 GROUPS = ("model", "features", "data", "optimizer", "detector")

@@ -5,8 +5,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ecgnet.decoding.frames import BLOCK, STRIDE
 from ecgnet.detection.atrial import AtrialNet
-from ecgnet.detection.frames import BLOCK, STRIDE
 from ecgnet.dsp.precision import full_precision
 from ecgnet.dsp.resample import to_working_rate
 from ecgnet.dsp.spline import SplineBank

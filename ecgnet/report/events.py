@@ -7,11 +7,11 @@ from itertools import zip_longest
 import numpy as np
 
 from ecgnet.dsp import stretches
-from ecgnet.inference.patterns import ECTOPIC, BeatSeries, Spans
-from ecgnet.inference.summary import Summary
-from ecgnet.inference.wording import class_name, duration
 from ecgnet.report.reasons import Reasons
 from ecgnet.report.strips import ROW_S
+from ecgnet.results.patterns import ECTOPIC, BeatSeries, Spans
+from ecgnet.results.summary import Summary
+from ecgnet.results.wording import class_name, duration
 
 RATE, EXAMPLES, DOUBTS = "Heart rate", "Examples", "Least certain"  # lanes without episodes
 PAUSES = "Pauses"

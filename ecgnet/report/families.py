@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgnet.inference.summary import Summary
 from ecgnet.report.strips import Paper
+from ecgnet.results.summary import Summary
 
 FS = 250  # Hz; the sizes below are in samples at this rate
 BEFORE, AFTER = 65, 115  # what is drawn around a beat

@@ -7,13 +7,13 @@ from itertools import zip_longest
 import numpy as np
 
 from ecgnet.dsp import stretches
-from ecgnet.inference.patterns import BeatSeries, Spans, abnormal_rhythms
-from ecgnet.inference.summary import Summary, rhythm_findings
-from ecgnet.inference.wording import RHYTHM_TITLES, capitalised, counted, duration, share
 from ecgnet.records.beats import Episode
 from ecgnet.report.events import PAUSES, RATE, Event, Lane, percent
 from ecgnet.report.reasons import BLOCKS, Reasons
 from ecgnet.report.strips import LEAD_IN_S, ROW_S
+from ecgnet.results.patterns import BeatSeries, Spans, abnormal_rhythms
+from ecgnet.results.summary import Summary, rhythm_findings
+from ecgnet.results.wording import RHYTHM_TITLES, capitalised, counted, duration, share
 
 FEATURED, MOST_ONSETS = 4, 40  # of each rhythm: strips that are shown, and that are drawn
 MOST_FEATURED = 12  # of all rhythms together, though each has one

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgnet.inference.summary import Summary
 from ecgnet.report.strips import MM_PER_MV, Paper
 from ecgnet.report.svg import Axis, line
+from ecgnet.results.summary import Summary
 
 MOST_BEATS = 200
 LEFT, RIGHT = 10, 104  # mm

@@ -7,11 +7,6 @@ from itertools import groupby
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ecgnet import __version__
-from ecgnet.inference import wording
-from ecgnet.inference.intervals import INTERVAL_TITLES
-from ecgnet.inference.patterns import BeatSeries
-from ecgnet.inference.summary import Summary, describe_review, upgraded
-from ecgnet.inference.time_of_day import WallClock, moment
 from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Source
 from ecgnet.report import events as choice
@@ -24,6 +19,11 @@ from ecgnet.report.strips import ROW_S, Panel, Paper
 from ecgnet.report.svg import WIDTH
 from ecgnet.report.tiles import draw_tiles
 from ecgnet.report.timeline import TimelineChart
+from ecgnet.results import wording
+from ecgnet.results.intervals import INTERVAL_TITLES
+from ecgnet.results.patterns import BeatSeries
+from ecgnet.results.summary import Summary, describe_review, upgraded
+from ecgnet.results.time_of_day import WallClock, moment
 
 WHOLE_S = 63  # a recording up to this long is drawn from end to end
 MOST_TRACES = 240  # rows of one lead, of about 10 kB each; further events fill what is left

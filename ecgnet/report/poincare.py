@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgnet.inference.patterns import BeatSeries
-from ecgnet.inference.summary import Summary
 from ecgnet.report.svg import Axis, dots
+from ecgnet.results.patterns import BeatSeries
+from ecgnet.results.summary import Summary
 
 LEFT, TOP, SIDE = 10, 2, 58  # mm
 CELLS = 120  # across; a cell gets one dot for each class, however many beats it holds

@@ -9,10 +9,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from ecgnet.inference.patterns import BeatSeries
-from ecgnet.inference.wording import counted, duration
 from ecgnet.records.beats import Episode
 from ecgnet.records.rhythms import NOT_CONDUCTED
+from ecgnet.results.patterns import BeatSeries
+from ecgnet.results.wording import counted, duration
 
 BLOCKS = ("av_block", "wenckebach")
 SAME_PR_MS = 40  # one small square: PR intervals that differ by no more count as the same

@@ -8,10 +8,12 @@ from pathlib import Path
 
 from ecgnet.errors import EcgnetWarning
 from ecgnet.files import write_text
-from ecgnet.inference.summary import Summary, summarise
-from ecgnet.inference.time_of_day import WallClock
-from ecgnet.inference.variability import hrv
-from ecgnet.inference.writers import (
+from ecgnet.records.beats import Beats
+from ecgnet.records.recording import Source
+from ecgnet.results.summary import Summary, summarise
+from ecgnet.results.time_of_day import WallClock
+from ecgnet.results.variability import hrv
+from ecgnet.results.writers import (
     write_annotations,
     write_beats,
     write_episodes,
@@ -19,8 +21,6 @@ from ecgnet.inference.writers import (
     write_summary,
     write_waves,
 )
-from ecgnet.records.beats import Beats
-from ecgnet.records.recording import Source
 from ecgnet.scoring.episodes import ASSESSED
 
 WRITING = threading.Lock()  # a worker that is told to stop first finishes its files

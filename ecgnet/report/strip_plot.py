@@ -8,12 +8,12 @@ import numpy as np
 
 from ecgnet.dsp import stretches
 from ecgnet.errors import EcgnetError
-from ecgnet.inference.patterns import abnormal_stretches
-from ecgnet.inference.sources import Leads, Signal, as_source
-from ecgnet.inference.wording import RHYTHM_TAGS
+from ecgnet.readers.sources import Leads, Signal, as_source
 from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Recording, Source
 from ecgnet.records.rhythms import NOT_CONDUCTED
+from ecgnet.results.patterns import abnormal_stretches
+from ecgnet.results.wording import RHYTHM_TAGS
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

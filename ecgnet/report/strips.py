@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ecgnet.dsp import stretches
-from ecgnet.inference.patterns import BeatSeries, abnormal_stretches
-from ecgnet.inference.time_of_day import WallClock
-from ecgnet.inference.wording import clock
 from ecgnet.records.recording import Source
 from ecgnet.records.rhythms import NOT_CONDUCTED
 from ecgnet.report.svg import WIDTH, Axis, Ticks, line
+from ecgnet.results.patterns import BeatSeries, abnormal_stretches
+from ecgnet.results.time_of_day import WallClock
+from ecgnet.results.wording import clock
 
 MM_PER_S = 25
 MM_PER_MV = 10

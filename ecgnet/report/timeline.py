@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgnet.dsp import stretches
-from ecgnet.inference.patterns import BeatSeries, abnormal_stretches
-from ecgnet.inference.summary import Summary
-from ecgnet.inference.time_of_day import WallClock, moment
-from ecgnet.inference.variability import WINDOW_S, hrv
-from ecgnet.inference.wording import counted, duration
 from ecgnet.report.events import DOTS_ACROSS, DOUBTS, EXAMPLES, RATE, Event, Lane
 from ecgnet.report.svg import WIDTH, Axis, Ticks, band, dots, line, step_for
+from ecgnet.results.patterns import BeatSeries, abnormal_stretches
+from ecgnet.results.summary import Summary
+from ecgnet.results.time_of_day import WallClock, moment
+from ecgnet.results.variability import WINDOW_S, hrv
+from ecgnet.results.wording import counted, duration
 
 LEFT, RIGHT = 27, WIDTH - 4  # mm
 RATE_HEIGHT, BARS_HEIGHT, QUALITY_HEIGHT, LANE_HEIGHT, SPACE = 36, 10, 6, 4, 4.5

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ecgnet.errors import EcgnetError
-from ecgnet.inference.annotator import load_annotator
-from ecgnet.inference.arrays import _warn_of_doubts
-from ecgnet.inference.sources import Leads, Signal, as_source
+from ecgnet.pipeline.annotator import load_annotator
+from ecgnet.pipeline.arrays import _warn_of_doubts
+from ecgnet.readers.sources import Leads, Signal, as_source
 from ecgnet.records.beats import Beats
 from ecgnet.records.labels import EC57
 from ecgnet.review.changes import Change

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from ecgnet.errors import EcgnetError
-from ecgnet.inference.summary import Summary
 from ecgnet.records.recording import Source
 from ecgnet.report.results import Outputs, write_results
+from ecgnet.results.summary import Summary
 from ecgnet.review.session import Session, State
 
 QUIET_S = 1.5  # without a change, before the results are written

@@ -7,7 +7,7 @@ import numpy as np
 
 from ecgnet.dsp import stretches
 from ecgnet.errors import EcgnetError
-from ecgnet.inference.pipeline import Evidence
+from ecgnet.pipeline.pipeline import Evidence
 from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Source
 from ecgnet.review.changes import Change

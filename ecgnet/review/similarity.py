@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ecgnet.dsp import stretches
-from ecgnet.inference.pipeline import Evidence
+from ecgnet.pipeline.pipeline import Evidence
 from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Source
 from ecgnet.review.windows import windows

@@ -10,12 +10,12 @@ import numpy as np
 
 from ecgnet.dsp import stretches
 from ecgnet.errors import EcgnetError
-from ecgnet.inference.patterns import BeatSeries
-from ecgnet.inference.time_of_day import WallClock
-from ecgnet.inference.wording import RHYTHM_TAGS, class_name, duration
 from ecgnet.records.beats import Beats, Episode
 from ecgnet.records.labels import EC57
 from ecgnet.report.strips import Paper
+from ecgnet.results.patterns import BeatSeries
+from ecgnet.results.time_of_day import WallClock
+from ecgnet.results.wording import RHYTHM_TAGS, class_name, duration
 from ecgnet.review.changes import Change
 from ecgnet.review.families import NO_SHAPE, Family, find_families, find_shapes
 from ecgnet.review.session import Session, followers

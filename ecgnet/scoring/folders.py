@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ecgnet.databases.locations import PACED
 from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.records.annotations import Annotations, header_length, read_annotations
-from ecgnet.records.databases import PACED
 from ecgnet.scoring.bootstrap import DRAWS, Bootstrap, bootstrap
 from ecgnet.scoring.ec57 import START_S, BeatComparison, compare, summarise
 from ecgnet.scoring.episodes import (

@@ -10,19 +10,19 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ecgnet.checkpoints.labeller import Labeller
+from ecgnet.checkpoints.torch_engine import TorchEngine, TorchFinder
 from ecgnet.data.disk import release
 from ecgnet.data.draw import Masks
 from ecgnet.data.study import Study
 from ecgnet.dsp.noise import add_noise
-from ecgnet.inference.labeller import Labeller
-from ecgnet.inference.pipeline import Pipeline
-from ecgnet.inference.torch_engine import TorchEngine, TorchFinder
-from ecgnet.inference.writers import write_annotations
 from ecgnet.models.base import Batch
 from ecgnet.optim.gradient import NoSteps
+from ecgnet.pipeline.pipeline import Pipeline
+from ecgnet.readers.labelled import LabelledRecord
 from ecgnet.records.annotations import Annotations
-from ecgnet.records.labelled import LabelledRecord
 from ecgnet.records.labels import UNSCORED, wfdb_symbols
+from ecgnet.results.writers import write_annotations
 from ecgnet.scoring.ec57 import compare, summarise
 from ecgnet.scoring.episodes import compare_episodes, episode_figures, pool_episodes
 from ecgnet.scoring.figures import confusion, figures

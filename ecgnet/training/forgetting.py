@@ -3,12 +3,12 @@
 import warnings
 from typing import Any
 
+from ecgnet.checkpoints.labeller import Labeller
 from ecgnet.data.corpus import Corpus
 from ecgnet.data.study import Study
+from ecgnet.databases.locations import DS2, data_root
 from ecgnet.errors import EcgnetWarning
-from ecgnet.inference.labeller import Labeller
-from ecgnet.records.databases import DS2, data_root
-from ecgnet.records.labelled import LabelledRecord
+from ecgnet.readers.labelled import LabelledRecord
 from ecgnet.training.evaluation import annotate, score_records
 
 MEASURES = {

@@ -16,9 +16,9 @@ from torch.nn.functional import smooth_l1_loss
 from ecgnet.data.cache import record_features
 from ecgnet.data.study import Study
 from ecgnet.data.validation import batches_of
+from ecgnet.databases.simulator import simulate
 from ecgnet.models.base import Examples
-from ecgnet.records.labelled import LabelledRecord
-from ecgnet.records.simulator import simulate
+from ecgnet.readers.labelled import LabelledRecord
 
 SEEDS = range(2000, 2032)  # far from those of data=simulated
 SECONDS = 60

@@ -7,8 +7,8 @@ from typing import Any
 import torch
 from lightning import Callback, LightningModule, Trainer
 
+from ecgnet.checkpoints.labeller import CHECKPOINT, Labeller, without_foreign_code
 from ecgnet.errors import EcgnetError
-from ecgnet.inference.labeller import CHECKPOINT, Labeller, without_foreign_code
 from ecgnet.models.base import Classifier
 from ecgnet.training.callbacks import CHECKPOINTS
 

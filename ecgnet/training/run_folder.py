@@ -11,11 +11,11 @@ from typing import Any
 import torch
 
 from ecgnet import __version__
+from ecgnet.checkpoints.labeller import CHECKPOINT, read_labeller
 from ecgnet.data.study import Study
 from ecgnet.data.validation import count
 from ecgnet.errors import EcgnetError
 from ecgnet.files import replacing, write_text
-from ecgnet.inference.labeller import CHECKPOINT, read_labeller
 from ecgnet.models.net import Net
 from ecgnet.training.evaluation import Predictions
 from ecgnet.training.runs import FORMAT, METRICS

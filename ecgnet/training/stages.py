@@ -13,10 +13,10 @@ import torch
 from hydra.utils import instantiate
 from lightning import Trainer, seed_everything
 
+from ecgnet.checkpoints.labeller import Labeller
 from ecgnet.data.study import Study
 from ecgnet.data.validation import add_validation, class_counts
 from ecgnet.errors import EcgnetError
-from ecgnet.inference.labeller import Labeller
 from ecgnet.models.base import Batch, Classifier
 from ecgnet.models.criterion import Criterion
 from ecgnet.training.fitting import Trainers, run_fit, solver_factory

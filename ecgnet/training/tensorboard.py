@@ -16,8 +16,8 @@ from ecgnet.data.study import Study
 from ecgnet.dsp.resample import resample
 from ecgnet.dsp.spline import SplineBank
 from ecgnet.dsp.windows import beat_windows
-from ecgnet.report.training_plots import Trace, confusion_plot, scales_plot, strips_plot
 from ecgnet.training.evaluation import Predictions
+from ecgnet.training.plots import Trace, confusion_plot, scales_plot, strips_plot
 from ecgnet.training.runs import Run
 
 SCALES_FS = 360  # the rate for which the paper gives each scale's band

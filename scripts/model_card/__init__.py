@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ecgnet.data.augment.clips import Clip
-from ecgnet.data.augment.training_set import handheld_clips, split
+from ecgnet.data.shipped.clips import Clip
+from ecgnet.data.shipped.training_set import handheld_clips, split
+from ecgnet.databases.locations import database_folder
 from ecgnet.dsp import stretches
-from ecgnet.inference.pipeline import Pipeline
+from ecgnet.pipeline.pipeline import Pipeline
+from ecgnet.readers.labelled import LabelledRecord
 from ecgnet.records.beats import Beats
-from ecgnet.records.databases import database_folder
-from ecgnet.records.labelled import LabelledRecord
 from ecgnet.records.recording import Recording
 
 

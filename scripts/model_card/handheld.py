@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecgnet.data.augment.clips import Clip
-from ecgnet.data.augment.handheld import AF, FS, NORMAL, OTHER, TOO_NOISY, ratings, read_lead
+from ecgnet.data.shipped.clips import Clip
+from ecgnet.data.shipped.handheld import AF, FS, NORMAL, OTHER, TOO_NOISY, ratings, read_lead
+from ecgnet.databases.locations import database_folder
 from ecgnet.dsp.working_rate import ratio
-from ecgnet.inference.summary import summarise
 from ecgnet.records.beats import Beats
-from ecgnet.records.databases import database_folder
 from ecgnet.records.recording import Recording
+from ecgnet.results.summary import summarise
 from model_card import Model, is_in_af, length, named, of, print_table, se_ppv_f1, share
 
 GRAVE = {"AF", "flutter", "SVT", "wenckebach", "av_block", "VT", "VF"}

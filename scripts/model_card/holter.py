@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ecgnet.data.augment.clips import marked_rhythms
-from ecgnet.data.augment.rhythm_labels import AV_BLOCK, WENCKEBACH
+from ecgnet.data.shipped.clips import marked_rhythms
+from ecgnet.data.shipped.rhythm_labels import AV_BLOCK, WENCKEBACH
+from ecgnet.databases.locations import database_folder
 from ecgnet.dsp import stretches
 from ecgnet.dsp.noise import add_noise
+from ecgnet.readers.labelled import LabelledRecord, read_recording
 from ecgnet.records.beats import Beats
-from ecgnet.records.databases import database_folder
-from ecgnet.records.labelled import LabelledRecord, read_recording
 from ecgnet.records.labels import EC57
 from ecgnet.scoring.bootstrap import bootstrap
 from ecgnet.scoring.ec57 import KINDS, Comparison, compare, match_beats

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 import ecgnet
-from ecgnet.data.augment.resting import FIBRILLATION_CODE, FLUTTER_CODE, diagnoses, ludb_waves
+from ecgnet.data.shipped.resting import FIBRILLATION_CODE, FLUTTER_CODE, diagnoses, ludb_waves
 from ecgnet.records.beats import Beats
 from model_card import Model, is_in_af, print_table, se_ppv_f1, share
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ecgnet.data.augment.clips import record_clip
-from ecgnet.data.augment.composer import Composer
-from ecgnet.data.augment.malignant import vfdb_clip
-from ecgnet.data.augment.real_rhythms import read_series
+from ecgnet.data.shipped.clips import record_clip
+from ecgnet.data.shipped.composer import Composer
+from ecgnet.data.shipped.malignant import vfdb_clip
+from ecgnet.data.shipped.real_rhythms import read_series
 from ecgnet.dsp import stretches
 from ecgnet.dsp.working_rate import WORKING_FS, ratio
-from ecgnet.records.labelled import read_labelled
+from ecgnet.readers.labelled import read_labelled
 from ecgnet.scoring.ec57 import match_beats
 from ecgnet.scoring.episodes import count_episodes, marked_episodes
 from model_card import Model, length, of, overlap, print_table, share

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 import ecgnet
-from ecgnet.data.augment import rhythm_labels
-from ecgnet.data.augment.clips import marked_rhythms
-from ecgnet.data.augment.resting import SINUS_TACHYCARDIA_CODE, diagnoses
-from ecgnet.records.labelled import LabelledRecord
+from ecgnet.data.shipped import rhythm_labels
+from ecgnet.data.shipped.clips import marked_rhythms
+from ecgnet.data.shipped.resting import SINUS_TACHYCARDIA_CODE, diagnoses
+from ecgnet.readers.labelled import LabelledRecord
 from model_card import Model, named, of, print_table
 
 BEATS, EACH = 40, 12  # in a strip; strips from a record

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from ecgnet.data.augment.noise import artefacts_of
+from ecgnet.data.shipped.noise import artefacts_of
 from ecgnet.dsp.resample import resample
 from ecgnet.dsp.working_rate import WORKING_FS
 from ecgnet.records.labels import EC57

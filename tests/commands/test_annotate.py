@@ -15,7 +15,7 @@ import wfdb
 import ecgnet
 from ecgnet.cli import main
 from ecgnet.commands import batch
-from ecgnet.records.simulator import simulate
+from ecgnet.databases.simulator import simulate
 
 SECONDS = 30
 OUTPUTS = (".beats.csv", ".episodes.csv", ".rhythms.csv", ".hrv.csv", ".ecgnet", ".summary.json")

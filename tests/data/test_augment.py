@@ -3,15 +3,15 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from ecgnet.data.augment.clips import at_speed, cubic, record_clip
-from ecgnet.data.augment.composer import Composer
-from ecgnet.data.augment.conduction import SINUS_P, conduct
-from ecgnet.data.augment.random_rhythms import random_rhythm
-from ecgnet.data.augment.rhythm_labels import AF, AV_BLOCK, SINUS, WENCKEBACH
 from ecgnet.data.corpus import _hold_out
-from ecgnet.detection.frames import STRIDE, decode
+from ecgnet.data.shipped.clips import at_speed, cubic, record_clip
+from ecgnet.data.shipped.composer import Composer
+from ecgnet.data.shipped.conduction import SINUS_P, conduct
+from ecgnet.data.shipped.random_rhythms import random_rhythm
+from ecgnet.data.shipped.rhythm_labels import AF, AV_BLOCK, SINUS, WENCKEBACH
+from ecgnet.databases.simulator import simulate
+from ecgnet.decoding.frames import STRIDE, decode
 from ecgnet.dsp.working_rate import WORKING_FS
-from ecgnet.records.simulator import simulate
 
 
 def test_synthetic_ectopic_beats_are_early_and_no_interval_is_impossible():

@@ -4,10 +4,10 @@ from dataclasses import replace
 import pytest
 import torch
 
+from ecgnet.checkpoints.labeller import Labeller
 from ecgnet.data.cache import record_features
+from ecgnet.databases.simulator import simulate
 from ecgnet.features.inan import InanFeatures
-from ecgnet.inference.labeller import Labeller
-from ecgnet.records.simulator import simulate
 
 RECORD = simulate(0, 20)
 

@@ -7,8 +7,8 @@ import torch
 from torch.utils.data import DataLoader
 
 import ecgnet
+from ecgnet.databases.simulator import simulate
 from ecgnet.features.window import WindowFeatures
-from ecgnet.records.simulator import simulate
 
 
 def test_the_splits_of_mit_bih_share_no_patient(database):

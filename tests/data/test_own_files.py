@@ -5,10 +5,10 @@ import pytest
 from edfio import Edf, EdfSignal
 
 from ecgnet.cli import main
+from ecgnet.databases.simulator import simulate
 from ecgnet.errors import EcgnetError
-from ecgnet.records.beat_tables import read_beat_table
-from ecgnet.records.labelled import read_labelled
-from ecgnet.records.simulator import simulate
+from ecgnet.readers.beat_tables import read_beat_table
+from ecgnet.readers.labelled import read_labelled
 from ecgnet.scoring.episodes import marked_episodes
 
 

@@ -6,8 +6,8 @@ import wfdb
 from hydra import compose, initialize_config_dir
 
 from ecgnet.data.patients import SAME_PATIENT
+from ecgnet.databases.simulator import simulate
 from ecgnet.experiments.program import CONF
-from ecgnet.records.simulator import simulate
 
 LEADS = ["I", "II", "III", "AVR", "AVL", "AVF", *(f"V{k}" for k in range(1, 7))]
 

@@ -7,22 +7,22 @@ import numpy as np
 import pytest
 import torch
 
-from ecgnet.data.augment import real_rhythms, rhythm_labels, training_set
-from ecgnet.data.augment.beat_excerpts import BeatExcerpts
-from ecgnet.data.augment.clip_cache import cached_clips
-from ecgnet.data.augment.detector_excerpts import DetectorExcerpts
-from ecgnet.data.augment.handheld import FS, handheld_clip
-from ecgnet.data.augment.malignant import vfdb_clip
-from ecgnet.data.augment.resting import ludb_clip
-from ecgnet.data.augment.wave_excerpts import _from_marks
 from ecgnet.data.corpus import Corpus
-from ecgnet.detection import wave_frames
+from ecgnet.data.shipped import real_rhythms, rhythm_labels, training_set
+from ecgnet.data.shipped.beat_excerpts import BeatExcerpts
+from ecgnet.data.shipped.clip_cache import cached_clips
+from ecgnet.data.shipped.detector_excerpts import DetectorExcerpts
+from ecgnet.data.shipped.handheld import FS, handheld_clip
+from ecgnet.data.shipped.malignant import vfdb_clip
+from ecgnet.data.shipped.resting import ludb_clip
+from ecgnet.data.shipped.wave_excerpts import _from_marks
+from ecgnet.databases.simulator import simulate
+from ecgnet.decoding import wave_frames
 from ecgnet.dsp import stretches
 from ecgnet.dsp.working_rate import WORKING_FS
 from ecgnet.errors import EcgnetError
-from ecgnet.records.labelled import read_labelled
+from ecgnet.readers.labelled import read_labelled
 from ecgnet.records.labels import EC57
-from ecgnet.records.simulator import simulate
 
 DATA = {"database": "simulated", "train": [0, 2], "test": [9], "fold": None, "folds": 3}
 DATA |= {"allow_overlap": False, "folder": None, "ludb": False, "root": None, "seconds": 240}

@@ -3,8 +3,8 @@ import pytest
 import torch
 
 from ecgnet.detection.li import LiDetector
+from ecgnet.readers.labelled import read_labelled
 from ecgnet.records.annotations import Annotations
-from ecgnet.records.labelled import read_labelled
 from ecgnet.scoring.ec57 import Comparison, compare
 
 TIMES = np.arange(0.1, 10, 0.815)  # the first and last are near the ends of the strip

@@ -3,9 +3,9 @@ from pathlib import Path
 
 import torch
 
+from ecgnet.databases.simulator import simulate
 from ecgnet.dsp.delineate import Delineator
 from ecgnet.dsp.filters import remove_baseline
-from ecgnet.records.simulator import simulate
 
 
 def test_boundaries_lie_near_the_cardiologists(database):

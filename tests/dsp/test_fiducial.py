@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ecgnet.dsp.fiducial import refine_times
-from ecgnet.records.labelled import read_labelled
+from ecgnet.readers.labelled import read_labelled
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 PEAKS_S = 0.5 + np.cumsum(np.random.default_rng(0).uniform(0.6, 1.0, 150))

@@ -3,8 +3,8 @@ import pytest
 import torch
 from scipy import ndimage, signal
 
+from ecgnet.databases.simulator import simulate
 from ecgnet.dsp.filters import remove_baseline, remove_mains
-from ecgnet.records.simulator import simulate
 
 ECG = simulate(0, 30).recording.signal[:, 0]
 TIME_S = np.arange(len(ECG)) / 360

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from ecgnet.dsp.noise import add_noise, noise_gains, training_noise
+from ecgnet.readers.labelled import LabelledRecord, read_labelled, read_recording
 from ecgnet.records.annotations import Annotations
-from ecgnet.records.labelled import LabelledRecord, read_labelled, read_recording
 from ecgnet.records.recording import Recording
 
 

@@ -7,12 +7,12 @@ import pytest
 import torch
 import yaml
 
+from ecgnet.checkpoints.labeller import load_labeller
 from ecgnet.cli import main
 from ecgnet.data.corpus import Corpus
+from ecgnet.databases.simulator import simulate
 from ecgnet.experiments.program import CONF
 from ecgnet.experiments.published import lookup
-from ecgnet.inference.labeller import load_labeller
-from ecgnet.records.simulator import simulate
 from ecgnet.training.runs import find_runs
 
 # What an option needs beside it.

@@ -19,7 +19,7 @@ from edfio import Edf, EdfSignal
 
 from ecgnet.cli import main
 from ecgnet.data.corpus import Corpus
-from ecgnet.records.simulator import simulate
+from ecgnet.databases.simulator import simulate
 
 ROOT = Path(__file__).parents[2]
 PAGES = (

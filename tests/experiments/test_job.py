@@ -8,7 +8,7 @@ import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from ecgnet.cli import main
-from ecgnet.records.simulator import simulate
+from ecgnet.databases.simulator import simulate
 
 
 def test_the_main_job_on_mit_bih(train, database, predictions, curves, capsys):

@@ -10,8 +10,8 @@ import ecgnet
 import ecgnet.nn
 from ecgnet.cli import main
 from ecgnet.data.modules import NetDataModule
+from ecgnet.databases.simulator import simulate
 from ecgnet.experiments.job import open_study
-from ecgnet.records.simulator import simulate
 
 NETS = """
 from pathlib import Path

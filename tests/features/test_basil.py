@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import torch
 
+from ecgnet.databases.simulator import simulate
 from ecgnet.errors import EcgnetError
 from ecgnet.features.basil import NAMES, RR_FORMULAS, BasilFeatures
-from ecgnet.records.simulator import simulate
 
 
 def triangles(rr_s, half_width=16):

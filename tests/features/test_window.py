@@ -1,8 +1,8 @@
 import pytest
 import torch
 
+from ecgnet.databases.simulator import simulate
 from ecgnet.features.window import WindowFeatures
-from ecgnet.records.simulator import simulate
 
 
 @pytest.mark.parametrize("fs", [100, 128, 257, 1000])

@@ -5,7 +5,7 @@ from ecgnet.features.andreao import MexicanHatFeatures
 from ecgnet.models.andreao import RejectingNet
 from ecgnet.models.base import Examples
 from ecgnet.optim.bayesian import BayesianRegularisation
-from ecgnet.records.labelled import read_labelled
+from ecgnet.readers.labelled import read_labelled
 from ecgnet.records.labels import UNSCORED, label_set
 
 THREE = ("N", "V", "other")

@@ -2,17 +2,17 @@ import numpy as np
 import pytest
 import torch
 
+from ecgnet.checkpoints.labeller import lead_tensor
 from ecgnet.data.noisy_copies import NoisyCopies
 from ecgnet.dsp.noise import add_noise
 from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.features.chow import ChowFeatures, Measures, baseline_wander, high_frequency_noise
-from ecgnet.inference.labeller import lead_tensor
 from ecgnet.models.base import Examples
 from ecgnet.models.chow import ChowAnn2, ChowAnn3
 from ecgnet.models.chow_nets import Nets, gradients
 from ecgnet.models.chow_templates import dominant_normal, first_normal, timing
 from ecgnet.optim.gradient import Bfgs
-from ecgnet.records.labelled import read_labelled, read_recording
+from ecgnet.readers.labelled import read_labelled, read_recording
 from ecgnet.records.labels import UNCLASSIFIED, label_set
 
 FS = 250

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 import torch
 
+from ecgnet.checkpoints.labeller import lead_tensor
+from ecgnet.databases.simulator import simulate
+from ecgnet.decoding.blocks import in_blocks
+from ecgnet.decoding.readout import read_out
+from ecgnet.decoding.tachycardia import extend_tachycardias, warmed_up
 from ecgnet.features.context import ATRIA, P_LAGS, ContextFeatures
-from ecgnet.inference.labeller import lead_tensor
-from ecgnet.models.context.blocks import in_blocks
 from ecgnet.models.context.net import IDEAS, ContextNet
-from ecgnet.models.context.readout import read_out
-from ecgnet.models.context.tachycardia import extend_tachycardias, warmed_up
-from ecgnet.records.simulator import simulate
 
 RECORD = simulate(0, 60)
 SIGNAL, BEATS = lead_tensor(RECORD.recording.signal), torch.tensor(RECORD.beats.sample)

@@ -8,7 +8,7 @@ from ecgnet.features.phm import WaveletStatistics
 from ecgnet.models.base import Examples
 from ecgnet.models.phm import ParallelNets, apply_rule
 from ecgnet.optim.levenberg_marquardt import LevenbergMarquardt
-from ecgnet.records.labelled import read_labelled
+from ecgnet.readers.labelled import read_labelled
 from ecgnet.records.labels import UNCLASSIFIED, UNSCORED, label_set
 
 N, V, L, R = range(4)

@@ -3,12 +3,12 @@ import shutil
 import numpy as np
 import pytest
 
-from ecgnet.inference.summary import summarise
 from ecgnet.records.beats import Beats, Episode
 from ecgnet.records.labels import EC57
 from ecgnet.records.recording import Recording
 from ecgnet.records.rhythms import WAVE
 from ecgnet.report.page import render
+from ecgnet.results.summary import summarise
 
 NO_TRAFFIC = [
     "--disable-background-networking",

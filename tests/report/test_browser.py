@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from ecgnet.databases.simulator import simulate
 from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Recording
-from ecgnet.records.simulator import simulate
 
 PX_PER_MM = 96 / 25.4
 NO_GAPS = np.empty((0, 2), np.int64)

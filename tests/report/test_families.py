@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ecgnet.inference.patterns import BeatSeries
-from ecgnet.inference.summary import summarise
+from ecgnet.readers.labelled import read_labelled
 from ecgnet.records.beats import Beats
-from ecgnet.records.labelled import read_labelled
 from ecgnet.records.recording import Recording
 from ecgnet.report.families import find_families
 from ecgnet.report.strips import Paper
+from ecgnet.results.patterns import BeatSeries
+from ecgnet.results.summary import summarise
 
 
 def families_of(source, beats):

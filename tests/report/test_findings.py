@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import ecgnet
-from ecgnet.inference.patterns import BeatSeries
 from ecgnet.report.findings import rhythm_events
+from ecgnet.results.patterns import BeatSeries
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 SINUS = ("sinus", 32, 0.8, [160])

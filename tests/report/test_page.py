@@ -7,10 +7,10 @@ from itertools import cycle, repeat
 import numpy as np
 import pytest
 
+from ecgnet.databases.simulator import simulate
 from ecgnet.records.beats import Beats, Episode
 from ecgnet.records.recording import Recording
 from ecgnet.records.rhythms import RHYTHM_NAMES, WAVE
-from ecgnet.records.simulator import simulate
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

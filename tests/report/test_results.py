@@ -10,9 +10,9 @@ import pytest
 import wfdb
 
 import ecgnet
-from ecgnet.inference.summary import describe, summarise
 from ecgnet.records.rhythms import RHYTHM_NAMES
 from ecgnet.report.results import Outputs, write_results
+from ecgnet.results.summary import describe, summarise
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::ecgnet.EcgnetWarning")
 SINUS = ("sinus", 32, 0.8, [160])

@@ -5,10 +5,10 @@ import sys
 import numpy as np
 import pytest
 
-from ecgnet.inference.pipeline import Evidence
+from ecgnet.databases.simulator import simulate
+from ecgnet.pipeline.pipeline import Evidence
 from ecgnet.records.beats import Beats
 from ecgnet.records.labels import EC57
-from ecgnet.records.simulator import simulate
 from ecgnet.review.history import History
 from ecgnet.review.session import Session
 from tests.report.conftest import browser  # noqa: F401

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import ecgnet
-from ecgnet.inference.pipeline import Evidence
-from ecgnet.records.labelled import read_labelled
+from ecgnet.pipeline.pipeline import Evidence
+from ecgnet.readers.labelled import read_labelled
 from ecgnet.records.labels import EC57
 from ecgnet.review.changes import Change
 from ecgnet.review.families import find_families, find_shapes
@@ -140,7 +140,7 @@ def test_ten_answers_mend_most_of_a_real_records_errors(database):
 def test_the_questions_end_by_themselves_and_need_no_torch():
     script = """
 import sys, ecgnet
-from ecgnet.records.simulator import simulate
+from ecgnet.databases.simulator import simulate
 review = ecgnet.Review(simulate(3, 120).recording)
 for count in range(30):
     if (sample := review.ask()) is None:

@@ -10,7 +10,7 @@ import pytest
 import ecgnet
 from ecgnet import EcgnetError
 from ecgnet.cli import main
-from ecgnet.records.simulator import simulate
+from ecgnet.databases.simulator import simulate
 from ecgnet.review.changes import Change
 from ecgnet.review.history import SavedHistory
 

@@ -3,8 +3,8 @@ import pytest
 
 import ecgnet
 from ecgnet.cli import main
-from ecgnet.inference.writers import write_annotations
 from ecgnet.records.annotations import Annotations, header_length, read_annotations
+from ecgnet.results.writers import write_annotations
 from ecgnet.scoring.episodes import (
     ASSESSED,
     EPISODE_KINDS,

@@ -7,10 +7,10 @@ from torch import Tensor
 from torch.overrides import TorchFunctionMode
 from torch.utils._pytree import tree_leaves
 
+from ecgnet.databases.simulator import simulate
 from ecgnet.dsp import repeatable
 from ecgnet.experiments.program import CONF
 from ecgnet.nn import SplineBank
-from ecgnet.records.simulator import simulate
 
 GPU = torch.device("cpu", 7)  # torch takes it for the CPU, and the mode below for another device
 MODELS = sorted(path.stem for path in (CONF / "model").glob("*.yaml"))

@@ -7,7 +7,7 @@ import pytest
 import torch
 from lightning import Callback
 
-from ecgnet.inference.labeller import load_labeller
+from ecgnet.checkpoints.labeller import load_labeller
 
 ADAM = ["optimizer=adam", "data.batch_size=200", "feed.jittered=3"]
 LM = ["optimizer=lm", "model.hidden=3", "feed.jittered=0"]

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from ecgnet.decoding.readout import ATRIAL_RHYTHMS, Readout, read_out
 from ecgnet.dsp.leads import weigh_leads
 from ecgnet.errors import EcgnetError
 from ecgnet.features.context import ATRIA, P_WAVE, ROUGHNESS, SHAPE
@@ -14,7 +15,6 @@ from ecgnet.models.base import Batch, Classifier, Examples
 from ecgnet.models.context import shape as shapes
 from ecgnet.models.context import timing as beat_timing
 from ecgnet.models.context.atria import ATRIAL_EVIDENCE, atrial_evidence
-from ecgnet.models.context.readout import ATRIAL_RHYTHMS, Readout, read_out
 from ecgnet.records.labels import UNSCORED
 
 IDEAS = ("relative_timing", "template", "lead_weights", "sequence")

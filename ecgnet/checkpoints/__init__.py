@@ -1,0 +1,1 @@
+"""Saving, loading, migrating and exporting a trained model."""

@@ -1,0 +1,1 @@
+"""From the nets' outputs to beats, quality and rhythms. NumPy only."""

@@ -1,0 +1,122 @@
+"""From the net's probabilities to a recording's labels. NumPy only: the ONNX path uses it too."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ecgnet.decoding.blocks import OVERLAP, in_blocks
+from ecgnet.decoding.identical_beats import worth_reading
+from ecgnet.decoding.rhythm_path import (
+    AF,
+    ATRIAL,
+    FLUTTER,
+    JUNCTIONAL,
+    SINUS,
+    find_rhythms,
+    smoothed,
+)
+from ecgnet.decoding.tachycardia import extend_tachycardias, warmed_up
+from ecgnet.dsp import stretches
+from ecgnet.records.rhythms import ATRIAL_RHYTHMS
+
+# (blocks, beats, leads, features) to the net's probabilities, (blocks, beats, outputs).
+Score = Callable[[np.ndarray], np.ndarray]
+SHORT_OVERLAP = 24  # enough for a net that has trained on many short blocks
+AF_BEATS = 15  # over which its probability is averaged
+POSSIBLE_AF, LIKELY_AF, CERTAIN_AF = 0.4, 0.75, 0.95
+SHORTEST_AF_S = 8.0
+LONG_RUN, NEAR = 20, 100  # beats
+POSSIBLE_V, LIKELY_V, CERTAIN_V = 0.25, 0.8, 0.95
+# The features that hold the atrial net's rhythms before each beat.
+SUGGESTED = slice(-2 - 2 * len(ATRIAL_RHYTHMS), -2 - len(ATRIAL_RHYTHMS))
+
+
+class Readout(NamedTuple):
+    probability: np.ndarray  # (beats, classes)
+    no_beat: np.ndarray | None = None  # the probability that it is an artefact
+    af: np.ndarray | None = None  # the probability of AF within an episode, and 0 outside
+    embedding: np.ndarray | None = None  # (beats, width): the net's last hidden layer
+    rhythm: np.ndarray | None = None  # indices into ATRIAL_RHYTHMS
+    rhythm_confidence: np.ndarray | None = None
+
+
+def read_out(
+    features: np.ndarray,
+    score: Score,
+    classes: Sequence[str],
+    rhythms: bool,
+    names_rhythms: bool = False,
+    beats_so_far: int = 0,
+) -> Readout:
+    """Of consecutive beats, which may be the last of `beats_so_far`. The net's outputs are as
+    ContextNet's flags of the same names say.
+    """
+    overlap = SHORT_OVERLAP if rhythms else OVERLAP
+    rr, suggested = features[:, 0, -2], features[:, 0, SUGGESTED]
+    is_read = worth_reading(features, suggested[:, SINUS]) if names_rhythms else np.ones(len(rr))
+    read = np.flatnonzero(is_read)
+    outputs = in_blocks(len(read), lambda blocks: score(features[read[blocks]]), overlap)
+    outputs = np.repeat(outputs, np.diff(read, append=len(rr)), axis=0)
+    probability, rest = outputs[:, : len(classes)].copy(), outputs[:, len(classes) :]
+    if not rhythms:
+        return Readout(extend_tachycardias(probability, rr, classes))
+    no_beat, rhythm, confidence = rest[:, 0].copy(), None, None
+    is_sinus = warmed_up(rr)
+    if names_rhythms:
+        atria, embedding = np.hsplit(rest[:, 1:], [len(ATRIAL_RHYTHMS)])
+        atria[is_sinus, SINUS] += atria[is_sinus, ATRIAL]
+        atria[is_sinus, ATRIAL] = 0
+        rhythm, confidence = find_rhythms(atria, suggested, max(beats_so_far, len(atria)))
+        af = confidence * np.isin(rhythm, [AF, FLUTTER])
+    else:
+        af, embedding = _fibrillation(rest[:, 1], rr), rest[:, 2:]
+    normal = classes.index("N")
+    probability[:, normal] += no_beat  # an artefact that stays does least harm as a normal beat
+    if "V" in classes:
+        _drop_doubtful_runs(probability[:, classes.index("V")])
+        _discount_lone_beats(probability[:, classes.index("V")])
+    probability = extend_tachycardias(probability, rr, classes)
+    if "S" in classes:
+        early = classes.index("S")
+        either = probability[:, normal] + probability[:, early]
+        probability[is_sinus | (af > 0), early] = 0  # in fibrillation no beat is premature
+        if rhythm is not None and confidence is not None:
+            least = either * confidence * np.isin(rhythm, [ATRIAL, JUNCTIONAL])
+            probability[:, early] = np.maximum(probability[:, early], least)
+        probability[:, normal] = either - probability[:, early]
+    return Readout(probability, no_beat, af, embedding, rhythm, confidence)
+
+
+def _drop_doubtful_runs(ventricular: np.ndarray) -> None:
+    """In place. Within a long, fast run no normal beat is left to compare with, and the net leans
+    to V. That would be a grave finding, and of true ventricular tachycardias it is all but sure,
+    at least where they start.
+    """
+    runs = stretches.where(ventricular > POSSIBLE_V)
+    for start, stop in runs[runs[:, 1] - runs[:, 0] >= LONG_RUN]:
+        run = ventricular[start:stop]
+        if max(run.mean(), run[:LONG_RUN].mean()) < LIKELY_V:
+            run[run < CERTAIN_V] = 0
+
+
+def _discount_lone_beats(ventricular: np.ndarray) -> None:
+    """In place. Where no beat is likely to be V, one that may be is more often an artefact."""
+    likely = np.flatnonzero(ventricular > LIKELY_V)
+    reach = np.searchsorted(likely, np.arange(len(ventricular)) + np.array([[-NEAR], [NEAR]]))
+    ventricular[reach[0] == reach[1]] *= 1 - LIKELY_V
+
+
+def _fibrillation(probability: np.ndarray, rr: np.ndarray) -> np.ndarray:
+    """Kept in runs of possible AF that are long enough, and somewhere certain.
+
+    A long recording gives the net many chances to err. So likely is enough only in a run that
+    fills most of the beats, as on a watch.
+    """
+    smooth = smoothed(probability, AF_BEATS)
+    kept = np.zeros_like(probability)
+    for start, stop in stretches.where(smooth > POSSIBLE_AF):
+        least = LIKELY_AF if stop - start > len(smooth) / 2 else CERTAIN_AF
+        if smooth[start:stop].max() > least and rr[start:stop].sum() >= SHORTEST_AF_S:
+            kept[start:stop] = smooth[start:stop]
+    return kept

@@ -1,1 +1,0 @@
-"""A recording in, labelled beats out."""

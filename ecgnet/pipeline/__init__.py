@@ -1,0 +1,1 @@
+"""From a signal, in a file or live, to labelled beats."""

@@ -1,0 +1,250 @@
+"""Labelling a signal while it is recorded, by the stages that label a file."""
+
+from collections import deque
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecgnet.decoding.blocks import BLOCK_BEATS
+from ecgnet.decoding.frames import REFRACTORY_S
+from ecgnet.dsp import stretches
+from ecgnet.errors import EcgnetError
+from ecgnet.pipeline.annotator import load_annotator
+from ecgnet.pipeline.chunks import TILE_STEPS, RawPiece, step_length
+from ecgnet.pipeline.sections import Section, survey
+from ecgnet.readers.sources import as_matrix, as_rate
+from ecgnet.records.beats import Beats, Episode
+from ecgnet.records.limits import SHORTEST_S, check_lead_count, check_rate
+
+FIRST_S = 12.0  # the model first sees some of the patient's beats
+EVERY_S, AHEAD_S = 1.5, 0.75  # a beat is final at the first look that shows so much after it
+RHYTHM_AHEAD_S = 10.0  # a rhythm is known by its first seconds, so it is final later
+MARGIN_TILES = 2  # before a section, and after it until it is kept as it is
+HISTORY_S, FEWEST_BEATS = 85.0, 64  # enough to show how a tachycardia began, and the usual beat
+MOST_SECTIONS = 30
+
+
+@dataclass(frozen=True)
+class _NewBeats(Beats):
+    """Their intervals reach back to beats that were given before."""
+
+    intervals: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    is_nn: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=bool))
+
+    @property
+    def rr_s(self) -> np.ndarray:
+        return self.intervals
+
+    @property
+    def nn(self) -> np.ndarray:
+        return self.is_nn
+
+
+class Stream:
+    """Label an ECG while it is recorded.
+
+    Each beat is returned once, about 2 s after it; the first ones after 12 s. Rhythms are
+    returned about 10 s late. The results do not depend on how the samples are cut up, and memory
+    does not grow.
+
+    Parameters
+    ----------
+    fs : float
+        The sampling rate in Hz.
+    model : str or Path, optional
+        A training run's folder, in place of the shipped model.
+
+    Attributes
+    ----------
+    rhythm : Episode or None
+        The latest rhythm that is final, from its start.
+
+    Examples
+    --------
+    >>> recording = ecgnet.read("100.hea")
+    >>> stream = ecgnet.Stream(recording.fs)
+    >>> stream.push(recording.signal[:7200]).label[:3].tolist()
+    ['N', 'N', 'N']
+    >>> len(stream.close()) < 4
+    True
+    """
+
+    def __init__(self, fs: float, *, model: str | Path | None = None) -> None:
+        self.fs = as_rate(fs)
+        check_rate(self.fs, "fs")
+        self.rhythm: Episode | None = None
+        self._pipeline = load_annotator(None if model is None else Path(model))
+        self._tile = TILE_STEPS * step_length(self.fs)
+        self._chunks: list[np.ndarray] = []  # (leads, samples), from `_offset` to `_length`
+        self._levels = np.zeros(0)  # each lead's first value
+        self._sections: deque[Section] = deque(maxlen=MOST_SECTIONS)  # those that are kept
+        self._offset = self._length = self._kept = 0
+        self._next_look = round(FIRST_S * self.fs)
+        self._beats_final = self._rhythms_final = self._count = 0
+        self._last_beat = -np.inf
+        self._is_closed = False
+        self._nothing = self._join([])
+
+    def push(self, samples: ArrayLike) -> Beats:
+        """Take the next samples, and return what has become final.
+
+        Parameters
+        ----------
+        samples : (samples,) or (samples, leads) array
+            Any number of them, in any unit, with NaN for a missing one.
+
+        Returns
+        -------
+        Beats
+            Often none. Samples and seconds count from the stream's start. `rhythms`, `episodes`,
+            `poor` and `unreadable` go on where those of the last call stopped.
+        """
+        values, results = self._as_leads(samples), []
+        while values.shape[1]:
+            chunk, values = np.hsplit(values, [self._next_look - self._length])
+            self._chunks.append(chunk)
+            self._length += chunk.shape[1]
+            if self._length == self._next_look:
+                results.append(self._look(AHEAD_S, RHYTHM_AHEAD_S))
+                self._next_look += round(EVERY_S * self.fs)
+        return self._join(results) if results else self._nothing
+
+    def close(self) -> Beats:
+        """End the stream, and return the rest. Less than 2 s in all give no beats."""
+        has_rest = not self._is_closed and self._length >= SHORTEST_S * self.fs
+        self._is_closed = True
+        return self._look(0, 0) if has_rest else self._nothing
+
+    def _as_leads(self, samples: ArrayLike) -> np.ndarray:
+        if self._is_closed:
+            raise EcgnetError("the stream is closed; start a new one")
+        values = as_matrix([samples] if np.isscalar(samples) else samples).T.astype(np.float64)
+        if not values.size:
+            return np.zeros((1, 0))
+        if not len(self._levels):
+            check_lead_count(len(values), "samples")
+            self._levels = np.full(len(values), np.nan)
+        if len(values) != len(self._levels):
+            raise EcgnetError(
+                f"samples: have {len(values)} leads, and the earlier ones {len(self._levels)}; "
+                "give them as (samples, leads)"
+            )
+        # Raw counts can sit on an offset that would leave float32 no digits for the ECG.
+        if (is_new := ~np.isfinite(self._levels)).any():
+            first = values[np.arange(len(values)), np.isfinite(values).argmax(1)]
+            self._levels[is_new] = first[is_new]
+        with np.errstate(invalid="ignore"):
+            return (values - self._levels[:, None]).astype(np.float32)
+
+    def _look(self, ahead_s: float, rhythm_ahead_s: float) -> Beats:
+        """Label the latest beats, and return the part of them that is new and final."""
+        sections, parts = self._recent_sections(), self._pipeline.parts
+        rows = [each.features for each in sections if each.features is not None]
+        labels = parts.label(np.concatenate(rows), self._count) if rows else parts.no_labels
+        beats, start = self._pipeline.assemble(sections, labels, self.fs), sections[0].start
+        span = self._beats_final, self._length - round(ahead_s * self.fs)
+        rhythm_span = self._rhythms_final, self._length - round(rhythm_ahead_s * self.fs)
+        self._beats_final, self._rhythms_final = span[1], rhythm_span[1]
+
+        # A beat may have moved a little since the last look, so it is known by the one before it.
+        sample, margin = beats.sample + start, 0.75 * REFRACTORY_S * self.fs
+        new = (sample > max(self._last_beat + margin, span[0] - margin)) & (sample < span[1])
+        intervals = np.diff(sample[new], prepend=self._last_beat) / self.fs
+        # An interval is unknown if it spans a beat that was found too late to be given.
+        intervals[~(intervals < beats.rr_s[new] + REFRACTORY_S)] = np.nan
+        self._last_beat = sample[new].max() if new.any() else self._last_beat
+        self._count += int(new.sum())
+        rhythms, episodes = (
+            _within(each, start / self.fs, *np.divide(rhythm_span, self.fs))
+            for each in (beats.rhythms, beats.episodes)
+        )
+        if rhythms:
+            self.rhythm = _merged([*filter(None, [self.rhythm]), *rhythms])[-1]
+        return _NewBeats(
+            sample[new],
+            beats.label[new],
+            beats.confidence[new],
+            self.fs,
+            stretches.merge((beats.unreadable + start).clip(*rhythm_span)),
+            None if beats.quality is None else beats.quality[new],
+            stretches.merge((beats.poor + start).clip(*rhythm_span)),
+            episodes,
+            rhythms,
+            intervals=intervals,
+            is_nn=beats.nn[new] & ~np.isnan(intervals),
+        )
+
+    def _recent_sections(self) -> list[Section]:
+        """With at most a block of beats. The last ones are surveyed anew at each look."""
+        signal, tile = np.hstack(self._chunks), self._tile
+
+        def section(stop: int) -> Section:
+            own = self._kept - self._offset, stop - self._offset
+            return survey(RawPiece(signal, self.fs, self._offset, own), self._pipeline.parts)
+
+        if self._length >= self._kept + (1 + MARGIN_TILES) * tile:
+            self._sections.append(section(self._kept + tile))
+            self._kept += tile
+        sections = [section(self._length)]
+        first = max(self._kept - MARGIN_TILES * tile, 0)
+        self._chunks, self._offset = [signal[:, first - self._offset :]], first
+        count = len(sections[0].sample)
+        for each in reversed(self._sections):
+            is_enough = count >= FEWEST_BEATS and self._length - each.start > HISTORY_S * self.fs
+            if is_enough or (count := count + len(each.sample)) > BLOCK_BEATS:
+                break
+            sections.insert(0, each)
+        return sections
+
+    def _join(self, results: list[Beats]) -> Beats:
+        if len(results) == 1:
+            return results[0]
+        parts, none = self._pipeline.parts, np.zeros(0, dtype=np.float32)
+        readout = parts.no_labels.readout
+
+        def column(name: str, empty: np.ndarray) -> np.ndarray:
+            return np.concatenate([empty, *(getattr(each, name) for each in results)])
+
+        episodes = _merged([episode for each in results for episode in each.episodes or ()])
+        rhythms = _merged([rhythm for each in results for rhythm in each.rhythms or ()])
+        is_graded = all(each.quality is not None for each in results) and readout.af is not None
+        return _NewBeats(
+            column("sample", none.astype(np.int64)),
+            column("label", parts.no_labels.label),
+            column("confidence", none),
+            self.fs,
+            stretches.merge(column("unreadable", stretches.NONE)),
+            column("quality", none) if is_graded else None,
+            stretches.merge(column("poor", stretches.NONE)),
+            episodes if parts.finds_episodes else None,
+            rhythms if parts.finds_episodes and readout.rhythm is not None else None,
+            intervals=column("rr_s", none),
+            is_nn=column("nn", none.astype(bool)),
+        )
+
+
+def _within(
+    episodes: tuple[Episode, ...] | None, shift_s: float, start_s: float, end_s: float
+) -> tuple[Episode, ...] | None:
+    if episodes is None:
+        return None
+    cut = (
+        Episode(name, float(max(a + shift_s, start_s)), float(min(b + shift_s, end_s)), confidence)
+        for name, a, b, confidence in episodes
+    )
+    return tuple(each for each in cut if each.end_s - each.start_s > 1e-6)
+
+
+def _merged(episodes: list[Episode]) -> tuple[Episode, ...]:
+    """Those that adjoin and have one name become one."""
+    whole: list[Episode] = []
+    for each in episodes:
+        if whole and whole[-1].rhythm == each.rhythm and each.start_s - whole[-1].end_s < 1e-5:
+            last = whole.pop()
+            share = (each.end_s - each.start_s) / (each.end_s - last.start_s)
+            confidence = last.confidence + share * (each.confidence - last.confidence)
+            each = Episode(each.rhythm, last.start_s, each.end_s, confidence)
+        whole.append(each)
+    return tuple(whole)

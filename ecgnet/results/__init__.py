@@ -1,0 +1,1 @@
+"""What is said of a labelled recording, and the files that hold it."""

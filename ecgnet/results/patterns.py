@@ -1,0 +1,157 @@
+"""Rates, pauses and patterns of ectopic beats.
+
+None reaches across an unreadable stretch or a VF episode. Poor signal enters the mean rate alone.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ecgnet.dsp import stretches
+from ecgnet.records.beats import Beats, Episode
+from ecgnet.results.intervals import BeatIntervals, PWaves
+from ecgnet.results.wording import RHYTHM_TITLES
+
+ECTOPIC = ("V", "S")
+PAUSE_S = 2.0
+RATE_WINDOW_S = 10.0
+PATTERN_BEATS = 3  # the ectopic beats that it takes to make a run, bigeminy or trigeminy
+
+
+@dataclass(frozen=True)
+class Spans:
+    """Spans of beats in time order, by the indices of their first and last beat."""
+
+    first: np.ndarray
+    last: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def __getitem__(self, which: np.ndarray) -> "Spans":
+        return Spans(self.first[which], self.last[which])
+
+    @property
+    def beats(self) -> np.ndarray:
+        return self.last - self.first + 1
+
+
+@dataclass(frozen=True)
+class Ectopy:
+    """How the beats of one class are grouped. Each is a single, or in a couplet or a run."""
+
+    singles: Spans
+    couplets: Spans
+    runs: Spans
+    bigeminy: Spans
+    trigeminy: Spans
+
+
+class BeatSeries:
+    """The times of beats and the intervals between them, with those that can be trusted."""
+
+    def __init__(self, beats: Beats) -> None:
+        self.beats = beats
+        self.time = beats.sample / beats.fs
+        self.rr = beats.rr_s[1:]  # from each beat to the next
+        self.joined = ~np.isnan(self.rr)
+        self.trusted = self.joined & ~beats.touches(beats.poor)[1:]
+        self.in_poor = stretches.inside(beats.sample, beats.poor)
+        # Between beats with the same number, every interval is trusted.
+        self.stretch = np.cumsum(np.r_[False, ~self.trusted])[: len(beats)]
+
+    @cached_property
+    def intervals(self) -> BeatIntervals:
+        return BeatIntervals(self.beats)
+
+    @cached_property
+    def p_waves(self) -> PWaves:
+        return PWaves(self.beats)
+
+    def seconds(self, episodes: Spans) -> np.ndarray:
+        sample = self.beats.sample
+        return (sample[episodes.last] - sample[episodes.first]) / self.beats.fs
+
+    def rate(self, episodes: Spans) -> np.ndarray:
+        """Beats a minute, from the intervals inside each episode."""
+        return 60 * (episodes.beats - 1) / self.seconds(episodes)
+
+    def mean_rate(self) -> float | None:
+        return float(60 / np.nanmean(self.rr)) if self.joined.any() else None
+
+    def rate_windows(self) -> Spans:
+        """From each beat to the first one that is at least `RATE_WINDOW_S` later."""
+        sample = self.beats.sample
+        last = np.searchsorted(sample, sample + RATE_WINDOW_S * self.beats.fs)
+        windows = Spans(np.arange(len(sample)), last)[last < len(sample)]
+        return windows[self.stretch[windows.first] == self.stretch[windows.last]]
+
+    def unbroken(self) -> Spans:
+        """The stretches in which every interval is trusted."""
+        return _chains(np.arange(len(self.time)), self.trusted)
+
+    def pauses(self) -> Spans:
+        first = np.flatnonzero(self.trusted & (self.rr >= PAUSE_S))
+        return Spans(first, first + 1)
+
+    def ectopy(self, label: str) -> Ectopy:
+        members = np.flatnonzero(self.beats.label == label)
+        groups = _chains(members, (np.diff(members) == 1) & self.trusted[members[:-1]])
+        singles = groups[groups.beats == 1]
+        return Ectopy(
+            singles,
+            groups[groups.beats == 2],
+            groups[groups.beats >= PATTERN_BEATS],
+            self._repeats(singles.first, period=2),
+            self._repeats(singles.first, period=3),
+        )
+
+    @cached_property
+    def _ectopic_so_far(self) -> np.ndarray:
+        return np.cumsum(np.isin(self.beats.label, ECTOPIC))
+
+    def _repeats(self, singles: np.ndarray, period: int) -> Spans:
+        """Where every `period`th beat is one of `singles`, and none between them is ectopic."""
+        if len(singles) < PATTERN_BEATS:
+            return Spans(singles[:0], singles[:0])
+        linked = (
+            (np.diff(singles) == period)
+            & (np.diff(self._ectopic_so_far[singles]) == 1)
+            & (np.diff(self.stretch[singles]) == 0)
+        )
+        chains = _chains(singles, linked)
+        return chains[chains.beats > period * (PATTERN_BEATS - 1)]
+
+
+def abnormal_rhythms(beats: Beats) -> dict[str, list[Episode]]:
+    """The episodes of each rhythm that occurs, but sinus and noise, the gravest first.
+
+    "AF" includes flutter only if the model does not tell them apart.
+    """
+    found: dict[str, list[Episode]] = {name: [] for name in RHYTHM_TITLES}
+    for episode in beats.rhythms or beats.episodes or ():
+        if episode.rhythm in found:
+            found[episode.rhythm].append(episode)
+    return {name: own for name, own in found.items() if own}
+
+
+def abnormal_stretches(beats: Beats) -> dict[str, np.ndarray]:
+    """The same in samples. On AF and VF the episodes have the last word, as a user may set them."""
+    spans = {name: beats.rhythm_stretches(name) for name in RHYTHM_TITLES}
+    if beats.episodes is not None:
+        af = beats.episode_stretches("AF")
+        rest = stretches.without(af, spans["flutter"]) if len(spans["flutter"]) else af
+        flutter = stretches.without(af, rest)
+        spans |= {"AF": rest, "flutter": flutter, "VF": beats.episode_stretches("VF")}
+    return {name: own for name, own in spans.items() if len(own)}
+
+
+def _chains(members: np.ndarray, linked: np.ndarray) -> Spans:
+    """Cut `members` wherever one is not `linked` to the next."""
+    if not len(members):
+        return Spans(members, members)
+    return Spans(members[np.r_[True, ~linked]], members[np.r_[~linked, True]])
+
+
+Rhythm = BeatSeries  # as released

@@ -1,0 +1,67 @@
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ecgnet.databases.simulator import simulate
+from ecgnet.pipeline import batches as groups
+from ecgnet.pipeline.annotator import load_annotator
+from ecgnet.pipeline.pipeline import Pipeline, find_beats
+from ecgnet.threads import cores, threaded_map
+
+
+def test_all_cores_give_what_one_gives(monkeypatch):
+    monkeypatch.setattr(groups, "GROUP_BEATS", 256)
+    recording, shipped = simulate(5, 900).recording, replace(load_annotator(), piece_steps=80)
+    recording.signal[57_000:59_000] = np.nan  # across the end of a piece
+    done = []
+    one, many = (replace(shipped, threads=n)(recording, done.append, waves=True) for n in (1, 3))
+    pd.testing.assert_frame_equal(one.to_frame(), many.to_frame(), check_exact=True)
+    assert (one.rhythms, one.waves.tobytes()) == (many.rhythms, many.waves.tobytes())
+    assert sum(done) == 2 * len(recording)
+
+
+def test_threads_work_side_by_side_and_take_few_items_ahead():
+    both, taken = threading.Barrier(2, timeout=60), []
+
+    def work(item):
+        both.wait()
+        return item, len(taken)
+
+    with threaded_map(2) as each:
+        results = list(each(work, (taken.append(n) or n for n in range(20))))
+    assert [item for item, _ in results] == list(range(20))
+    assert max(ahead - item for item, ahead in results) <= 3
+    with pytest.raises(ZeroDivisionError), threaded_map(2) as each:
+        list(each(lambda n: 1 / n, [1, 0, 1]))
+
+
+def test_a_pools_limit_on_threads_is_kept(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    assert cores() == 1
+
+
+def test_a_finder_and_an_engine_as_first_released_still_serve():
+    class Heights:
+        lead, classes = None, ("N", "V")
+
+        def describe(self, piece, beats):
+            return piece.signal[0, beats]
+
+        def predict(self, features):
+            return np.where(features > 1.5, "V", "N"), np.full(len(features), 0.4)
+
+    def finder(piece):
+        return np.flatnonzero(piece.signal[0] > 0.5), np.empty((0, 2), dtype=int)
+
+    recording = simulate(0, 400, 100).recording
+    recording.signal[:] = 0.1 * np.sin(np.arange(len(recording)))[:, None]
+    for lag in range(-3, 4):  # wider than a glitch
+        recording.signal[100 + lag :: 100] = 0.4
+    recording.signal[100::100] = 0.6
+    beats = Pipeline(finder, Heights(), 50)(recording)
+    assert np.array_equal(beats.sample, np.arange(100, 40_000, 100))
+    assert (set(beats.label), set(beats.confidence), beats.rhythms) == ({"N"}, {0.4}, None)
+    assert sum(each.is_own.sum() for each in find_beats(recording, finder, None, 50)) == len(beats)
