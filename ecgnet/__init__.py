@@ -3,7 +3,6 @@
 from importlib import import_module
 from typing import Any
 
-from ecgnet import _moved  # noqa: F401  (it keeps released import paths alive)
 from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.pipeline.arrays import annotate, detect
 from ecgnet.pipeline.stream import Stream

@@ -24,7 +24,7 @@ MODELS = (
 )
 
 
-@pytest.fixture(scope="module", params=["315b0a6", "f24d774"])
+@pytest.fixture(scope="module", params=["315b0a6", "f24d774", "30ac771"])
 def release(request, need):
     root = os.environ.get("ECGNET_RELEASED")
     need(root and Path(root).is_dir(), "needs $ECGNET_RELEASED")

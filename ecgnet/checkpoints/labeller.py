@@ -12,7 +12,6 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ecgnet._moved import current_module
 from ecgnet.detection.base import Detector
 from ecgnet.detection.delineator import WaveNet
 from ecgnet.errors import EcgnetError, EcgnetWarning
@@ -170,7 +169,7 @@ def target_class(target: str, kind: type[Part]) -> type[Part]:
     """
     module, _, name = target.rpartition(".")
     found = None
-    if module in sys.modules or _builds_on_ecgnet(current_module(module)):
+    if module in sys.modules or _builds_on_ecgnet(module):
         found = getattr(importlib.import_module(module), name, None)
     if not (isinstance(found, type) and issubclass(found, kind)):
         raise EcgnetError(
