@@ -26,6 +26,21 @@ def test_a_worked_case_has_scikit_learns_weighted_f1():
     assert len(CLASSES) == len(scores["classes"]) == 12
 
 
+def test_only_sinus_itself_counts_as_an_abnormal_label_called_sinus():
+    references = [strip("AFIB"), strip("AVB_TYPE2"), strip("NSR"), strip("NOISE")]
+    tests = [
+        strip("sinus", 641, "undetermined", 3000, "paced"),
+        strip("asystole"),
+        strip("undetermined"),
+        strip("sinus"),
+    ]
+    scores = hannun_scores(references, tests)
+    assert scores["abnormal_called_sinus"] == pytest.approx(100 * 3 / 46)
+    assert [scores["classes"]["sinus"][key] for key in ("tp", "fn", "fp")] == [23, 0, 46]
+    assert scores["classes"]["av_block"]["f1"] == 100
+    assert hannun_scores([strip("NSR")], [strip("sinus")])["abnormal_called_sinus"] is None
+
+
 def test_an_unknown_name_is_refused():
     with pytest.raises(EcgnetError, match="afib is no rhythm"):
         hannun_scores([strip("afib")], [strip("AF")])
