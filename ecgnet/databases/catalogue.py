@@ -49,6 +49,15 @@ DATABASES = {
         ),
         Database("vfdb", "1.0.0", "MIT-BIH Malignant Ventricular Ectopy Database", "Greenwald"),
         Database(
+            "cinc2015",
+            "1.0.0",
+            "PhysioNet/CinC Challenge 2015",
+            "Clifford and others",
+            project="challenge-2015",
+            files=("training.zip",),
+            unpacked=("[abftv]*.hea", "[abftv]*.mat", "ALARMS"),
+        ),
+        Database(
             "cinc2017",
             "1.0.0",
             "PhysioNet/CinC Challenge 2017",
