@@ -9,14 +9,14 @@ import numpy as np
 
 from ecgnet.checkpoints.labeller import CHECKPOINT, Labeller, load_labeller
 from ecgnet.checkpoints.onnx_graphs import export
-from ecgnet.checkpoints.torch_engine import TorchEngine, TorchFinder
+from ecgnet.checkpoints.torch_model import TorchDetector, torch_classifier
 from ecgnet.databases.simulator import simulate
 from ecgnet.detection.learned import LearnedDetector
 from ecgnet.errors import EcgnetError, EcgnetWarning
-from ecgnet.pipeline.onnx_folder import EXPORT_FOLDER, checkpoint_digest, onnx_engine
-from ecgnet.pipeline.parts import Scanner
+from ecgnet.pipeline.onnx_folder import EXPORT_FOLDER, checkpoint_digest, onnx_classifier
 from ecgnet.pipeline.pipeline import Pipeline
-from ecgnet.pipeline.shipped import FACTS, OnnxFinder
+from ecgnet.pipeline.protocols import BeatDetector
+from ecgnet.pipeline.shipped import FACTS, OnnxDetector
 from ecgnet.records.recording import Recording
 
 LEAST_AGREEMENT = 0.99
@@ -49,10 +49,10 @@ def export_run(run: Path, out: Path | None = None) -> tuple[Path, float]:
 
 def agreement(labeller: Labeller, folder: Path) -> float:
     """The share of beats with the same time and label, at two rates and with a failing lead."""
-    finders: list[Scanner] = [OnnxFinder(), OnnxFinder()]
+    detectors: list[BeatDetector] = [OnnxDetector(), OnnxDetector()]
     if isinstance(labeller.detector, LearnedDetector):
-        finders = [OnnxFinder(folder), TorchFinder(labeller.detector)]
-    quick, eager = map(Pipeline, finders, (onnx_engine(folder), TorchEngine(labeller)))
+        detectors = [OnnxDetector(folder), TorchDetector(labeller.detector)]
+    quick, eager = map(Pipeline, detectors, (onnx_classifier(folder), torch_classifier(labeller)))
     signal = simulate(16, 400, 360).recording.signal
     failing = simulate(17, 200, 250).recording.signal
     failing[20_000:30_000, 1] = np.nan

@@ -1,4 +1,4 @@
-"""Sparing the classifier beats that only repeat the last. NumPy only: the ONNX path uses it too."""
+"""Skipping beats that only repeat the last. NumPy only: the ONNX path uses it too."""
 
 import numpy as np
 

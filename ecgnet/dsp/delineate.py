@@ -34,7 +34,7 @@ P_SMALLEST = 0.03
 P_LIKENESS = 0.7
 
 
-class Waves(NamedTuple):
+class WaveBounds(NamedTuple):
     """For each beat, sample numbers and flags. Always onset < beat < QRS end < T end.
 
     Where a wave is not found, its boundaries lie at the recording's usual distance from the
@@ -72,7 +72,7 @@ class Delineator(nn.Module):
         self.register_buffer("t_scale", t[:, 4].clone(), persistent=False)
         self.register_buffer("p_scale", p[:, 4].clone(), persistent=False)
 
-    def forward(self, signal: Tensor, beats: Tensor) -> Waves:
+    def forward(self, signal: Tensor, beats: Tensor) -> WaveBounds:
         """`signal` is (samples,) at 360 Hz without its baseline; `beats` rise and are not empty."""
         onset, end, steepest = self._qrs(signal, beats)
         has_qrs = steepest > 1e-3 * steepest.median()
@@ -82,7 +82,7 @@ class Delineator(nn.Module):
         has_t = has_qrs & (slope > T_SMALLEST * steepest)
         t_end = end + _or_usual(length, has_t, 0.28)
         has_p = has_qrs & self._has_p(signal, onset, t_end, steepest)
-        return Waves(onset, end, t_end, has_qrs, has_t, has_p)
+        return WaveBounds(onset, end, t_end, has_qrs, has_t, has_p)
 
     def _qrs(self, signal: Tensor, beats: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         centre, core = QRS_CENTRE, _samples(QRS_CORE_S)

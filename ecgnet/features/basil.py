@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import cosine_similarity, pad
 
-from ecgnet.dsp.delineate import FS, T_SAMPLES, Delineator, Waves
+from ecgnet.dsp.delineate import FS, T_SAMPLES, Delineator, WaveBounds
 from ecgnet.dsp.filters import remove_baseline, remove_mains
 from ecgnet.dsp.windows import beat_windows, rr_intervals
 from ecgnet.errors import EcgnetError
@@ -193,7 +193,7 @@ def _sinus_earliness(pre_rr: Tensor, normal: Tensor, likeness: Tensor) -> Tensor
 
 
 def _wave_features(
-    lead: Tensor, beats: Tensor, waves: Waves, polarity: Tensor | float = 1.0
+    lead: Tensor, beats: Tensor, waves: WaveBounds, polarity: Tensor | float = 1.0
 ) -> dict[str, Tensor]:
     """Durations, energies, spectra, shapes and the R amplitude, in seconds and `lead`'s unit."""
     found = {}

@@ -9,7 +9,7 @@ from ecgnet.errors import EcgnetWarning
 from ecgnet.pipeline.annotator import load_annotator
 from ecgnet.pipeline.notices import signal_notice
 from ecgnet.pipeline.pipeline import find_beats
-from ecgnet.pipeline.shipped import OnnxFinder
+from ecgnet.pipeline.shipped import OnnxDetector
 from ecgnet.readers.sources import Leads, Signal, as_source
 from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Source
@@ -31,7 +31,7 @@ def annotate(
     signal : array, DataFrame, Recording or path
         An array is (samples,) or (samples, leads), in any unit and polarity, with NaN for a
         missing sample. A DataFrame's columns are chosen by name, as a file's are. A file is read
-        in pieces, so it may be larger than memory.
+        in chunks, so it may be larger than memory.
     fs : float, optional
         The sampling rate in Hz. A recording has its own, and so do most files.
     model : str or Path, optional
@@ -86,8 +86,7 @@ def detect(signal: Signal, fs: float | None = None, *, leads: Leads = None) -> n
     >>> bpm = 60 * 360 / np.diff(samples)
     """
     source = as_source(signal, fs, leads)
-    pieces = find_beats(source, OnnxFinder(), threads=None)
-    samples = np.concatenate([found.own_beats for found in pieces])
+    samples = find_beats(source, OnnxDetector())
     _warn_of_doubts(source, is_empty=not len(samples))
     return samples
 

@@ -1,47 +1,59 @@
-"""The third stage: labelling beats in groups that count from the first, whatever the pieces."""
+"""The third stage: labelling beats in batches that count from the first, whatever the chunks."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ecgnet.decoding.readout import Readout
-from ecgnet.pipeline.parts import Labels, Parts
+from ecgnet.decoding.decoder import DecoderOutput
+from ecgnet.pipeline.protocols import BeatClassifier, Labels
 
-GROUP_BEATS = 4096
-GROUP_MARGIN = 128
+BATCH_BEATS = 4096
+BATCH_MARGIN = 128
 
 
-class Group(NamedTuple):
+class BeatBatch(NamedTuple):
     features: np.ndarray
     own: slice  # the rest is context
 
 
-def in_groups(features: Iterable[np.ndarray]) -> Iterator[Group]:
-    """A group comes as soon as another full one follows, so that none is short."""
+def in_batches(features: Iterable[np.ndarray]) -> Iterator[BeatBatch]:
+    """A batch comes as soon as another full one follows, so that none is short."""
     waiting, done = None, 0
     for rows in features:
         waiting = rows if waiting is None else np.concatenate([waiting, rows])
-        while len(waiting) - done >= 2 * GROUP_BEATS:
-            stop = done + GROUP_BEATS
-            yield Group(waiting[: stop + GROUP_MARGIN], slice(done, stop))
-            waiting, done = waiting[stop - GROUP_MARGIN :], GROUP_MARGIN
+        while len(waiting) - done >= 2 * BATCH_BEATS:
+            stop = done + BATCH_BEATS
+            yield BeatBatch(waiting[: stop + BATCH_MARGIN], slice(done, stop))
+            waiting, done = waiting[stop - BATCH_MARGIN :], BATCH_MARGIN
     if waiting is not None:
-        yield Group(waiting, slice(done, None))
+        yield BeatBatch(waiting, slice(done, None))
 
 
-def label_group(group: Group, parts: Parts, embed: bool) -> Labels:
-    label, confidence, readout = parts.label(group.features, len(group.features))
-    hidden = readout.embedding
-    readout = readout._replace(
+def label_batch(batch: BeatBatch, classifier: BeatClassifier, embed: bool) -> Labels:
+    label, confidence, decoded = classifier.classify(batch.features, len(batch.features))
+    hidden = decoded.embedding
+    decoded = decoded._replace(
         embedding=hidden.astype("f2") if embed and hidden is not None else None
     )
-    columns = (None if each is None else each[group.own] for each in readout)
-    return Labels(label[group.own], confidence[group.own], Readout(*columns))  # type: ignore[arg-type]
+    columns = (None if each is None else each[batch.own] for each in decoded)
+    return Labels(label[batch.own], confidence[batch.own], DecoderOutput(*columns))  # type: ignore[arg-type]
 
 
-def joined(groups: Sequence[Labels]) -> Labels:
-    label, confidence, readouts = zip(*groups, strict=True)
-    columns = zip(*readouts, strict=True)
-    readout = Readout(*(None if each[0] is None else np.concatenate(each) for each in columns))  # type: ignore[arg-type]
-    return Labels(np.concatenate(label), np.concatenate(confidence), readout)
+def joined(batches: Sequence[Labels], classifier: BeatClassifier) -> Labels:
+    if not batches:
+        return no_labels(classifier)
+    label, confidence, outputs = zip(*batches, strict=True)
+    columns = (None if c[0] is None else np.concatenate(c) for c in zip(*outputs, strict=True))
+    return Labels(np.concatenate(label), np.concatenate(confidence), DecoderOutput(*columns))  # type: ignore[arg-type]
+
+
+def no_labels(classifier: BeatClassifier) -> Labels:
+    """Of a recording without beats."""
+    none = np.zeros(0, dtype=np.float32)
+    decoded = DecoderOutput(none.reshape(0, len(classifier.classes)))
+    if classifier.screener:
+        decoded = decoded._replace(no_beat=none, af=none)
+    if classifier.names_rhythms:
+        decoded = decoded._replace(rhythm=none.astype(np.int8), rhythm_confidence=none)
+    return Labels.likeliest(decoded, classifier.classes)

@@ -1,6 +1,6 @@
-"""The first stage: a signal in overlapping pieces.
+"""The first stage: a signal in overlapping chunks.
 
-Pieces start on the grid that the nets work on, and overlap by more than any stage looks around. So
+Chunks start on the grid that the nets work on, and overlap by more than any stage looks around. So
 nothing depends on where they end.
 """
 
@@ -15,14 +15,14 @@ from ecgnet.dsp.working_rate import frame_length, to_working_rate
 from ecgnet.records.recording import Source, lead_order
 
 # Lengths in steps, of about 2 s.
-TILE_STEPS = 5  # pieces and margins are whole tiles
-PIECE_STEPS = 1000
+TILE_STEPS = 5  # chunks and margins are whole tiles
+CHUNK_STEPS = 1000
 MARGIN_STEPS = 40
-PIECE_VALUES = 8_000_000  # many leads at a high rate get shorter pieces
+CHUNK_VALUES = 8_000_000  # many leads at a high rate get shorter chunks
 
 
 @dataclass
-class Piece:
+class Chunk:
     signal: np.ndarray  # (leads, samples) float32, without NaN
     fs: float
 
@@ -38,11 +38,11 @@ class Piece:
 
 
 @dataclass(frozen=True)
-class RawPiece:
+class RawChunk:
     signal: np.ndarray  # (leads, samples) float32, as recorded
     fs: float
     offset: int  # where it starts in the recording
-    own: tuple[int, int]  # the piece without its margins, counted from its start
+    own: tuple[int, int]  # the chunk without its margins, counted from its start
 
 
 def step_length(fs: float) -> int:
@@ -50,18 +50,18 @@ def step_length(fs: float) -> int:
     return 10 * frame_length(fs)
 
 
-def piece_length(source: Source, piece_steps: int) -> int:
+def chunk_length(source: Source, chunk_steps: int) -> int:
     step = step_length(source.fs)
-    steps = min(piece_steps, max(PIECE_VALUES // (step * len(source.leads)), 2 * MARGIN_STEPS))
+    steps = min(chunk_steps, max(CHUNK_VALUES // (step * len(source.leads)), 2 * MARGIN_STEPS))
     return step * TILE_STEPS * max(steps // TILE_STEPS, 1)
 
 
-def read_pieces(source: Source, lead: str | None, piece_steps: int) -> Iterator[RawPiece]:
+def read_chunks(source: Source, lead: str | None, chunk_steps: int) -> Iterator[RawChunk]:
     """With `lead` first, if the source has it."""
-    length, margin = piece_length(source, piece_steps), MARGIN_STEPS * step_length(source.fs)
+    length, margin = chunk_length(source, chunk_steps), MARGIN_STEPS * step_length(source.fs)
     order = lead_order(source.leads, lead)
     for start in range(0, len(source), length):
         first, stop = max(start - margin, 0), min(start + length, len(source))
         signal = source.read(first, min(stop + margin, len(source))).T
         signal = np.ascontiguousarray(signal if order == sorted(order) else signal[order])
-        yield RawPiece(signal, source.fs, first, (start - first, stop - first))
+        yield RawChunk(signal, source.fs, first, (start - first, stop - first))

@@ -1,28 +1,27 @@
-"""From a signal of any length to its labelled beats: pieces, beats, labels, rhythms, results.
+"""From a signal of any length to its labelled beats: chunks, beats, labels, rhythms, results.
 
-A file's pieces pass through the stages as fast as they can be read, on all cores. `stream.py` sends
+A file's chunks pass through the stages as fast as they can be read, on all cores. `stream.py` sends
 a live signal through the same stages.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
 
 import numpy as np
 
 from ecgnet.dsp import stretches
-from ecgnet.pipeline.batches import in_groups, joined, label_group
-from ecgnet.pipeline.chunks import PIECE_STEPS, piece_length, read_pieces
-from ecgnet.pipeline.parts import Engine, Finder, Labels, Parts, adapt, as_scanner
+from ecgnet.pipeline.batches import in_batches, joined, label_batch
+from ecgnet.pipeline.chunks import CHUNK_STEPS, chunk_length, read_chunks
+from ecgnet.pipeline.protocols import BeatClassifier, BeatDetector, Labels
 from ecgnet.pipeline.reconcile import reconcile
-from ecgnet.pipeline.sections import Found, Section, find, survey, vf_episodes
+from ecgnet.pipeline.survey import ChunkDetections, survey, vf_episodes
 from ecgnet.pipeline.waves import Delineator, with_waves
 from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Source
 from ecgnet.results.rhythms import named
 from ecgnet.threads import cores, threaded_map
 
-MOST_THREADS = 16  # each holds a piece in memory, and one thread reads for all
+MOST_THREADS = 16  # each holds a chunk in memory, and one thread reads for all
 Advance = Callable[[int], None]  # is told how many more samples are done
 
 
@@ -36,19 +35,19 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Pipeline:
-    finder: Finder
-    engine: Engine
-    piece_steps: int = PIECE_STEPS
+    detector: BeatDetector
+    classifier: BeatClassifier
+    chunk_steps: int = CHUNK_STEPS
     delineator: Delineator | None = None
     threads: int | None = None  # by default, one for each core
 
     @property
     def classes(self) -> tuple[str, ...]:
-        return self.engine.classes
+        return self.classifier.classes
 
-    @cached_property
-    def parts(self) -> Parts:
-        return adapt(self.finder, self.engine)
+    @property
+    def finds_episodes(self) -> bool:
+        return self.detector.knows_vf and self.classifier.screener is not None
 
     def __call__(
         self, source: Source, advance: Advance | None = None, waves: bool = False
@@ -62,74 +61,69 @@ class Pipeline:
         waves: bool = False,
         embed: bool = True,
     ) -> tuple[Beats, Evidence]:
-        parts, delineator = self.parts, self.delineator if waves else None
-        sections: list[Section] = []
+        detector, classifier = self.detector, self.classifier
+        delineator = self.delineator if waves else None
+        chunks: list[ChunkDetections] = []
 
-        def features_of(surveyed: Iterator[Section]) -> Iterator[np.ndarray]:
-            for section in surveyed:
-                sections.append(replace(section, features=None))  # a day's would fill the memory
-                if section.features is not None:
-                    yield section.features
+        def features_of(surveyed: Iterator[ChunkDetections]) -> Iterator[np.ndarray]:
+            for chunk in surveyed:
+                chunks.append(replace(chunk, features=None))  # a day's would fill the memory
+                if chunk.features is not None:
+                    yield chunk.features
                 if advance:
-                    advance(section.stop - section.start)
+                    advance(chunk.stop - chunk.start)
 
-        threads = _threads(source, self.piece_steps, self.threads if parts.is_thread_safe else 1)
+        is_thread_safe = detector.is_thread_safe and classifier.is_thread_safe
+        threads = _threads(source, self.chunk_steps, self.threads if is_thread_safe else 1)
         with threaded_map(threads) as each:
-            pieces = read_pieces(source, self.engine.lead, self.piece_steps)
-            surveyed = each(partial(survey, parts=parts, delineator=delineator), pieces)
-            groups = in_groups(features_of(surveyed))
-            labelled = list(each(partial(label_group, parts=parts, embed=embed), groups))
-        labels = joined(labelled or [parts.no_labels])
-        beats = self.assemble(sections, labels, source.fs)
-        return beats, Evidence(labels.readout.probability, labels.readout.embedding)
+            raw = read_chunks(source, classifier.lead, self.chunk_steps)
+            surveyed = each(lambda chunk: survey(chunk, detector, classifier, delineator), raw)
+            batches = in_batches(features_of(surveyed))
+            labelled = list(each(lambda batch: label_batch(batch, classifier, embed), batches))
+        labels = joined(labelled, classifier)
+        beats = self.assemble(chunks, labels, source.fs)
+        return beats, Evidence(labels.decoded.probability, labels.decoded.embedding)
 
-    def assemble(self, sections: Sequence[Section], labels: Labels, fs: float) -> Beats:
-        """The last stages. Samples count from the first section's start."""
-        start, length = sections[0].start, sections[-1].stop - sections[0].start
-        readout, finds_episodes = labels.readout, self.parts.finds_episodes
+    def assemble(self, chunks: Sequence[ChunkDetections], labels: Labels, fs: float) -> Beats:
+        """The last stages. Samples count from the first chunk's start."""
+        start, length = chunks[0].start, chunks[-1].stop - chunks[0].start
+        decoded, finds_episodes = labels.decoded, self.finds_episodes
 
         def merged(spans: list[np.ndarray]) -> np.ndarray:
             return stretches.merge(np.concatenate(spans)) - start
 
         # Where VF cannot be reported, it is at least no pause.
-        hidden = [] if finds_episodes else [each.vf for each in sections]
+        hidden = [] if finds_episodes else [each.vf for each in chunks]
         beats = Beats(
-            np.concatenate([each.sample for each in sections]) - start,
+            np.concatenate([each.sample for each in chunks]) - start,
             labels.label,
             labels.confidence,
             fs,
-            merged([each.unreadable for each in sections] + hidden),
+            merged([each.unreadable for each in chunks] + hidden),
         )
-        if quality := [each.quality for each in sections if each.quality is not None]:
+        if quality := [each.quality for each in chunks if each.quality is not None]:
             beats = replace(
                 beats,
                 quality=np.concatenate(quality),
-                poor=merged([each.poor for each in sections]),
-                episodes=vf_episodes(sections, fs) if finds_episodes else None,
+                poor=merged([each.poor for each in chunks]),
+                episodes=vf_episodes(chunks, fs) if finds_episodes else None,
             )
-            beats = reconcile(beats, readout, self.classes, length)
-        if finds_episodes and readout.rhythm is not None and readout.rhythm_confidence is not None:
-            beats = named(beats, readout.rhythm, readout.rhythm_confidence, length)
-        if waves := [each.waves for each in sections if each.waves]:
+            beats = reconcile(beats, decoded, self.classes, length)
+        if finds_episodes and decoded.rhythm is not None and decoded.rhythm_confidence is not None:
+            beats = named(beats, decoded.rhythm, decoded.rhythm_confidence, length)
+        if waves := [each.waves for each in chunks if each.waves]:
             beats = with_waves(beats, waves, length)
         return beats
 
 
-def find_beats(
-    source: Source,
-    finder: Finder,
-    lead: str | None = None,
-    piece_steps: int = PIECE_STEPS,
-    threads: int | None = 1,
-) -> Iterator[Found]:
+def find_beats(source: Source, detector: BeatDetector) -> np.ndarray:
     """The first two stages alone."""
-    scanner = as_scanner(finder)
-    threads = _threads(source, piece_steps, threads if scanner.is_thread_safe else 1)
+    threads = _threads(source, CHUNK_STEPS, None if detector.is_thread_safe else 1)
     with threaded_map(threads) as each:
-        pieces = read_pieces(source, lead, piece_steps)
-        yield from each(partial(find, scan_piece=scanner.scan), pieces)
+        raw = read_chunks(source, None, CHUNK_STEPS)
+        return np.concatenate(list(each(lambda chunk: survey(chunk, detector).sample, raw)))
 
 
-def _threads(source: Source, piece_steps: int, wanted: int | None) -> int:
-    pieces = -(-len(source) // piece_length(source, piece_steps))
-    return min(wanted or cores(), pieces, MOST_THREADS)
+def _threads(source: Source, chunk_steps: int, wanted: int | None) -> int:
+    chunks = -(-len(source) // chunk_length(source, chunk_steps))
+    return min(wanted or cores(), chunks, MOST_THREADS)

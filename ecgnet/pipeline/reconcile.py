@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ecgnet.decoding.readout import SHORTEST_AF_S, Readout
+from ecgnet.decoding.decoder import SHORTEST_AF_S, DecoderOutput
 from ecgnet.dsp import stretches
 from ecgnet.pipeline.gaps import SHORT_S
 from ecgnet.pipeline.screening import CUT_OFF_S
@@ -15,16 +15,16 @@ PLAIN_V, ONE_BEAT_S = 0.9, 1.5  # a probability, and the poor signal that such a
 LONGEST_BRIDGE_S = 30.0  # of poor signal within one episode of AF
 
 
-def reconcile(beats: Beats, readout: Readout, classes: tuple[str, ...], length: int) -> Beats:
+def reconcile(beats: Beats, decoded: DecoderOutput, classes: tuple[str, ...], length: int) -> Beats:
     """`beats` has the detector's grades and its VF episodes; this adds the classifier's view."""
     assert beats.quality is not None
-    assert readout.no_beat is not None
-    assert readout.af is not None
+    assert decoded.no_beat is not None
+    assert decoded.af is not None
     sample, fs = beats.sample, beats.fs
     empty = stretches.merge(np.concatenate([beats.unreadable, beats.episode_stretches("VF")]))
-    artefacts = sample[readout.no_beat > 0.5, None] + np.array([-1, 1]) * round(ARTEFACT_S * fs)
+    artefacts = sample[decoded.no_beat > 0.5, None] + np.array([-1, 1]) * round(ARTEFACT_S * fs)
     # Released models, which name no rhythm, keep the labels that they gave.
-    poor = beats.poor if readout.rhythm is None else _poor_but_for_v_beats(beats)
+    poor = beats.poor if decoded.rhythm is None else _poor_but_for_v_beats(beats)
     poor = stretches.merge(np.concatenate([poor, artefacts.clip(0, length)]))
     poor = stretches.without(poor, empty)
 
@@ -39,14 +39,14 @@ def reconcile(beats: Beats, readout: Readout, classes: tuple[str, ...], length: 
 
     episodes = beats.episodes
     if episodes is not None:
-        af, poor = _af_episodes(sample, readout.af, fs, length, poor, empty)
+        af, poor = _af_episodes(sample, decoded.af, fs, length, poor, empty)
         episodes = tuple(sorted([*episodes, *af], key=lambda episode: episode.start_s))
-    normal = readout.probability[:, classes.index("N")]
+    normal = decoded.probability[:, classes.index("N")]
     return replace(
         beats,
         label=np.where(is_unclear, "N", beats.label),
         confidence=np.where(is_unclear, normal, beats.confidence),
-        quality=(beats.quality * (1 - readout.no_beat)).astype(np.float32),
+        quality=(beats.quality * (1 - decoded.no_beat)).astype(np.float32),
         poor=poor,
         episodes=episodes,
     )

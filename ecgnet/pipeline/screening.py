@@ -39,7 +39,7 @@ def screen(
     )
     if (strength <= WEAK).any():
         in_doubt |= (strength <= WEAK) & _is_overdue(samples, strength > WEAK)
-    tile = TILE_STEPS * step_length(fs)  # 10 s, on the grid that pieces start on
+    tile = TILE_STEPS * step_length(fs)  # 10 s, on the grid that chunks start on
     doubts = samples[in_doubt]
     tiles = np.split(doubts, np.flatnonzero(np.diff(doubts // tile)) + 1)
     windows: dict[int, list[tuple[int, int, int]]] = {}  # by length: its start, and its own part

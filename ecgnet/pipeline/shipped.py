@@ -14,9 +14,10 @@ from ecgnet.decoding.frames import Frames
 from ecgnet.decoding.wave_frames import COARSE, STRIDE
 from ecgnet.dsp.working_rate import locate
 from ecgnet.errors import EcgnetError
-from ecgnet.pipeline.chunks import Piece
-from ecgnet.pipeline.parts import ContextEngine, Scanner
-from ecgnet.pipeline.scan import Scan, Screener, read_frames
+from ecgnet.pipeline.chunks import Chunk
+from ecgnet.pipeline.context_classifier import ContextClassifier
+from ecgnet.pipeline.detections import Detections, Screener, read_frames
+from ecgnet.pipeline.protocols import BeatDetector
 from ecgnet.records.rhythms import ATRIAL_RHYTHMS
 
 WEIGHTS = Path(__file__).with_name("weights")
@@ -29,36 +30,34 @@ BEATS_AT_ONCE = 1536  # times leads
 _LOADING = threading.Lock()  # or each thread would load its own
 
 
-class OnnxFinder(Scanner):
+class OnnxDetector(BeatDetector):
     is_thread_safe = True
 
     def __init__(self, folder: Path = WEIGHTS) -> None:
         self.folder = folder
         self.knows_vf = facts_of(folder).get("knows_vf", False)
 
-    def scan(self, piece: Piece, screener: Screener | None = None) -> Scan:
+    def detect(self, chunk: Chunk, screener: Screener | None = None) -> Detections:
         """Without a `screener`, the classifier that came with this detector screens its beats."""
-        if screener is None and (own := OnnxEngine(self.folder)).rhythms:
-            screener = own.no_beat
-        return read_frames(self.frames(piece), piece, screener)
+        screener = screener or OnnxClassifier(self.folder).screener
+        return read_frames(self.frames(chunk), chunk, screener)
 
-    def frames(self, piece: Piece) -> Frames:
-        return Frames(*_frame_by_frame(self.folder / "detector", piece.blocks))
+    def frames(self, chunk: Chunk) -> Frames:
+        return Frames(*_frame_by_frame(self.folder / "detector", chunk.blocks))
 
 
-class OnnxEngine(ContextEngine):
+class OnnxClassifier(ContextClassifier):
     is_thread_safe = True
 
     def __init__(self, folder: Path = WEIGHTS) -> None:
         self.folder, facts = folder, facts_of(folder)
-        self.classes = tuple(facts["classes"])
-        self.rhythms, self.has_atria = facts.get("rhythms", False), facts.get("atria", False)
-        self.names_rhythms = self.rhythms and self.has_atria
+        rhythms, self.has_atria = facts.get("rhythms", False), facts.get("atria", False)
+        super().__init__(tuple(facts["classes"]), rhythms, rhythms and self.has_atria)
 
-    def describe(self, piece: Piece, beats: np.ndarray, atria: bool = True) -> np.ndarray:
-        inputs = [piece.working, *locate(beats, piece.fs)]
+    def describe(self, chunk: Chunk, beats: np.ndarray, atria: bool = True) -> np.ndarray:
+        inputs = [chunk.working, *locate(beats, chunk.fs)]
         if self.has_atria and atria:
-            inputs += _frame_by_frame(self.folder / "atria", piece.blocks)
+            inputs += _frame_by_frame(self.folder / "atria", chunk.blocks)
         elif self.has_atria:
             inputs.append(np.zeros((1 + len(ATRIAL_RHYTHMS), 1), dtype=np.float32))
         return graph_at(self.folder / "features.onnx")(*inputs)[0]
@@ -97,7 +96,7 @@ def graph_at(path: Path) -> Callable[..., list[np.ndarray]]:
 
 
 @lru_cache(maxsize=32)
-def _facts(path: Path, changed: int) -> dict[str, Any]:
+def _facts(path: Path, _changed: int) -> dict[str, Any]:
     try:
         facts = json.loads(path.read_text(encoding="utf-8"))
         is_newer = facts["format"] > FORMAT
@@ -109,13 +108,13 @@ def _facts(path: Path, changed: int) -> dict[str, Any]:
 
 
 @lru_cache(maxsize=32)
-def _graph(path: Path, changed: int) -> Callable[..., list[np.ndarray]]:
+def _graph(path: Path, _changed: int) -> Callable[..., list[np.ndarray]]:
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # nothing leaves the user's machine
     import onnxruntime
 
     onnxruntime.disable_telemetry_events()  # in case the user's program imported it first
     options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = 1  # pieces, not operators, are spread over the cores
+    options.intra_op_num_threads = 1  # chunks, not operators, are spread over the cores
     options.log_severity_level = 3
     try:
         session = onnxruntime.InferenceSession(path, options, ["CPUExecutionProvider"])

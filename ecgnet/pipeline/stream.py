@@ -12,8 +12,9 @@ from ecgnet.decoding.frames import REFRACTORY_S
 from ecgnet.dsp import stretches
 from ecgnet.errors import EcgnetError
 from ecgnet.pipeline.annotator import load_annotator
-from ecgnet.pipeline.chunks import TILE_STEPS, RawPiece, step_length
-from ecgnet.pipeline.sections import Section, survey
+from ecgnet.pipeline.batches import no_labels
+from ecgnet.pipeline.chunks import TILE_STEPS, RawChunk, step_length
+from ecgnet.pipeline.survey import ChunkDetections, survey
 from ecgnet.readers.sources import as_matrix, as_rate
 from ecgnet.records.beats import Beats, Episode
 from ecgnet.records.limits import SHORTEST_S, check_lead_count, check_rate
@@ -21,9 +22,9 @@ from ecgnet.records.limits import SHORTEST_S, check_lead_count, check_rate
 FIRST_S = 12.0  # the model first sees some of the patient's beats
 EVERY_S, AHEAD_S = 1.5, 0.75  # a beat is final at the first look that shows so much after it
 RHYTHM_AHEAD_S = 10.0  # a rhythm is known by its first seconds, so it is final later
-MARGIN_TILES = 2  # before a section, and after it until it is kept as it is
+MARGIN_TILES = 2  # before a chunk, and after it until it is kept as it is
 HISTORY_S, FEWEST_BEATS = 85.0, 64  # enough to show how a tachycardia began, and the usual beat
-MOST_SECTIONS = 30
+MOST_CHUNKS = 30
 
 
 @dataclass(frozen=True)
@@ -77,9 +78,9 @@ class Stream:
         self.rhythm: Episode | None = None
         self._pipeline = load_annotator(None if model is None else Path(model))
         self._tile = TILE_STEPS * step_length(self.fs)
-        self._chunks: list[np.ndarray] = []  # (leads, samples), from `_offset` to `_length`
+        self._samples: list[np.ndarray] = []  # (leads, samples), from `_offset` to `_length`
         self._levels = np.zeros(0)  # each lead's first value
-        self._sections: deque[Section] = deque(maxlen=MOST_SECTIONS)  # those that are kept
+        self._chunks: deque[ChunkDetections] = deque(maxlen=MOST_CHUNKS)  # those that are kept
         self._offset = self._length = self._kept = 0
         self._next_look = round(FIRST_S * self.fs)
         self._beats_final = self._rhythms_final = self._count = 0
@@ -103,9 +104,9 @@ class Stream:
         """
         values, results = self._as_leads(samples), []
         while values.shape[1]:
-            chunk, values = np.hsplit(values, [self._next_look - self._length])
-            self._chunks.append(chunk)
-            self._length += chunk.shape[1]
+            part, values = np.hsplit(values, [self._next_look - self._length])
+            self._samples.append(part)
+            self._length += part.shape[1]
             if self._length == self._next_look:
                 results.append(self._look(AHEAD_S, RHYTHM_AHEAD_S))
                 self._next_look += round(EVERY_S * self.fs)
@@ -140,10 +141,12 @@ class Stream:
 
     def _look(self, ahead_s: float, rhythm_ahead_s: float) -> Beats:
         """Label the latest beats, and return the part of them that is new and final."""
-        sections, parts = self._recent_sections(), self._pipeline.parts
-        rows = [each.features for each in sections if each.features is not None]
-        labels = parts.label(np.concatenate(rows), self._count) if rows else parts.no_labels
-        beats, start = self._pipeline.assemble(sections, labels, self.fs), sections[0].start
+        chunks, classifier = self._recent_chunks(), self._pipeline.classifier
+        rows = [each.features for each in chunks if each.features is not None]
+        labels = no_labels(classifier)
+        if rows:
+            labels = classifier.classify(np.concatenate(rows), self._count)
+        beats, start = self._pipeline.assemble(chunks, labels, self.fs), chunks[0].start
         span = self._beats_final, self._length - round(ahead_s * self.fs)
         rhythm_span = self._rhythms_final, self._length - round(rhythm_ahead_s * self.fs)
         self._beats_final, self._rhythms_final = span[1], rhythm_span[1]
@@ -176,50 +179,51 @@ class Stream:
             is_nn=beats.nn[new] & ~np.isnan(intervals),
         )
 
-    def _recent_sections(self) -> list[Section]:
+    def _recent_chunks(self) -> list[ChunkDetections]:
         """With at most a block of beats. The last ones are surveyed anew at each look."""
-        signal, tile = np.hstack(self._chunks), self._tile
+        signal, tile = np.hstack(self._samples), self._tile
 
-        def section(stop: int) -> Section:
+        def chunk(stop: int) -> ChunkDetections:
             own = self._kept - self._offset, stop - self._offset
-            return survey(RawPiece(signal, self.fs, self._offset, own), self._pipeline.parts)
+            raw = RawChunk(signal, self.fs, self._offset, own)
+            return survey(raw, self._pipeline.detector, self._pipeline.classifier)
 
         if self._length >= self._kept + (1 + MARGIN_TILES) * tile:
-            self._sections.append(section(self._kept + tile))
+            self._chunks.append(chunk(self._kept + tile))
             self._kept += tile
-        sections = [section(self._length)]
+        chunks = [chunk(self._length)]
         first = max(self._kept - MARGIN_TILES * tile, 0)
-        self._chunks, self._offset = [signal[:, first - self._offset :]], first
-        count = len(sections[0].sample)
-        for each in reversed(self._sections):
+        self._samples, self._offset = [signal[:, first - self._offset :]], first
+        count = len(chunks[0].sample)
+        for each in reversed(self._chunks):
             is_enough = count >= FEWEST_BEATS and self._length - each.start > HISTORY_S * self.fs
             if is_enough or (count := count + len(each.sample)) > BLOCK_BEATS:
                 break
-            sections.insert(0, each)
-        return sections
+            chunks.insert(0, each)
+        return chunks
 
     def _join(self, results: list[Beats]) -> Beats:
         if len(results) == 1:
             return results[0]
-        parts, none = self._pipeline.parts, np.zeros(0, dtype=np.float32)
-        readout = parts.no_labels.readout
+        classifier, none = self._pipeline.classifier, np.zeros(0, dtype=np.float32)
+        finds_episodes = self._pipeline.finds_episodes
 
         def column(name: str, empty: np.ndarray) -> np.ndarray:
             return np.concatenate([empty, *(getattr(each, name) for each in results)])
 
         episodes = _merged([episode for each in results for episode in each.episodes or ()])
         rhythms = _merged([rhythm for each in results for rhythm in each.rhythms or ()])
-        is_graded = all(each.quality is not None for each in results) and readout.af is not None
+        is_graded = all(each.quality is not None for each in results) and bool(classifier.screener)
         return _NewBeats(
             column("sample", none.astype(np.int64)),
-            column("label", parts.no_labels.label),
+            column("label", no_labels(classifier).label),
             column("confidence", none),
             self.fs,
             stretches.merge(column("unreadable", stretches.NONE)),
             column("quality", none) if is_graded else None,
             stretches.merge(column("poor", stretches.NONE)),
-            episodes if parts.finds_episodes else None,
-            rhythms if parts.finds_episodes and readout.rhythm is not None else None,
+            episodes if finds_episodes else None,
+            rhythms if finds_episodes and classifier.names_rhythms else None,
             intervals=column("rr_s", none),
             is_nn=column("nn", none.astype(bool)),
         )

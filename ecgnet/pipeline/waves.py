@@ -8,7 +8,7 @@ import numpy as np
 from ecgnet.decoding.wave_frames import STRIDE, Waves, decode, net_input
 from ecgnet.dsp import stretches
 from ecgnet.dsp.working_rate import WORKING_FS, ratio
-from ecgnet.pipeline.chunks import Piece
+from ecgnet.pipeline.chunks import Chunk
 from ecgnet.records.beats import Beats
 from ecgnet.records.rhythms import NOT_CONDUCTED, WAVE
 
@@ -19,10 +19,10 @@ STEADY_PR_S = 0.04  # in AV block, PR changes by no more if the P waves are cond
 NO_P = 0.8  # the probability from which a P wave is called absent
 
 
-def find_waves(delineator: Delineator, piece: Piece, beats: np.ndarray) -> Waves:
-    """In samples of the piece, as `beats` are."""
-    scale = ratio(piece.fs)
-    inputs, parts = net_input(piece.working, beats * scale), []
+def find_waves(delineator: Delineator, chunk: Chunk, beats: np.ndarray) -> Waves:
+    """In samples of the chunk, as `beats` are."""
+    scale = ratio(chunk.fs)
+    inputs, parts = net_input(chunk.working, beats * scale), []
     for start in range(0, inputs.shape[1], PART):
         before = min(start, MARGIN)
         frames = delineator(inputs[:, start - before : start + PART + MARGIN])

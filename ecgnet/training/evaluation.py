@@ -11,14 +11,13 @@ import torch
 from torch import Tensor
 
 from ecgnet.checkpoints.labeller import Labeller
-from ecgnet.checkpoints.torch_engine import TorchEngine, TorchFinder
+from ecgnet.checkpoints.torch_model import torch_pipeline
 from ecgnet.data.disk import release
 from ecgnet.data.draw import Masks
 from ecgnet.data.study import Study
 from ecgnet.dsp.noise import add_noise
 from ecgnet.models.base import Batch
 from ecgnet.optim.gradient import NoSteps
-from ecgnet.pipeline.pipeline import Pipeline
 from ecgnet.readers.labelled import LabelledRecord
 from ecgnet.records.annotations import Annotations
 from ecgnet.records.labels import UNSCORED, wfdb_symbols
@@ -206,8 +205,7 @@ def annotate(labeller: Labeller, record: LabelledRecord) -> Annotations:
     """At the beats that the labeller's detector finds, or without one, at the reference's."""
     release()
     if labeller.detector:
-        finder = TorchFinder(labeller.detector, labeller.device)
-        return Pipeline(finder, TorchEngine(labeller))(record.recording).as_annotations()
+        return torch_pipeline(labeller)(record.recording).as_annotations()
     return _at_reference(record, labeller.label(record.recording, record.beats.sample)[0])
 
 

@@ -11,14 +11,14 @@ import torch
 import ecgnet
 from ecgnet.checkpoints.export import agreement
 from ecgnet.checkpoints.labeller import load_labeller
-from ecgnet.checkpoints.torch_engine import TorchDelineator, TorchEngine, TorchFinder
+from ecgnet.checkpoints.torch_model import TorchDelineator, TorchDetector, torch_classifier
 from ecgnet.cli import main
 from ecgnet.databases.simulator import simulate
 from ecgnet.decoding.wave_frames import net_input
 from ecgnet.dsp.interpolation import resampled
 from ecgnet.dsp.resample import resample
 from ecgnet.pipeline.pipeline import Pipeline
-from ecgnet.pipeline.shipped import WEIGHTS, OnnxEngine, OnnxFinder, delineate
+from ecgnet.pipeline.shipped import WEIGHTS, OnnxClassifier, OnnxDetector, delineate
 from ecgnet.records.recording import Recording
 
 BRIEF = ["data=simulated", "data.seconds=60", "data.test=[12]", "pictures=false"]
@@ -89,8 +89,8 @@ def test_numpy_resamples_as_torch_does(fs):
 
 def test_the_shipped_onnx_files_are_the_shipped_checkpoint():
     labeller = load_labeller(WEIGHTS)
-    quick = Pipeline(OnnxFinder(), OnnxEngine())
-    eager = Pipeline(TorchFinder(labeller.detector), TorchEngine(labeller))
+    quick = Pipeline(OnnxDetector(), OnnxClassifier())
+    eager = Pipeline(TorchDetector(labeller.detector), torch_classifier(labeller))
     signal = simulate(16, 700, 250).recording.signal
     half_dead = np.column_stack([signal, np.zeros_like(signal[:, 0])])
     half_dead[20_000:120_000, 0] = np.nan

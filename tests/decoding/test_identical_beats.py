@@ -3,8 +3,7 @@ import pytest
 
 import ecgnet
 from ecgnet.databases.simulator import simulate
-from ecgnet.decoding import identical_beats as sparing
-from ecgnet.decoding import readout
+from ecgnet.decoding import decoder, identical_beats
 from ecgnet.features.context import SHAPE
 
 ODD = 500  # far from the beats that are read in any case
@@ -18,15 +17,15 @@ def steady(beats=1000):
 
 
 def test_most_of_a_steady_rhythm_is_spared_but_not_in_a_short_recording():
-    assert sparing.SHAPE == SHAPE
-    assert 0.1 < sparing.worth_reading(*steady()).mean() < 0.15
-    assert sparing.worth_reading(*steady(150)).all()
+    assert identical_beats.SHAPE == SHAPE
+    assert 0.1 < identical_beats.worth_reading(*steady()).mean() < 0.15
+    assert identical_beats.worth_reading(*steady(150)).all()
 
 
 @pytest.mark.parametrize("oddity", ["early", "drift", "shape", "beside a dead lead", "atria"])
 def test_an_odd_beat_is_read_with_its_neighbours(oddity):
     features, sinus = steady()
-    assert not sparing.worth_reading(features, sinus)[ODD - 3 : ODD + 4].any()
+    assert not identical_beats.worth_reading(features, sinus)[ODD - 3 : ODD + 4].any()
     if oddity == "early":
         features[ODD, :, -2] = features[ODD - 1, :, -1] = 0.65
     elif oddity == "drift":
@@ -38,19 +37,19 @@ def test_an_odd_beat_is_read_with_its_neighbours(oddity):
     else:
         features[:, 1, :SHAPE] = 0
         features[ODD, 0, :SHAPE] *= 0.6
-    assert sparing.worth_reading(features, sinus)[ODD - 2 : ODD + 3].all()
+    assert identical_beats.worth_reading(features, sinus)[ODD - 2 : ODD + 3].all()
 
 
 def test_sparing_changes_next_to_no_label(monkeypatch):
     recording, shares = simulate(7, 900).recording, []
 
     def noting(*inputs):
-        flags = sparing.worth_reading(*inputs)
+        flags = identical_beats.worth_reading(*inputs)
         shares.append(flags.mean())
         return flags
 
-    monkeypatch.setattr(readout, "worth_reading", noting)
+    monkeypatch.setattr(decoder, "worth_reading", noting)
     quick = ecgnet.annotate(recording)
-    monkeypatch.setattr(readout, "worth_reading", lambda features, _: np.ones(len(features)))
+    monkeypatch.setattr(decoder, "worth_reading", lambda features, _: np.ones(len(features)))
     assert np.mean(quick.label == ecgnet.annotate(recording).label) > 0.995
     assert max(shares) < 0.8

@@ -5,7 +5,7 @@ import torch
 from ecgnet.checkpoints.labeller import lead_tensor
 from ecgnet.databases.simulator import simulate
 from ecgnet.decoding.blocks import in_blocks
-from ecgnet.decoding.readout import read_out
+from ecgnet.decoding.decoder import decode_beats
 from ecgnet.decoding.tachycardia import extend_tachycardias, warmed_up
 from ecgnet.features.context import ATRIA, P_LAGS, ContextFeatures
 from ecgnet.models.context.net import IDEAS, ContextNet
@@ -88,7 +88,7 @@ def called_v(*beliefs):
     outputs = np.zeros((180, 5), dtype="f")
     outputs[20 : 20 + len(beliefs), 2] = beliefs
     outputs[:, 0] = 1 - outputs[:, 2]
-    found = read_out(np.ones((180, 1, 2), dtype="f"), lambda blocks: outputs[None], "NSV", True)
+    found = decode_beats(np.ones((180, 1, 2), dtype="f"), lambda blocks: outputs[None], "NSV", True)
     return (found.probability.argmax(1) == 2).sum()
 
 
@@ -114,7 +114,9 @@ def test_no_beat_is_s_within_af_and_a_few_uneven_beats_are_no_episode():
     outputs[20:26, -1] = outputs[60:120, -1] = 0.99
     features = np.zeros((150, 1, 3), dtype="f")
     features[:, 0, 0], features[:, 0, 1] = np.arange(150), 0.8
-    found = read_out(features, lambda blocks: outputs[blocks[..., 0, 0].astype(int)], "NSV", True)
+    found = decode_beats(
+        features, lambda blocks: outputs[blocks[..., 0, 0].astype(int)], "NSV", True
+    )
     assert np.abs(np.flatnonzero(found.af)[[0, -1]] - [60, 119]).max() <= 2
     assert np.array_equal(found.probability.argmax(1), found.af == 0)
 

@@ -101,10 +101,12 @@ def test_intervals_follow_the_drawn_ones():
     assert pr(0.25) - pr(0.15) == pytest.approx(0.1, abs=0.008)
 
 
-def test_waves_do_not_depend_on_where_pieces_end_or_on_polarity():
+def test_waves_do_not_depend_on_where_chunks_end_or_on_polarity():
     recording, shipped = simulate(2, 400).recording, load_annotator()
     whole = shipped(recording, waves=True)
-    cut = Pipeline(shipped.finder, shipped.engine, 50, shipped.delineator)(recording, waves=True)
+    cut = Pipeline(shipped.detector, shipped.classifier, 50, shipped.delineator)(
+        recording, waves=True
+    )
     turned = ecgnet.annotate(-1000 * recording.signal, recording.fs, waves=True)
     assert np.array_equal(whole.waves.beat[whole.waves.wave == "QRS"], np.arange(len(whole)))
     for other in (cut, turned):

@@ -111,10 +111,10 @@ def test_a_sick_sinus_node_keeps_its_pauses_and_a_failed_amplifier_makes_none(da
     assert pauses("208")[0] == 0
 
 
-def test_vf_is_an_episode_with_no_beats_wherever_pieces_end(database):
+def test_vf_is_an_episode_with_no_beats_wherever_chunks_end(database):
     recording = read_labelled(database("vfdb") / "424").recording
     shipped = load_annotator()
-    whole, cut = (Pipeline(shipped.finder, shipped.engine, n)(recording) for n in (5000, 65))
+    whole, cut = (Pipeline(shipped.detector, shipped.classifier, n)(recording) for n in (5000, 65))
     vf = [
         each for each in whole.episodes if each.rhythm == "VF" and each.start_s < 1300 < each.end_s
     ]

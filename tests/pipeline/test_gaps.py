@@ -50,7 +50,7 @@ def test_glitches_that_keep_step_with_the_heart_or_lie_beside_a_gap(lead):
     assert np.ptp(bridged(spoilt)[0]) == pytest.approx(np.ptp(steady), rel=0.01)
 
 
-def test_mending_does_not_depend_on_where_a_piece_starts(lead):
+def test_mending_does_not_depend_on_where_a_chunk_starts(lead):
     spoilt, block = with_glitches(lead, FS, 1, 3.5), 10 * frame_length(FS)
     assert_array_equal(
         bridged(spoilt[5 * block :])[0][15 * block :], bridged(spoilt)[0][20 * block :]

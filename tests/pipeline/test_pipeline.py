@@ -6,16 +6,18 @@ import pandas as pd
 import pytest
 
 from ecgnet.databases.simulator import simulate
-from ecgnet.pipeline import batches as groups
+from ecgnet.pipeline import batches
 from ecgnet.pipeline.annotator import load_annotator
+from ecgnet.pipeline.detections import Detections
 from ecgnet.pipeline.pipeline import Pipeline, find_beats
+from ecgnet.pipeline.protocols import BeatClassifier, BeatDetector, Labels
 from ecgnet.threads import cores, threaded_map
 
 
 def test_all_cores_give_what_one_gives(monkeypatch):
-    monkeypatch.setattr(groups, "GROUP_BEATS", 256)
-    recording, shipped = simulate(5, 900).recording, replace(load_annotator(), piece_steps=80)
-    recording.signal[57_000:59_000] = np.nan  # across the end of a piece
+    monkeypatch.setattr(batches, "BATCH_BEATS", 256)
+    recording, shipped = simulate(5, 900).recording, replace(load_annotator(), chunk_steps=80)
+    recording.signal[57_000:59_000] = np.nan  # across the end of a chunk
     done = []
     one, many = (replace(shipped, threads=n)(recording, done.append, waves=True) for n in (1, 3))
     pd.testing.assert_frame_equal(one.to_frame(), many.to_frame(), check_exact=True)
@@ -43,25 +45,27 @@ def test_a_pools_limit_on_threads_is_kept(monkeypatch):
     assert cores() == 1
 
 
-def test_a_finder_and_an_engine_as_first_released_still_serve():
-    class Heights:
-        lead, classes = None, ("N", "V")
+def test_any_detector_and_classifier_that_follow_the_protocols_serve():
+    class Heights(BeatClassifier):
+        classes = ("N", "V")
 
-        def describe(self, piece, beats):
-            return piece.signal[0, beats]
+        def describe(self, chunk, beats):
+            return chunk.signal[0, beats]
 
-        def predict(self, features):
-            return np.where(features > 1.5, "V", "N"), np.full(len(features), 0.4)
+        def classify(self, features, beats_so_far):
+            label = np.where(features > 1.5, "V", "N")
+            return Labels.called(label, np.full(len(features), 0.4), self.classes)
 
-    def finder(piece):
-        return np.flatnonzero(piece.signal[0] > 0.5), np.empty((0, 2), dtype=int)
+    class Threshold(BeatDetector):
+        def detect(self, chunk, screener=None):
+            return Detections(np.flatnonzero(chunk.signal[0] > 0.5))
 
     recording = simulate(0, 400, 100).recording
     recording.signal[:] = 0.1 * np.sin(np.arange(len(recording)))[:, None]
     for lag in range(-3, 4):  # wider than a glitch
         recording.signal[100 + lag :: 100] = 0.4
     recording.signal[100::100] = 0.6
-    beats = Pipeline(finder, Heights(), 50)(recording)
+    beats = Pipeline(Threshold(), Heights(), 50)(recording)
     assert np.array_equal(beats.sample, np.arange(100, 40_000, 100))
     assert (set(beats.label), set(beats.confidence), beats.rhythms) == ({"N"}, {0.4}, None)
-    assert sum(each.is_own.sum() for each in find_beats(recording, finder, None, 50)) == len(beats)
+    assert np.array_equal(find_beats(recording, Threshold()), beats.sample)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ecgnet.decoding.readout import Readout
+from ecgnet.decoding.decoder import DecoderOutput
 from ecgnet.dsp import stretches
 from ecgnet.pipeline.reconcile import reconcile
 from ecgnet.pipeline.screening import screen
@@ -17,12 +17,12 @@ def settled(label="N", poor=(), af=slice(0), no_beat=(), unreadable=(), episodes
     gaps, poor = (np.array(each, dtype=np.int64).reshape(-1, 2) for each in (unreadable, poor))
     sample = SAMPLE[~stretches.inside(SAMPLE, gaps)]
     count = len(sample)
-    readout = Readout(np.full((count, 3), 0.1), np.zeros(count), np.zeros(count))
-    readout = readout._replace(rhythm=np.zeros(count))
-    readout.af[af], readout.no_beat[list(no_beat)] = 0.9, 0.8
+    decoded = DecoderOutput(np.full((count, 3), 0.1), np.zeros(count), np.zeros(count))
+    decoded = decoded._replace(rhythm=np.zeros(count))
+    decoded.af[af], decoded.no_beat[list(no_beat)] = 0.9, 0.8
     ones = np.ones(count)
     beats = Beats(sample, np.full(count, label), ones, FS, gaps, ones, poor, episodes)
-    return reconcile(beats, readout, CLASSES, 10_000)
+    return reconcile(beats, decoded, CLASSES, 10_000)
 
 
 def test_no_beat_is_ectopic_in_poor_signal_or_cut_off():

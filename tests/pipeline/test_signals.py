@@ -204,13 +204,15 @@ def test_twelve_leads_give_the_cardiologists_beats(database):
     assert missed <= 0.005 * total
 
 
-def test_the_result_does_not_depend_on_where_pieces_end():
+def test_the_result_does_not_depend_on_where_chunks_end():
     signal = simulate(2, 1800).recording.signal
     signal = np.tile(signal, (5, 1))  # more beats than are labelled at a time
     signal[200_000:230_000] = np.nan
     shipped, recording = load_annotator(), Recording("long", signal, FS, ("a", "b"))
     with warnings.catch_warnings(action="error"):
-        whole, cut = (Pipeline(shipped.finder, shipped.engine, n)(recording) for n in (5000, 97))
+        whole, cut = (
+            Pipeline(shipped.detector, shipped.classifier, n)(recording) for n in (5000, 97)
+        )
     assert len(whole.sample) > 8192
     assert_alike(cut, whole, 0, labels=1)
     assert np.array_equal(cut.unreadable, whole.unreadable)

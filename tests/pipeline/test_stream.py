@@ -47,7 +47,7 @@ def test_a_real_record_gets_the_files_labels_in_time(database):
     assert max(late[1:]) <= 2.5 * 360
 
 
-def test_results_do_not_depend_on_the_pieces_or_on_an_offset(signal):
+def test_results_do_not_depend_on_the_chunks_or_on_an_offset(signal):
     part = signal[: 30 * FS].astype(float)
     one, other = table(streamed(part, 7)), table(streamed(part, len(part)))
     pd.testing.assert_frame_equal(one, other, check_dtype=False)

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from ecgnet.decoding.readout import ATRIAL_RHYTHMS, SUGGESTED, read_out
+from ecgnet.decoding.decoder import ATRIAL_RHYTHMS, SUGGESTED, decode_beats
 from ecgnet.dsp import stretches
 from ecgnet.pipeline.reconcile import reconcile
 from ecgnet.records.beats import Beats, Episode
@@ -30,12 +30,14 @@ def labelled(labels, atria=(), rr=0.8, poor=(), vf=(), belief=0.99, suggested=No
     features = np.zeros((count, 1, 17), dtype=np.float32)
     features[:, 0, 0], features[:, 0, -2] = np.arange(count), rr
     features[:, 0, SUGGESTED] = np.equal(ATRIAL_RHYTHMS, suggested) if suggested else outputs[:, 6:]
-    readout = read_out(features, lambda x: outputs[x[..., 0, 0].astype(int)], CLASSES, True, True)
-    label, ones = np.array(CLASSES)[readout.probability.argmax(1)], np.ones(count)
+    decoded = decode_beats(
+        features, lambda x: outputs[x[..., 0, 0].astype(int)], CLASSES, True, True
+    )
+    label, ones = np.array(CLASSES)[decoded.probability.argmax(1)], np.ones(count)
     poor = np.array(poor, dtype=int).reshape(-1, 2)
     beats = Beats(sample, label, ones, FS, stretches.NONE, ones, poor, tuple(vf))
-    beats = reconcile(beats, readout, CLASSES, sample[-1] + FS)
-    return named(beats, readout.rhythm, readout.rhythm_confidence, sample[-1] + FS)
+    beats = reconcile(beats, decoded, CLASSES, sample[-1] + FS)
+    return named(beats, decoded.rhythm, decoded.rhythm_confidence, sample[-1] + FS)
 
 
 def names(beats):

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from ecgnet.decoding.readout import ATRIAL_RHYTHMS, Readout, read_out
+from ecgnet.decoding.decoder import ATRIAL_RHYTHMS, decode_beats
 from ecgnet.dsp.leads import weigh_leads
 from ecgnet.errors import EcgnetError
 from ecgnet.features.context import ATRIA, P_WAVE, ROUGHNESS, SHAPE
@@ -202,12 +202,10 @@ class ContextNet(Classifier):
         features = torch.as_tensor(blocks, device=self.temperature.device)
         return self.evidence(features).detach().float().cpu().numpy()
 
-    def read_out(self, features: np.ndarray) -> Readout:
-        return read_out(features, self.score, self.classes, self.rhythms, self.names_rhythms)
-
     def predict(self, features: Tensor) -> tuple[Tensor, Tensor]:
-        probability = self.read_out(features.cpu().numpy()).probability
-        confidence, index = torch.as_tensor(probability, device=features.device).max(-1)
+        flags = self.rhythms, self.names_rhythms
+        decoded = decode_beats(features.cpu().numpy(), self.score, self.classes, *flags)
+        confidence, index = torch.as_tensor(decoded.probability, device=features.device).max(-1)
         return index, confidence
 
     def _squash(self, wave: Tensor) -> Tensor:

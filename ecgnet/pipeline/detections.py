@@ -1,6 +1,6 @@
-"""Reading a piece with the learned detector: its beats, its quality second by second, and VF.
+"""Reading a chunk with the learned detector: its beats, its quality second by second, and VF.
 
-Every decision rests on the seconds around it, so none depends on where pieces end.
+Every decision rests on the seconds around it, so none depends on where chunks end.
 """
 
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ecgnet.decoding.frames import BLOCK, LIKELY_NOISE, Frames, candidates, decode, noisy_stretches
 from ecgnet.dsp import stretches
 from ecgnet.dsp.working_rate import WORKING_FS, ratio
-from ecgnet.pipeline.chunks import Piece
+from ecgnet.pipeline.chunks import Chunk
 from ecgnet.pipeline.screening import CLOSEST_S, FAINTEST, SURE, WEAK, screen
 
 # Probabilities, and lengths in seconds.
@@ -26,14 +26,14 @@ LONG_INTERVAL = 1.9  # would be reported as a pause, so its signal must be beyon
 CALM = 0.3  # of the slope of the QRS complexes around it
 
 
-# A piece, its detections and (windows, length) indices of those, to the probability that each is no
+# A chunk, its detections and (windows, length) indices of those, to the probability that each is no
 # beat.
-Screener = Callable[[Piece, np.ndarray, np.ndarray], np.ndarray]
+Screener = Callable[[Chunk, np.ndarray, np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
-class Grades:
-    """Of a piece. Stretches count its samples; probabilities are of each second."""
+class SignalQuality:
+    """Of a chunk. Stretches count its samples; probabilities are of each second."""
 
     second: float  # samples
     poor_probability: np.ndarray
@@ -41,7 +41,7 @@ class Grades:
     poor: np.ndarray
     vf: np.ndarray
 
-    def quality(self, samples: np.ndarray) -> np.ndarray:
+    def at(self, samples: np.ndarray) -> np.ndarray:
         seconds = np.arange(len(self.poor_probability)) + 0.5
         return 1 - np.interp(samples / self.second, seconds, self.poor_probability)
 
@@ -51,17 +51,19 @@ class Grades:
 
 
 @dataclass(frozen=True)
-class Scan:
+class Detections:
+    """What a detector makes of a chunk, in its samples."""
+
     beats: np.ndarray
     noisy: np.ndarray = field(default_factory=lambda: stretches.NONE)  # and nothing but noise
-    grades: Grades | None = None
+    quality: SignalQuality | None = None
     refine: bool = False  # the times are to be put on the R peaks
 
 
-def read_frames(frames: Frames, piece: Piece, screener: Screener | None) -> Scan:
-    fs, length = piece.fs, piece.signal.shape[1]
+def read_frames(frames: Frames, chunk: Chunk, screener: Screener | None) -> Detections:
+    fs, length = chunk.fs, chunk.signal.shape[1]
     if frames.poor is None or frames.vf is None:
-        return Scan(*decode(frames.presence, frames.offset, frames.noise, fs, length))
+        return Detections(*decode(frames.presence, frames.offset, frames.noise, fs, length))
     second = WORKING_FS / ratio(fs)
     seconds = max(round(length / second), 1)  # beyond them the signal was only filled up
     poor, vf = (
@@ -88,13 +90,13 @@ def read_frames(frames: Frames, piece: Piece, screener: Screener | None) -> Scan
         possible &= (noise < 0) | (strength > WEAK)
         beats, strength = beats[possible], strength[possible]
         is_noisy = poor[(beats / second).astype(int).clip(max=seconds - 1)] > NOISY
-        beats = screen(beats, strength, is_noisy, fs, partial(screener, piece, beats))
+        beats = screen(beats, strength, is_noisy, fs, partial(screener, chunk, beats))
     is_poor = _closed(poor > POOR, POOR_HOLE)
     is_noise = np.repeat(frames.noise > LIKELY_NOISE, BLOCK // WORKING_FS)
     for index in np.flatnonzero(np.diff(beats) > LONG_INTERVAL * fs):
         pair = beats[index : index + 2]
         between = slice(*np.rint(pair / second).astype(int))
-        if not _is_calm(piece, pair):
+        if not _is_calm(chunk, pair):
             is_poor[between] |= poor[between] > DOUBTFUL
         elif poor[between].mean() < POOR:  # no beat can hide in it, so it is judged as a whole
             is_poor[between] = False
@@ -104,13 +106,14 @@ def read_frames(frames: Frames, piece: Piece, screener: Screener | None) -> Scan
             lost = stretches.without(lost[None], fibrillation)
             noisy = stretches.merge(np.vstack([noisy, lost]))
             is_poor[between] = False
-    return Scan(beats, noisy, Grades(second, poor, vf, in_samples(is_poor), fibrillation), True)
+    quality = SignalQuality(second, poor, vf, in_samples(is_poor), fibrillation)
+    return Detections(beats, noisy, quality, refine=True)
 
 
-def _is_calm(piece: Piece, pair: np.ndarray) -> bool:
+def _is_calm(chunk: Chunk, pair: np.ndarray) -> bool:
     """Whether nothing steep lies between one beat's T wave and the next one's P wave."""
-    (first, last), qrs = np.rint(pair * ratio(piece.fs)).astype(int), WORKING_FS // 15
-    part = piece.working[:, max(first - qrs, 0) : last + qrs]
+    (first, last), qrs = np.rint(pair * ratio(chunk.fs)).astype(int), WORKING_FS // 15
+    part = chunk.working[:, max(first - qrs, 0) : last + qrs]
     slope = np.abs(part[:, 2:] - part[:, :-2]).sum(0)
     between = slope[qrs + WORKING_FS // 2 : -qrs - round(0.3 * WORKING_FS)]
     return bool(between.max() < CALM * min(slope[: 2 * qrs].max(), slope[-2 * qrs :].max()))

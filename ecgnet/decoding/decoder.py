@@ -32,7 +32,7 @@ POSSIBLE_V, LIKELY_V, CERTAIN_V = 0.25, 0.8, 0.95
 SUGGESTED = slice(-2 - 2 * len(ATRIAL_RHYTHMS), -2 - len(ATRIAL_RHYTHMS))
 
 
-class Readout(NamedTuple):
+class DecoderOutput(NamedTuple):
     probability: np.ndarray  # (beats, classes)
     no_beat: np.ndarray | None = None  # the probability that it is an artefact
     af: np.ndarray | None = None  # the probability of AF within an episode, and 0 outside
@@ -41,14 +41,14 @@ class Readout(NamedTuple):
     rhythm_confidence: np.ndarray | None = None
 
 
-def read_out(
+def decode_beats(
     features: np.ndarray,
     score: Score,
     classes: Sequence[str],
     rhythms: bool,
     names_rhythms: bool = False,
     beats_so_far: int = 0,
-) -> Readout:
+) -> DecoderOutput:
     """Of consecutive beats, which may be the last of `beats_so_far`. The net's outputs are as
     ContextNet's flags of the same names say.
     """
@@ -60,7 +60,7 @@ def read_out(
     outputs = np.repeat(outputs, np.diff(read, append=len(rr)), axis=0)
     probability, rest = outputs[:, : len(classes)].copy(), outputs[:, len(classes) :]
     if not rhythms:
-        return Readout(extend_tachycardias(probability, rr, classes))
+        return DecoderOutput(extend_tachycardias(probability, rr, classes))
     no_beat, rhythm, confidence = rest[:, 0].copy(), None, None
     is_sinus = warmed_up(rr)
     if names_rhythms:
@@ -85,7 +85,7 @@ def read_out(
             least = either * confidence * np.isin(rhythm, [ATRIAL, JUNCTIONAL])
             probability[:, early] = np.maximum(probability[:, early], least)
         probability[:, normal] = either - probability[:, early]
-    return Readout(probability, no_beat, af, embedding, rhythm, confidence)
+    return DecoderOutput(probability, no_beat, af, embedding, rhythm, confidence)
 
 
 def _drop_doubtful_runs(ventricular: np.ndarray) -> None:
