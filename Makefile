@@ -7,7 +7,7 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11 python3
 TORCH ?= torch==2.13.0
 BIN := .venv/bin
 
-.PHONY: run test install reproduce bench weights
+.PHONY: run test install reproduce bench bench-cuda weights
 
 run: install
 	$(BIN)/python train.py model=inan features=wt4_ir
@@ -37,6 +37,9 @@ bench: install
 	$(BIN)/python scripts/bench_beat_times.py
 	$(BIN)/python scripts/bench_live.py
 	$(BIN)/python scripts/bench_review.py
+
+bench-cuda: install
+	$(BIN)/python scripts/bench_cuda.py
 
 weights: install
 	$(BIN)/python scripts/build_weights.py
