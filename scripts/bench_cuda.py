@@ -121,13 +121,17 @@ def precisions(bench: Bench) -> str:
         return cells
 
     jobs: list[tuple[str, Sequence[str], list[str]]] = []
+    cells = {}
     for model in bench.models:
         words = _brief(model)
-        if any(".training." in word for word in words):  # several nets take longest, so go first
+        if "optimizer=none" in words:
+            jobs.append((model, PRECISIONS[:1], words))
+            cells |= {(model, kind): "closed form" for kind in PRECISIONS[1:]}
+        elif any(".training." in word for word in words):  # several nets take longest, so go first
             jobs[:0] = [(model, [kind], words) for kind in PRECISIONS]
         else:
             jobs.append((model, PRECISIONS, words))
-    cells = {key: cell for found in bench.pool.map(run, jobs) for key, cell in found.items()}
+    cells |= {key: cell for found in bench.pool.map(run, jobs) for key, cell in found.items()}
     rows = ([f"`{m}`", *(cells.get((m, p), "FAILED") for p in PRECISIONS)] for m in bench.models)
     return table(["Training loss of", *PRECISIONS], rows)
 
@@ -139,7 +143,9 @@ def _brief(model: str) -> list[str]:
     words += [*BRIEF, f"++trainer.limit_train_batches={STEPS}"]
     if model == "net":
         words.append("model.net._target_=ecgnet.nn.ResNet")
-    if "lr" not in config.optimizer and not config.optimizer["_target_"].endswith("NoSteps"):
+    if config.optimizer["_target_"].endswith("NoSteps"):
+        words.append("optimizer=none")
+    elif "lr" not in config.optimizer:
         words += ["optimizer=adam", "data.batch_size=64"]  # second-order ones need float32
     for part in ("detector", "delineator", "features"):
         if "training" in config[part]:
