@@ -27,7 +27,7 @@ from ecgnet.decoding.frames import strongest
 from ecgnet.detection.li import LiDetector
 from ecgnet.readers.labelled import read_labelled
 from ecgnet.records.annotations import Annotations
-from ecgnet.scoring.ec57 import Comparison, compare
+from ecgnet.scoring.ec57 import BeatComparison, compare
 
 FS = 360
 ENOUGH_S = 0.3  # a quicker call is repeated for so long, and its best time counts
@@ -91,7 +91,7 @@ def main() -> None:
         methods[f"`model={run.name}`"] = partial(ecgnet.annotate, fs=FS, model=run)
     if hasattr(os, "sched_setaffinity"):  # openecg has no setting for its threads
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    seconds, scores = dict.fromkeys(methods, 0.0), dict.fromkeys(methods, Comparison())
+    seconds, scores = dict.fromkeys(methods, 0.0), dict.fromkeys(methods, BeatComparison())
     for name in DS2:
         record = read_labelled(database_folder("mitdb") / name)
         lead = record.recording.signal[:, 0].astype(np.float64)

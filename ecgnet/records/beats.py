@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ecgnet.records.annotations import Annotations
+from ecgnet.records.annotations import SHUTDOWN, Annotations
 from ecgnet.records.labels import EC57, wfdb_symbols
 from ecgnet.records.rhythm_marks import NOTE_OF_RHYTHM
 from ecgnet.records.rhythms import RHYTHM_NAMES
@@ -134,18 +134,29 @@ class Beats:
         return pandas.DataFrame(self.columns())
 
     def as_annotations(self) -> Annotations:
-        """The beats as WFDB annotations, with MIT-BIH's marks for their rhythms."""
-        symbols, marks = wfdb_symbols(self.label), self._rhythm_marks()
+        """The beats as WFDB annotations, with marks for their rhythms and for shutdown.
+
+        Each unreadable stretch is a shutdown. A rhythm's mark at either of its ends is put outside
+        the pair of ~, so that nothing comes between them.
+        """
+        starts, stops = self.unreadable.reshape(-1, 2).T.tolist()
+        marks = [
+            *((stop, "~", "", 0) for stop in stops),
+            *((round(at_s * self.fs), *mark, 0) for at_s, *mark in self._rhythm_marks()),
+            *((start, "~", "", SHUTDOWN) for start in starts),
+        ]
+        symbols = wfdb_symbols(self.label)
         if not marks:
             return Annotations(self.sample, symbols, self.fs)
-        seconds, symbol, note = map(np.array, zip(*marks, strict=True))
-        times = np.rint(seconds * self.fs).astype(np.int64)
+        marks.sort(key=lambda mark: mark[0])
+        times, symbol, note, subtype = map(np.array, zip(*marks, strict=True))
         places = np.searchsorted(self.sample, times)
         return Annotations(
             np.insert(self.sample, places, times),
             np.insert(symbols, places, symbol),
             self.fs,
             np.insert(np.zeros(len(self), dtype=note.dtype), places, note),
+            np.insert(np.zeros(len(self), dtype=np.int8), places, subtype),
         )
 
     def columns(self) -> dict[str, np.ndarray]:

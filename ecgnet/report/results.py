@@ -8,13 +8,13 @@ from pathlib import Path
 
 from ecgnet.errors import EcgnetWarning
 from ecgnet.files import write_text
+from ecgnet.records.annotations import write_annotations
 from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Source
 from ecgnet.results.summary import Summary, summarise
 from ecgnet.results.time_of_day import WallClock
 from ecgnet.results.variability import hrv
 from ecgnet.results.writers import (
-    write_annotations,
     write_beats,
     write_episodes,
     write_hrv,

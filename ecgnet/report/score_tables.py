@@ -1,11 +1,13 @@
 """Scores as plain text. No column is ever cut or wrapped, whatever the terminal's width."""
 
 from collections.abc import Mapping, Sequence
-from itertools import product
+from itertools import product, starmap
 from typing import Any
 
 from ecgnet.scoring.ec57 import CLASSES, KINDS, MEASURES
 from ecgnet.scoring.episodes import MEASURES as EPISODE_MEASURES
+from ecgnet.scoring.shutdown import RATIOS as SHUTDOWN_RATIOS
+from ecgnet.scoring.ventricular_runs import RATIOS as RUN_RATIOS
 
 Result = Mapping[str, Any]
 _EPISODE_TITLES = {
@@ -13,17 +15,24 @@ _EPISODE_TITLES = {
     "af_ec57": "AF episodes by EC57, for which flutter is not AF",
     "vf": "VF episodes, flutter included",
 }
+_RUN_TITLES = {"couplets": "Couplet", "short": "Short", "long": "Long"}
 _EPISODE_COLUMNS = ["Reference", "Test", "Episode Se", "Episode +P", "Time Se", "Time +P"]
 
 
 def score_tables(result: Result, names: Sequence[str]) -> str:
     """What `ecgnet score` prints. `names` are those of the one or two annotators."""
     annotators = zip(names, [result, result.get("against")], strict=False)
-    episodes = [part for name, each in annotators if each for part in _episodes(result, each, name)]
+    beyond_beats = [
+        part
+        for name, each in annotators
+        if each
+        for tables in (_runs, _shutdown, _episodes)
+        for part in tables(result, each, name)
+    ]
     has_beats = any(each["qrs"]["f1"] is not None for each in result["records"].values())
     if not has_beats and any(result["gross"].get(kind) for kind in ("af", "vf")):
-        return "\n\n".join(["The references mark no beats, so none is scored.", *episodes])
-    return "\n\n".join([*_beat_tables(result, names), *episodes])
+        return "\n\n".join(["The references mark no beats, so none is scored.", *beyond_beats])
+    return "\n\n".join([*_beat_tables(result, names), *beyond_beats])
 
 
 def _beat_tables(result: Result, names: Sequence[str]) -> list[str]:
@@ -53,6 +62,50 @@ def _beat_tables(result: Result, names: Sequence[str]) -> list[str]:
     if "against" in result:
         parts += [f"Gross metrics of A, {names[0]}, and B, {names[1]}:", _paired_table(result)]
     return parts
+
+
+def _runs(result: Result, annotator: Result, name: str) -> list[str]:
+    """A row for each record in which either side has a couplet or a run."""
+    if not (gross := annotator["gross"]["v_runs"]):
+        return []
+    if not any(each["reference"] + each["test"] for each in gross.values()):
+        return [f"{name}: no ventricular couplets or runs, on either side."]
+
+    def fractions(runs: Result) -> list[str]:
+        pairs = product(runs.values(), RUN_RATIOS.values())
+        return [f"{counts[part]:,}/{counts[whole]:,}" for counts, (part, whole) in pairs]
+
+    columns = list(product(_RUN_TITLES, RUN_RATIOS))
+    rows = [["Record", *(f"{_RUN_TITLES[kind]} {MEASURES[key]}" for kind, key in columns)]]
+    for record, each in annotator["records"].items():
+        if each["v_runs"] and any(any(counts.values()) for counts in each["v_runs"].values()):
+            rows.append([record + "*" * (record in result["left_out"]), *fractions(each["v_runs"])])
+    rows += [[], ["Sum", *fractions(gross)]]
+    for statistic in ("gross", "average"):
+        runs = annotator[statistic]["v_runs"]
+        rows.append([statistic.title(), *(_number(runs[kind][key]) for kind, key in columns)])
+    title = "ventricular couplets, short runs (3 to 5 beats) and long runs"
+    return [f"{name}: {title}, from {result['start_s']:g} s on.", _aligned(rows)]
+
+
+def _shutdown(result: Result, annotator: Result, name: str) -> list[str]:
+    """A row for each record that the annotator calls unreadable for some time."""
+    down = {
+        record + "*" * (record in result["left_out"]): each["shutdown"]
+        for record, each in annotator["records"].items()
+        if each["shutdown"]["total_s"]
+    }
+    if not down:
+        return [f"{name}: no shutdown is marked."]
+
+    def row(title: str, each: Result) -> list[str]:
+        missed = (_number(each[key]) for key in SHUTDOWN_RATIOS)
+        return [title, f"{each['total_s']:,.1f}", *missed]
+
+    rows = [["Record", "Seconds", *(f"{kind} missed" for kind in ("Beats", *"NSVF"))]]
+    rows += [*starmap(row, down.items()), [], row("Gross", annotator["gross"]["shutdown"])]
+    title = "shutdown, and the beats missed during it in percent"
+    return [f"{name}: {title}, from {result['start_s']:g} s on.", _aligned(rows)]
 
 
 def _episodes(result: Result, annotator: Result, name: str) -> list[str]:

@@ -84,17 +84,23 @@ class BeatComparison:
 
 def compare(reference: Annotations, test: Annotations, start_s: float = START_S) -> BeatComparison:
     """Score one record from `start_s` on. `test` may be at another rate than `reference`."""
-    fs, episodes = reference.fs, _flutter_episodes(reference)
-    reference, test = reference.beats(), test.beats()
-    counted = ~_within(reference.sample, episodes)
+    fs, episodes = reference.fs, flutter_episodes(reference)
+    reference, test = scored_beats(reference), test.beats()
     test_sample = np.floor(test.sample * (fs / test.fs) + 0.5).astype(np.int64)
-    i, j = _align(reference.sample[counted], test_sample, _samples(start_s, fs), fs)
-    rows = np.append(EC57.encode(reference.symbol[counted]), _NO_BEAT)[i]
+    i, j = _align(reference.sample, test_sample, in_samples(start_s, fs), fs)
+    rows = np.append(EC57.encode(reference.symbol), _NO_BEAT)[i]
     columns = np.append(EC57.encode(test.symbol), _NO_BEAT)[j]
     excused = (i == _NO_BEAT) & np.append(_within(test_sample, episodes), False)[j]
     comparison = BeatComparison()
     np.add.at(comparison.matrix, (rows[~excused], columns[~excused]), 1)
     return comparison
+
+
+def scored_beats(annotations: Annotations) -> Annotations:
+    """The beats outside ventricular flutter and fibrillation."""
+    beats = annotations.beats()
+    kept = ~_within(beats.sample, flutter_episodes(annotations))
+    return Annotations(beats.sample[kept], beats.symbol[kept], beats.fs)
 
 
 def match_beats(
@@ -130,7 +136,7 @@ def _align(
     reference: np.ndarray, test: np.ndarray, start: int, fs: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Every beat from `start` on, once: its index in each list, or _NO_BEAT in one of them."""
-    window = _samples(WINDOW_S, fs)
+    window = in_samples(WINDOW_S, fs)
     i, j = int(np.searchsorted(reference, start)), int(np.searchsorted(test, start))
     # Each list ends in beats at infinity, which pair with nothing and rival nothing.
     ref, found = ([*times.tolist(), math.inf, math.inf] for times in (reference, test))
@@ -158,7 +164,7 @@ def _align(
     return pairs[:, 0], pairs[:, 1]
 
 
-def _flutter_episodes(reference: Annotations) -> list[tuple[int, float]]:
+def flutter_episodes(reference: Annotations) -> list[tuple[int, float]]:
     """From each [ to the next ], or to the end if there is none."""
     ends = reference.sample[reference.symbol == "]"]
     return [
@@ -174,8 +180,5 @@ def _within(samples: np.ndarray, episodes: list[tuple[int, float]]) -> np.ndarra
     return inside
 
 
-def _samples(seconds: float, fs: float) -> int:
+def in_samples(seconds: float, fs: float) -> int:
     return math.floor(seconds * fs + 0.5)
-
-
-Comparison = BeatComparison  # as released

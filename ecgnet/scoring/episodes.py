@@ -9,6 +9,7 @@ from ecgnet.dsp import stretches
 from ecgnet.records.annotations import Annotations
 from ecgnet.records.rhythm_marks import RHYTHM_OF_NOTE
 from ecgnet.records.rhythms import RHYTHM_NAMES
+from ecgnet.scoring.ratios import pool, with_ratios
 
 # Opens the file of a model that knows only these two, so that no mark means "none found".
 ASSESSED = "rhythms assessed: AF VF"
@@ -24,7 +25,8 @@ _COUNTS = ("reference", "found", "test", "true", "reference_s", "test_s", "overl
 EPISODE_KINDS = ("af", "af_ec57", "vf")
 # MIT-BIH's marks do not tell these rhythms from the ones that they are scored as.
 _SCORED_AS = {"ectopic_atrial": "sinus", "wenckebach": "av_block"}
-SCORED_RHYTHMS = tuple(name for name in RHYTHM_NAMES if name not in {*_SCORED_AS, "noise"})
+_UNNAMED = ("noise", "undetermined")  # in a reference such time is left out; in a test, a miss
+SCORED_RHYTHMS = tuple(name for name in RHYTHM_NAMES if name not in {*_SCORED_AS, *_UNNAMED})
 
 
 def marked_rhythms(annotations: Annotations, length: int) -> dict[str, np.ndarray] | None:
@@ -39,15 +41,18 @@ def marked_rhythms(annotations: Annotations, length: int) -> dict[str, np.ndarra
     if not (is_change | is_bracket).any():
         return None
 
-    def until_next(is_mark: np.ndarray, opens: np.ndarray) -> np.ndarray:
-        times = np.append(sample[is_mark], length).clip(max=length)
-        return stretches.merge(np.column_stack([times[:-1], times[1:]])[opens])
-
     names = np.array([RHYTHM_OF_NOTE.get(note.strip(" \0"), "") for note in notes[is_change]], str)
-    found = {name: until_next(is_change, names == name) for name in RHYTHM_NAMES}
+    changes = sample[is_change]
+    found = {name: until_next(changes, names == name, length) for name in RHYTHM_NAMES}
     if is_bracket.any():
-        found["VF"] = until_next(is_bracket, symbol[is_bracket] == "[")
+        found["VF"] = until_next(sample[is_bracket], symbol[is_bracket] == "[", length)
     return found
+
+
+def until_next(marks: np.ndarray, opens: np.ndarray, length: int) -> np.ndarray:
+    """From each of the `marks` that `opens` a stretch to the next mark, or to `length` samples."""
+    times = np.append(marks, length).clip(max=length)
+    return stretches.merge(np.column_stack([times[:-1], times[1:]])[opens])
 
 
 def marked_episodes(annotations: Annotations, length: int) -> dict[str, np.ndarray] | None:
@@ -66,7 +71,7 @@ def compare_episodes(
 ) -> dict[str, dict[str, float] | None]:
     """The counts of each of `EPISODE_KINDS` from `start_s` on; None if the reference cannot tell.
 
-    The record has `length` samples, or else ends with the last mark of either file.
+    The record has `length` of the reference's samples, or else ends with either file's last mark.
     """
     counts: dict[str, dict[str, float] | None] = dict.fromkeys(EPISODE_KINDS)
     truth, found = _both_sides(reference, test, start_s, length)
@@ -90,7 +95,7 @@ def compare_rhythms(
     if not all("+" in each.symbol for each in (reference, test)) or _knows_only_af_and_vf(test):
         return None
     truth, found = _both_sides(reference, test, start_s, length)
-    named = _union(truth, *set(truth) - {"noise"})
+    named = _union(truth, *set(truth).difference(_UNNAMED))
     counts = {}
     for name in SCORED_RHYTHMS:
         names = [each for each in RHYTHM_NAMES if _SCORED_AS.get(each, each) == name]
@@ -102,24 +107,17 @@ def compare_rhythms(
 
 def episode_figures(counts: Mapping[str, float] | None) -> dict[str, Any] | None:
     """The counts with their measures, in percent; None where one is undefined."""
-    if counts is None:
-        return None
-    return dict(counts) | {
-        measure: 100 * counts[part] / counts[whole] if counts[whole] else None
-        for measure, (part, whole) in MEASURES.items()
-    }
+    return None if counts is None else with_ratios(counts, MEASURES)
 
 
 def pool_episodes(records: list[dict[str, Any] | None]) -> tuple[Any, Any]:
     """The gross and the average metrics of the records that were scored; None if none was."""
-    scored = [metrics for metrics in records if metrics]
-    if not scored:
-        return None, None
-    average = {}
-    for measure in MEASURES:
-        values = [metrics[measure] for metrics in scored if metrics[measure] is not None]
-        average[measure] = sum(values) / len(values) if values else None
-    return episode_figures({key: sum(each[key] for each in scored) for key in _COUNTS}), average
+    return pool(records, MEASURES)
+
+
+def last_mark_s(*files: Annotations) -> float:
+    """Where a record without a header is taken to end."""
+    return max(((each.sample[-1] + 1) / each.fs for each in files if len(each)), default=0)
 
 
 def _knows_only_af_and_vf(annotations: Annotations) -> bool:
@@ -130,8 +128,7 @@ def _both_sides(
     reference: Annotations, test: Annotations, start_s: float, length: int | None
 ) -> list[dict[str, np.ndarray]]:
     """The rhythms of each from `start_s` on, in the reference's samples."""
-    ends = [(each.sample[-1] + 1) / each.fs for each in (reference, test) if len(each)]
-    end_s = length / reference.fs if length else max(ends, default=0)
+    end_s = length / reference.fs if length else last_mark_s(reference, test)
     sides = []
     for each in (reference, test):
         marked = marked_rhythms(each, round(end_s * each.fs)) or {}

@@ -9,7 +9,8 @@ from typing import Any
 
 from ecgnet.databases.locations import PACED
 from ecgnet.errors import EcgnetError, EcgnetWarning
-from ecgnet.records.annotations import Annotations, header_length, read_annotations
+from ecgnet.records.annotations import Annotations, header_duration_s, header_rate, read_annotations
+from ecgnet.scoring import shutdown
 from ecgnet.scoring.bootstrap import DRAWS, Bootstrap, bootstrap
 from ecgnet.scoring.ec57 import START_S, BeatComparison, compare, summarise
 from ecgnet.scoring.episodes import (
@@ -19,10 +20,13 @@ from ecgnet.scoring.episodes import (
     compare_episodes,
     compare_rhythms,
     episode_figures,
+    last_mark_s,
     pool_episodes,
 )
+from ecgnet.scoring.ratios import pool, with_ratios
+from ecgnet.scoring.ventricular_runs import compare_runs, pool_runs
 
-FORMAT = 3
+FORMAT = 4
 
 
 def score(
@@ -40,7 +44,7 @@ def score(
     draws: int = DRAWS,
     seed: int = 0,
 ) -> dict[str, Any]:
-    """Compare WFDB annotation files with references: beats by ANSI/AAMI EC57, and rhythms.
+    """Compare WFDB annotation files with references: beats, runs and rhythms by ANSI/AAMI EC57.
 
     Parameters
     ----------
@@ -65,10 +69,11 @@ def score(
     -------
     dict
         What `ecgnet score --json` prints. "records", "gross" and "average" each hold counts and
-        percentages for the beats ("qrs", "veb", "sveb") and the episodes: "af" with flutter
-        counted in, "af_ec57" without, "vf", and each rhythm under "rhythms". These are None
-        where either side does not mark them. "intervals" are those of the beats' metrics. A
-        second annotator's metrics are in "against", and the differences in "paired".
+        percentages for the beats ("qrs", "veb", "sveb"), ventricular couplets and runs
+        ("v_runs"), the time that the test calls unreadable ("shutdown"), and the episodes: "af"
+        with flutter counted in, "af_ec57" without, "vf", and each rhythm under "rhythms". These
+        are None where either side does not mark them. "intervals" are those of the beats'
+        metrics. A second annotator's metrics are in "against", and the differences in "paired".
 
     Examples
     --------
@@ -95,9 +100,12 @@ def score(
     if paced or records is not None or left_out == names:
         left_out = []
 
+    # A file that states no rate counts the record's frames, whatever the reference file counts.
+    rates = {name: header_rate(truth.folder / name) or references[name].fs for name in names}
+
     results, resampled = [], []
     for files in annotators:
-        tests = {name: files.read(name, references[name].fs) for name in names}
+        tests = {name: files.read(name, rates[name]) for name in names}
         comparisons = {
             name: _compare(files.path(name), references[name], tests[name], start_s)
             for name in names
@@ -106,8 +114,8 @@ def score(
         summary, draw = with_intervals(pooled, draws, seed)
         results.append(summary | {"records": summarise(comparisons)["records"]})
         resampled.append(draw)
-        _add_episodes(results[-1], truth, references, tests, start_s)
-        _pool_episodes(results[-1], list(pooled))
+        _add_runs_and_episodes(results[-1], truth, references, tests, start_s)
+        _pool_runs_and_episodes(results[-1], list(pooled))
     result = {"format": FORMAT, "start_s": start_s, **results[0], "left_out": left_out}
     if len(results) > 1:
         ours, theirs = resampled
@@ -125,7 +133,7 @@ def with_intervals(
     return summarise(comparisons) | {"intervals": resampled and resampled.intervals()}, resampled
 
 
-def _add_episodes(
+def _add_runs_and_episodes(
     result: dict[str, Any],
     truth: "_Files",
     references: dict[str, Annotations],
@@ -134,16 +142,25 @@ def _add_episodes(
 ) -> None:
     result["rhythms_assessed"] = is_assessed = any(map(assesses_rhythms, tests.values()))
     for name, record in result["records"].items():
-        sides = references[name], tests[name], start_s, header_length(truth.folder / name)
+        reference, test = references[name], tests[name]
+        duration_s = header_duration_s(truth.folder / name) or last_mark_s(reference, test)
+        sides = reference, test, start_s, round(duration_s * reference.fs)
+        has_beats = not _marks_only_rhythms(reference)
+        record["v_runs"] = compare_runs(reference, test, start_s) if has_beats else None
+        down = shutdown.count_shutdown(reference, test, start_s, duration_s)
+        record["shutdown"] = with_ratios(down, shutdown.RATIOS)
         for kind, counts in compare_episodes(*sides).items():
             record[kind] = episode_figures(counts) if is_assessed else None
         rhythms = compare_rhythms(*sides)
         record["rhythms"] = {k: episode_figures(v) for k, v in rhythms.items()} if rhythms else None
 
 
-def _pool_episodes(result: dict[str, Any], pooled: list[str]) -> None:
+def _pool_runs_and_episodes(result: dict[str, Any], pooled: list[str]) -> None:
     records = [result["records"][name] for name in pooled]
     gross, average = result["gross"], result["average"]
+    gross["v_runs"], average["v_runs"] = pool_runs(record["v_runs"] for record in records)
+    down = [record["shutdown"] for record in records]
+    gross["shutdown"], average["shutdown"] = pool(down, shutdown.RATIOS)
     for kind in EPISODE_KINDS:
         gross[kind], average[kind] = pool_episodes([record[kind] for record in records])
     named = [record["rhythms"] for record in records if record["rhythms"]]
@@ -237,7 +254,7 @@ def _marks_only_rhythms(reference: Annotations) -> bool:
 
 def _is_paced(name: str, reference: Annotations) -> bool:
     """Other databases have records of the same names."""
-    return name in PACED and reference.fs == 360 and "/" in reference.symbol
+    return name in PACED and "/" in reference.symbol
 
 
 def _some(names: list[str]) -> str:

@@ -19,9 +19,8 @@ from ecgnet.dsp.noise import add_noise
 from ecgnet.models.base import Batch
 from ecgnet.optim.gradient import NoSteps
 from ecgnet.readers.labelled import LabelledRecord
-from ecgnet.records.annotations import Annotations
+from ecgnet.records.annotations import Annotations, write_annotations
 from ecgnet.records.labels import UNSCORED, wfdb_symbols
-from ecgnet.results.writers import write_annotations
 from ecgnet.scoring.ec57 import compare, summarise
 from ecgnet.scoring.episodes import compare_episodes, episode_figures, pool_episodes
 from ecgnet.scoring.figures import confusion, figures

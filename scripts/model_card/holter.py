@@ -16,14 +16,16 @@ from ecgnet.readers.labelled import LabelledRecord, read_recording
 from ecgnet.records.beats import Beats
 from ecgnet.records.labels import EC57
 from ecgnet.scoring.bootstrap import bootstrap
-from ecgnet.scoring.ec57 import KINDS, Comparison, compare, match_beats
+from ecgnet.scoring.ec57 import KINDS, START_S, BeatComparison, compare, match_beats
 from ecgnet.scoring.episodes import compare_episodes, marked_episodes
-from model_card import Model, length, overlap, print_table, share
+from ecgnet.scoring.ventricular_runs import RATIOS, RunCounts, compare_runs, pool_runs
+from model_card import Model, length, of, overlap, print_table, share
 
-Scores = dict[str, Comparison]  # by record
+Scores = dict[str, BeatComparison]  # by record
 CLEAN = "both leads"
 CONFIDENCES = (0, 0.6, 0.8, 0.9, 0.99, 1.001)
 AF_KINDS = {"af": "AF and flutter time Se, +P", "af_ec57": "AF by EC57"}
+RUNS = ("couplets", "runs of 3 to 5", "runs of 6 or more")
 SIDES = ("reference", "test")
 # The record with the most S beats, in each database.
 DOMINANT = {"mitdb": "232", "svdb": "865"}
@@ -33,6 +35,7 @@ def measure(models: Sequence[Model]) -> None:
     noise = read_recording(database_folder("nstdb") / "em")
     scores: dict[str, dict[str, Scores]] = defaultdict(lambda: defaultdict(dict))
     rhythms: dict[str, Counter[str]] = defaultdict(Counter)
+    runs: dict[str, dict[str, list[RunCounts]]] = defaultdict(lambda: defaultdict(list))
     outcomes = []
     for model in models:
         for database, record in model.records:
@@ -47,6 +50,7 @@ def measure(models: Sequence[Model]) -> None:
                 beats = model.annotator(each.recording)
                 found = beats.as_annotations()
                 scores[database][name][record.name] = compare(each.annotations, found)
+                runs[database][name].append(compare_runs(each.annotations, found, START_S))
                 rhythms[name].update(_rhythm_counts(each, beats))
                 if name == CLEAN:
                     outcomes.append(_outcomes(record, beats))
@@ -57,6 +61,8 @@ def measure(models: Sequence[Model]) -> None:
             by_condition[f"both, without {dominant}"] = rest
         header = [database, "QRS F1", *(f"{k} {m}" for k in "VS" for m in ("Se, +P", "F1"))]
         print_table(header, [[name, *_gross(each)] for name, each in by_condition.items()])
+        header = [database, *(f"V {kind} {measure}" for kind in RUNS for measure in ("Se", "+P"))]
+        print_table(header, [[name, *_run_cells(each)] for name, each in runs[database].items()])
         rows = [[name, *_errors(each)] for name, each in sorted(clean.items())]
         print_table(["Record", "Beats", "V", "S"], rows)
     header = ["mitdb", *AF_KINDS.values(), "False AF", "False block", "S in AF", "False S", "Poor"]
@@ -123,7 +129,10 @@ def _outcomes(record: LabelledRecord, beats: Beats) -> np.ndarray:
 
 
 def _gross(scores: Scores) -> list[str]:
-    total, intervals = sum(scores.values(), Comparison()), bootstrap(scores).intervals()["gross"]
+    total, intervals = (
+        sum(scores.values(), BeatComparison()),
+        bootstrap(scores).intervals()["gross"],
+    )
     cells = []
     for kind in KINDS:
         counts, (low, high) = total.counts(kind), intervals[kind]["f1"]
@@ -134,7 +143,12 @@ def _gross(scores: Scores) -> list[str]:
     return cells
 
 
-def _errors(score: Comparison) -> list[str]:
+def _run_cells(records: list[RunCounts]) -> list[str]:
+    gross, _ = pool_runs(records)
+    return [of(n[part], n[whole]) for n in gross.values() for part, whole in RATIOS.values()]
+
+
+def _errors(score: BeatComparison) -> list[str]:
     """The true number, and in brackets those missed and those added."""
     counts = (score.counts(kind) for kind in KINDS)
     return [f"{c.tp + c.fn}" + (f" (−{c.fn} +{c.fp})" if c.fn or c.fp else "") for c in counts]

@@ -5,7 +5,7 @@ import torch
 from ecgnet.detection.li import LiDetector
 from ecgnet.readers.labelled import read_labelled
 from ecgnet.records.annotations import Annotations
-from ecgnet.scoring.ec57 import Comparison, compare
+from ecgnet.scoring.ec57 import BeatComparison, compare
 
 TIMES = np.arange(0.1, 10, 0.815)  # the first and last are near the ends of the strip
 
@@ -68,7 +68,7 @@ def test_the_search_back_finds_a_small_beat():
     [("mitdb", ["104", "105", "203", "207", "208"]), ("svdb", ["800", "810", "865"])],
 )
 def test_error_rate_on_hard_records(database, name, records):
-    total = Comparison()
+    total = BeatComparison()
     for each in records:
         record = read_labelled(database(name) / each)
         fs = record.recording.fs

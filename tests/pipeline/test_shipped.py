@@ -7,7 +7,7 @@ from ecgnet.experiments.program import CONF
 from ecgnet.pipeline.annotator import load_annotator
 from ecgnet.pipeline.shipped import FORMAT, WEIGHTS
 from ecgnet.readers.labelled import read_labelled
-from ecgnet.scoring.ec57 import Comparison, compare
+from ecgnet.scoring.ec57 import BeatComparison, compare
 
 
 def test_the_weights_come_from_the_listed_records_and_no_patient_of_ds2():
@@ -19,7 +19,7 @@ def test_the_weights_come_from_the_listed_records_and_no_patient_of_ds2():
 
 
 def test_ds2_from_the_raw_signal_stays_at_the_model_cards_level(database):
-    annotator, total = load_annotator(), Comparison()
+    annotator, total = load_annotator(), BeatComparison()
     for name in DS2:
         record = read_labelled(database("mitdb") / name)
         total += compare(record.annotations, annotator(record.recording).as_annotations())

@@ -4,49 +4,10 @@ import json
 import numpy as np
 import pytest
 import wfdb
-from wfdb.io.annotation import ann_labels
 
-from ecgnet import EcgnetError
-from ecgnet.records.annotations import Annotations
+from ecgnet.records.annotations import write_annotations
 from ecgnet.records.beats import Beats, Episode
-from ecgnet.results.writers import write_annotations, write_beats, write_episodes, write_summary
-
-
-def read_back(folder, sample, symbol, fs, note=None):
-    marks = Annotations(np.array(sample, dtype=np.int64), np.array([*symbol], "U1"), fs, note)
-    write_annotations(folder / "Zoë 1.2.ecgnet", marks)
-    read = wfdb.rdann(str(folder / "Zoë 1.2"), "ecgnet")
-    assert read.sample.tolist() == list(sample)
-    assert read.symbol == list(symbol)
-    assert read.fs == fs
-    return read
-
-
-@pytest.mark.parametrize("fs", [360, 1000.0, 130.06, 512.844, 1000 / 3])
-def test_annotations_keep_their_rate(tmp_path, fs):
-    read_back(tmp_path, [0, 1023, 2047, 2047, 70_000], "NSVFQ", fs)
-
-
-def test_an_empty_list_keeps_its_rate(tmp_path):
-    read_back(tmp_path, [], "", 130.06)
-
-
-def test_every_symbol_of_wfdb_reads_back(tmp_path):
-    symbols = [label.symbol for label in ann_labels if label.label_store]
-    read_back(tmp_path, range(1, len(symbols) + 1), symbols, 250)
-
-
-def test_times_beyond_32_bits_and_notes_read_back(tmp_path):
-    sample = [2**31 - 1, 2**31 + 5, 14 * 86_400 * 20_000, 14 * 86_400 * 20_000 + 9]
-    note = np.array(["(N", "(AFIB", "", "odd"])
-    assert read_back(tmp_path, sample, "++NV", 20_000, note).aux_note == note.tolist()
-
-
-@pytest.mark.parametrize(("sample", "symbol"), [([5, 4], "NN"), ([-1], "N"), ([4], "Z")])
-def test_what_the_format_cannot_hold_is_refused(tmp_path, sample, symbol):
-    with pytest.raises(EcgnetError):
-        read_back(tmp_path, sample, list(symbol), 360)
-    assert not list(tmp_path.iterdir())
+from ecgnet.results.writers import write_beats, write_episodes, write_summary
 
 
 def test_the_table_has_a_row_per_beat(tmp_path):

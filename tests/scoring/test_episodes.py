@@ -3,8 +3,7 @@ import pytest
 
 import ecgnet
 from ecgnet.cli import main
-from ecgnet.records.annotations import Annotations, header_length, read_annotations
-from ecgnet.results.writers import write_annotations
+from ecgnet.records.annotations import Annotations, read_annotations, write_annotations
 from ecgnet.scoring.episodes import (
     ASSESSED,
     EPISODE_KINDS,
@@ -65,7 +64,7 @@ def test_no_episode_is_a_miss_only_if_episodes_were_looked_for(tmp_path, capsys,
 def test_references_without_beats_score_episodes_alone(database, tmp_path, capsys):
     for name in ("418", "426"):
         record = database("vfdb") / name
-        vf = marked_episodes(read_annotations(record, "atr"), header_length(record))["VF"][:1]
+        vf = marked_episodes(read_annotations(record, "atr"), 525_000)["VF"][:1]
         symbols = np.array(["N", "[", "]"])
         write_annotations(tmp_path / f"{name}.ecgnet", Annotations(np.r_[9, vf[0]], symbols, 250))
     gross = ecgnet.score(database("vfdb"), tmp_path, start_s=0)["gross"]
@@ -101,7 +100,7 @@ def test_a_model_that_knows_only_af_and_vf_misses_no_other_rhythm(tmp_path, caps
     write_annotations(tmp_path / "a.atr", marks("0:(AFIB 1:N 2:(VT 3:V 4:V"))
     write_annotations(tmp_path / "a.ecgnet", marks("0:(AFIB 1:N 2:(N 3:V 4:V"), comment)
     result = ecgnet.score(tmp_path, tmp_path, start_s=0)
-    assert (result["format"], result["gross"]["af_ec57"]["duration_se"]) == (3, 100)
+    assert (result["format"], result["gross"]["af_ec57"]["duration_se"]) == (4, 100)
     for rhythms in (result["records"]["a"], result["gross"], result["average"]):
         assert (rhythms["rhythms"] and rhythms["rhythms"]["VT"]["episode_se"]) == (
             None if comment else 0

@@ -8,6 +8,7 @@ import wfdb
 
 from ecgnet.cli import main
 from ecgnet.errors import EcgnetError, EcgnetWarning
+from ecgnet.records.annotations import read_annotations, write_annotations
 from ecgnet.scoring.folders import score
 
 SECONDS = np.arange(1, 400)  # a hundred beats from 5:00 on
@@ -113,3 +114,40 @@ def test_scoring_imports_nothing_heavy(folders):
         "assert not {'torch', 'scipy', 'wfdb', 'matplotlib'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", program, "score", *folders], check=True)
+
+
+def test_runs_and_shutdown_are_pooled_and_printed(folders, capsys):
+    truth, test = folders
+    write(truth, "b.atr", "NVVV")
+    sample = np.r_[SECONDS[:349], 349.5, 369.5, SECONDS[369:], 399.5] * 360
+    symbols = [*"N" * 349, "~", "~", *"N" * 30, "~"]
+    subtype = np.zeros(len(sample), int)
+    subtype[[349, -1]] = -1
+    wfdb.wrann("a", "ecgnet", sample.astype(int), symbols, subtype, fs=360, write_dir=str(test))
+    (truth / "a.hea").write_text(f"a 1 360 {410 * 360}\n")
+    gross = score(*folders)["gross"]
+    assert gross["v_runs"]["couplets"] == dict(  # noqa: C408
+        found=0, reference=1, true=24, test=24, se=0, ppv=100
+    )
+    down = gross["shutdown"]
+    assert (down["total_s"], down["missed"], down["v_missed"]) == (20 + 10.5, 20, 5)
+    assert main(["score", *map(str, folders)]) == 0
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()]
+    assert ["Sum", "0/1", "24/24", "0/24", "0/0", "0/0", "0/0"] in rows
+    assert ["a", "30.5", "20.00", "20.00", "-", "20.00", "-"] in rows
+
+
+def test_a_reference_may_count_more_finely_than_the_frames_of_its_record(database, tmp_path):
+    marks = read_annotations(database("mitdb") / "202", "atr")
+    truth, test = tmp_path / "truth", tmp_path / "test"
+    for folder in (truth, test):
+        folder.mkdir()
+    (truth / "202.hea").write_text("202 1 180 325000\n202.dat 212x2\n")
+    write_annotations(truth / "202.atr", marks)
+    in_frames = marks.sample // 2, marks.symbol.tolist()  # it states no rate
+    wfdb.wrann("202", "ecgnet", *in_frames, aux_note=marks.note.tolist(), write_dir=str(test))
+    found = score(truth, test)["gross"]
+    expected = score(database("mitdb"), database("mitdb"), "202", test="atr")["gross"]
+    assert (found["af_ec57"]["found"], found["af_ec57"]["true"]) == (4, 4)
+    assert found["af"]["overlap_s"] == pytest.approx(expected["af"]["overlap_s"], abs=0.05)
+    assert found["matrix"] == expected["matrix"]
