@@ -55,6 +55,10 @@ class FileSource:
     def start(self) -> Start:
         return self.signals.start
 
+    @property
+    def stretches(self) -> list[tuple[int, int]]:
+        return list(self.signals.stretches)
+
     def __len__(self) -> int:
         return self.signals.length
 
@@ -131,8 +135,9 @@ def _belongs_to(header: Path, path: Path) -> bool:
 
 
 def _large_offsets(signals: Signals) -> np.ndarray:
-    starts = np.linspace(0, signals.length - 64, 17).astype(np.int64).tolist()
-    probes = np.hstack([signals.read(start, start + 64) for start in starts])
+    longest = max(signals.stretches or [(0, signals.length)], key=lambda ends: ends[1] - ends[0])
+    starts = np.linspace(*longest, 17, endpoint=False).astype(np.int64).tolist()
+    probes = np.hstack([signals.read(start, min(start + 64, longest[1])) for start in starts])
     offsets = np.zeros(len(probes))
     for lead, values in enumerate(probes):
         values = np.sort(values[np.isfinite(values)])

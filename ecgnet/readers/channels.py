@@ -97,12 +97,8 @@ class Channel:
         )
 
 
-def choose_leads(path: Path, channels: Sequence[Channel], wanted: Sequence[str]) -> list[int]:
-    """The indices of the channels that the `wanted` leads need; by default, those named as ECG."""
-    return needed(derivations(path, channels, wanted))
-
-
 def derivations(path: Path, channels: Sequence[Channel], wanted: Sequence[str]) -> list[Derivation]:
+    """The `wanted` leads; by default, the channels that are named as ECG."""
     if not channels:
         raise EcgnetError(f"{path}: holds no signal; check that it is the ECG file")
     if wanted:

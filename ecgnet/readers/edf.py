@@ -20,8 +20,8 @@ from ecgnet.readers.signals import (
     Request,
     Signals,
     from_frames,
+    from_parts,
     int24,
-    joined,
     shifted,
 )
 from ecgnet.records.limits import check_duration, check_rate
@@ -127,10 +127,10 @@ def _read(request: Request, file: _File) -> Signals:
         Part(start, (end - record) * per_record, shifted(stored, record * per_record))
         for (record, start), end in zip(stretches, ends, strict=True)
     ]
-    start, length = file.start, parts[-1].start + parts[-1].length
+    start = file.start
     if clocks := file.places(annotations=True)[:1]:
         start = start_after(start, _onsets(file, clocks, 0, 1)[0]) or start
-    return Signals(channels, fs, length, joined(parts, len(chosen)), start)
+    return from_parts(channels, fs, parts, start)
 
 
 def _parse_header(path: Path) -> _File:

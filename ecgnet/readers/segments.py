@@ -8,7 +8,7 @@ import numpy as np
 
 from ecgnet.readers.channels import Channel
 from ecgnet.readers.dates import Start, start_after
-from ecgnet.readers.signals import Part, Request, Signals, joined
+from ecgnet.readers.signals import Part, Request, Signals, covered, joined
 from ecgnet.records.limits import check_duration, check_rate
 
 _LONGEST_PAUSE_S = 7 * 86_400  # a longer one is a clock being set
@@ -94,6 +94,7 @@ def from_segments(
         length,
         lambda a, b: np.vstack([read(a, b) for read in reads]),
         start_after(start, origin),
+        covered([part for own in parts for part in own]),
     )
 
 

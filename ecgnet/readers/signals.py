@@ -30,6 +30,7 @@ class Signals:
     length: int
     read: Read  # in mV for channels that have a unit of voltage
     start: Start = None
+    stretches: Sequence[tuple[int, int]] = ()  # that are stored, if there may be gaps between
 
 
 @dataclass(frozen=True)
@@ -133,9 +134,25 @@ def with_gaps(signals: Signals, gaps: Sequence[tuple[int, int]]) -> Signals:
     for end, gap in [*gaps, (signals.length, 0)]:
         parts.append(Part(row + missing, end - row, shifted(signals.read, row)))
         row, missing = end, missing + gap
-    return replace(
-        signals, length=signals.length + missing, read=joined(parts, len(signals.channels))
-    )
+    return from_parts(signals.channels, signals.fs, parts, signals.start)
+
+
+def from_parts(
+    channels: Sequence[Channel], fs: float, parts: Sequence[Part], start: Start
+) -> Signals:
+    length = parts[-1].start + parts[-1].length
+    return Signals(channels, fs, length, joined(parts, len(channels)), start, covered(parts))
+
+
+def covered(parts: Sequence[Part]) -> list[tuple[int, int]]:
+    """The stretches in which any of the parts lies."""
+    stretches: list[tuple[int, int]] = []
+    for start, stop in sorted((p.start, p.start + p.length) for p in parts if p.length):
+        if stretches and start <= stretches[-1][1]:
+            start, reached = stretches.pop()
+            stop = max(stop, reached)
+        stretches.append((start, stop))
+    return stretches
 
 
 def shifted(read: Read, by: int) -> Read:

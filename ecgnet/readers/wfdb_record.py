@@ -19,6 +19,7 @@ from ecgnet.readers.signals import (
     Read,
     Request,
     Signals,
+    covered,
     from_frames,
     int24,
     joined,
@@ -56,9 +57,8 @@ def read(request: Request) -> Signals:
             f"cut short: the signal files lack {lost * per_frame / fs:g} s of what the header "
             "promises; reading what is there"
         )
-    return Signals(
-        [channels[i] for i in chosen], fs, length, joined(parts, len(chosen)), header.start
-    )
+    samples = joined(parts, len(chosen))
+    return Signals([channels[i] for i in chosen], fs, length, samples, header.start, covered(parts))
 
 
 def _segments(request: Request, header: Header) -> list[tuple[Header | None, int | None]]:

@@ -80,6 +80,14 @@ class Recording:
         )
 
 
+def recorded(source: Source) -> list[tuple[int, int]]:
+    """The start and stop of each stretch that is stored, in order.
+
+    Between them every lead is NaN, perhaps for days, and need not be read.
+    """
+    return getattr(source, "stretches", None) or [(0, len(source))]
+
+
 def lead_order(leads: tuple[str, ...], first: str | None) -> list[int]:
     """Indices that put the lead named `first` in front, if there is one, and keep the rest."""
     return sorted(range(len(leads)), key=lambda index: leads[index] != first)

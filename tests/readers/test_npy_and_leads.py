@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from ecgnet import EcgnetError, EcgnetWarning
 from ecgnet.databases.simulator import simulate
 from ecgnet.readers import open_recording
-from ecgnet.readers.channels import Channel, choose_leads
+from ecgnet.readers.channels import Channel, derivations, needed
 from ecgnet.readers.sources import as_source
 from ecgnet.records.limits import check_limits
 from ecgnet.records.recording import Recording
@@ -103,7 +103,7 @@ def test_limits_include_their_ends():
 
 
 def choose(names, wanted=()):
-    return choose_leads("a", [Channel(i, name) for i, name in enumerate(names)], wanted)
+    return needed(derivations("a", [Channel(i, name) for i, name in enumerate(names)], wanted))
 
 
 def test_ecg_is_known_by_name():
