@@ -18,5 +18,5 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
-    with replacing(path) as draft:
-        draft.write_text(text, encoding="utf-8", newline="")
+    with replacing(path) as draft:  # the text may quote a file's name that is no UTF-8
+        draft.write_text(text, encoding="utf-8", errors="replace", newline="")

@@ -1,21 +1,40 @@
-"""Errors, warnings and progress, all on standard error."""
+"""What commands print: results on standard output; errors, warnings and progress on the other."""
 
+import os
+import re
 import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 from ecgnet.errors import EcgnetWarning
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
+# Control characters, marks that turn the writing around, and bytes of a name that is no UTF-8.
+_UNSAFE = re.compile(r"[\0-\t\v-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def say(text: object, stream: TextIO | None = None) -> None:
+    """Print text that may hold a file's name, so that the name cannot command the terminal.
+
+    If the reader has left, as `head` does, the work goes on unheard.
+    """
+    stream = stream or sys.stdout
+    shown = _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], str(text))
+    encoding = stream.encoding or "utf-8"
+    try:
+        print(shown.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
 
 def complain(problem: object, kind: str = "error") -> None:
     if isinstance(problem, OSError) and problem.filename:
         problem = f"{problem.filename}: {problem.strerror}"
-    print(f"ecgnet: {kind}: {' '.join(str(problem).splitlines())}", file=sys.stderr)
+    say(f"ecgnet: {kind}: {' '.join(str(problem).splitlines())}", sys.stderr)
 
 
 @contextmanager

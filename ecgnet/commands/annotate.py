@@ -1,14 +1,12 @@
 """ecgnet annotate"""
 
-import io
-import sys
 from argparse import ArgumentParser, Namespace
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ecgnet.errors import EcgnetError
-from ecgnet.terminal import complain, progress_bars
+from ecgnet.terminal import complain, progress_bars, say
 
 if TYPE_CHECKING:
     from ecgnet.commands.batch import Outcome
@@ -63,8 +61,6 @@ def run(args: Namespace) -> int:
         raise EcgnetError(f"--jobs {args.jobs}: give 1 or more")
     if args.out.exists() and not args.out.is_dir():
         raise EcgnetError(f"{args.out}: is a file; give --out a folder")
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # any name prints in any locale
 
     paths, problems = find_recordings(args.inputs)
     for problem in problems:
@@ -96,9 +92,9 @@ def run(args: Namespace) -> int:
             done += outcome.error is None
     total = len(inputs) + len(problems)
     if total > 1:
-        print(f"{done} of {total} recordings labelled; results are in {args.out}")
+        say(f"{done} of {total} recordings labelled; results are in {args.out}")
     elif done:
-        print(f"Results are in {args.out}")
+        say(f"Results are in {args.out}")
     return int(done < total)
 
 
@@ -115,7 +111,7 @@ def _show(outcome: "Outcome") -> None:
     if name != recording_name(path):
         complain(f"{path}: its results are named {name}, so as to overwrite nothing", "warning")
     leads, fs = outcome.summary["leads"], outcome.summary["fs"]
-    print(f"{path}: using {', '.join(leads)} at {fs:g} Hz")
+    say(f"{path}: using {', '.join(leads)} at {fs:g} Hz")
     if outcome.review:
-        print(f"{path}: {outcome.review}")
-    print(describe(outcome.summary), flush=True)
+        say(f"{path}: {outcome.review}")
+    say(describe(outcome.summary))

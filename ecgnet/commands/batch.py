@@ -1,6 +1,7 @@
 """Labelling many recordings, side by side. A bad one does not stop the others."""
 
 import os
+import signal
 import threading
 import warnings
 from collections.abc import Callable, Generator, Iterator, MutableSequence, Sequence
@@ -75,7 +76,8 @@ def _attempt(item: Input, settings: Settings, annotator: Pipeline, progress: Pro
         except OSError as problem:
             error = f"{item.path}: {problem.strerror or problem}; check it and {settings.out}"
         except Exception as problem:
-            error = f"{item.path}: failed unexpectedly ({problem!r}); please report this"
+            cause = f"{type(problem).__name__}: {problem!s:.200}"
+            error = f"{item.path}: failed unexpectedly ({cause}); please report this"
     notices = [str(w.message) for w in caught if issubclass(w.category, EcgnetWarning)]
     return Outcome(item, summary, error, list(dict.fromkeys(notices)), review)
 
@@ -114,28 +116,47 @@ def _annotate(
 def _in_parallel(
     inputs: Sequence[Input], settings: Settings, jobs: int, threads: int, progress: Progress
 ) -> Iterator[Outcome]:
+    """Each worker has a pool of its own, as a pool fails all its work when one process dies."""
     import multiprocessing
-    from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, wait
+    from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor, wait
+    from queue import SimpleQueue
 
     context = multiprocessing.get_context("spawn")  # a fork would copy the runtime's threads badly
     shares: Any = context.RawArray("d", len(inputs))
     stop, keep_going = context.Pipe(duplex=False)
-    with ProcessPoolExecutor(
-        jobs, context, _Worker.start, (settings, shares, stop, threads)
-    ) as pool:
+    new_worker = partial(
+        ProcessPoolExecutor, 1, context, _Worker.start, (settings, shares, stop, threads)
+    )
+    idle: SimpleQueue[ProcessPoolExecutor] = SimpleQueue()
+    for _ in range(jobs):
+        idle.put(new_worker())
+
+    def attempt(index: int, item: Input) -> Outcome:
+        if hasattr(signal, "pthread_sigmask"):  # a worker inherits this, and so is deaf from birth
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        worker = idle.get()
         try:
-            futures = [pool.submit(_Worker.work, *pair) for pair in enumerate(inputs)]
-            for item, future in zip(inputs, futures, strict=True):
-                while not wait([future], timeout=0.2).done:
-                    progress(sum(shares) / len(inputs))
-                try:
-                    yield future.result()
-                except BrokenExecutor:
-                    problem = "its process was killed, perhaps for lack of memory; try --jobs 1"
-                    yield Outcome(item, error=f"{item.path}: {problem}")
-        except BaseException:
-            keep_going.close()
-            raise
+            return worker.submit(_Worker.work, index, item).result()
+        except BrokenExecutor:
+            worker.shutdown()
+            worker = new_worker()
+            problem = "its process was killed, perhaps for lack of memory; try --jobs 1"
+            return Outcome(item, error=f"{item.path}: {problem}")
+        finally:
+            idle.put(worker)
+
+    dispatchers = ThreadPoolExecutor(jobs)
+    try:
+        for future in [dispatchers.submit(attempt, *pair) for pair in enumerate(inputs)]:
+            while not wait([future], timeout=0.2).done:
+                progress(sum(shares) / len(inputs))
+            yield future.result()
+    finally:
+        dispatchers.shutdown(wait=False, cancel_futures=True)
+        keep_going.close()
+        dispatchers.shutdown()
+        while not idle.empty():
+            idle.get().shutdown()
 
 
 class _Worker:
@@ -147,8 +168,6 @@ class _Worker:
 
     @classmethod
     def start(cls, settings: Settings, shares: Any, stop: Any, threads: int) -> None:
-        import signal
-
         def leave_with_parent() -> None:
             stop.poll(None)  # returns when the parent closes its end, or dies
             with WRITING:

@@ -3,6 +3,8 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from ecgnet.terminal import say
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.epilog = (
@@ -18,6 +20,6 @@ def run(args: Namespace) -> int:
     from ecgnet.checkpoints.export import export_run
 
     folder, agreement = export_run(args.run_dir, args.out)
-    print(f"Wrote {folder}; {100 * agreement:.1f}% of its beats and labels are torch's.")
-    print(f"Use it with --model {args.out or args.run_dir}")
+    say(f"Wrote {folder}; {100 * agreement:.1f}% of its beats and labels are torch's.")
+    say(f"Use it with --model {args.out or args.run_dir}")
     return 0

@@ -1,6 +1,5 @@
 """ecgnet review"""
 
-import io
 import os
 import sys
 import threading
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from ecgnet.commands.annotate import add_labelling_options
 from ecgnet.errors import EcgnetError, EcgnetWarning
-from ecgnet.terminal import progress_bars
+from ecgnet.terminal import progress_bars, say
 
 if TYPE_CHECKING:
     from ecgnet.review.rewriter import Rewriter
@@ -39,16 +38,14 @@ def run(args: Namespace) -> int:
     from ecgnet.review.server import Server, listen
     from ecgnet.review.views import Views
 
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # any name prints in any locale
     with listen(args.port) as listener:  # a port that is taken fails before the long part
         rewriter = _prepare(args)
         warnings.simplefilter("ignore", EcgnetWarning)  # each rewrite would repeat them
         server = Server(Views(rewriter.session, rewriter.outputs.clock), rewriter)
         asyncio.run(server.serve(listener, lambda address: _announce(address, args.no_browser)))
     rewriter.write()
-    print(describe(rewriter.summary))
-    print(f"Results are in {args.out}")
+    say(describe(rewriter.summary))
+    say(f"Results are in {args.out}")
     return 0
 
 
@@ -90,9 +87,9 @@ def _prepare(args: Namespace) -> "Rewriter":
     rewriter = Rewriter(session, [notice] if notice else [], outputs)
     rewriter.write()
     session.question()  # the slow part of the first one, before the page has to wait for it
-    print(f"{item.path}: using {', '.join(source.leads)} at {source.fs:g} Hz")
+    say(f"{item.path}: using {', '.join(source.leads)} at {source.fs:g} Hz")
     if history.changes:
-        print(f"Going on from {counted(len(history.changes), 'change')} in {history.path}")
+        say(f"Going on from {counted(len(history.changes), 'change')} in {history.path}")
     return rewriter
 
 
@@ -106,7 +103,7 @@ def _announce(address: str, no_browser: bool) -> None:
         port = urlsplit(address).port
         lines.append(f"From your own computer, first: ssh -L {port}:127.0.0.1:{port} THIS_HOST")
     lines.append("Each change is saved at once. End with Finish on the page, or with Ctrl+C.")
-    print("\n".join(lines), flush=True)
+    say("\n".join(lines))
     # Without a display, Python would start a text browser in this terminal.
     has_display = sys.platform in ("darwin", "win32") or any(
         os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")
