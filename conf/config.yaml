@@ -36,6 +36,7 @@ data:
   validation: null  # patients that only validate: records, a share, or `folds` for each in turn
   same_patient: []  # lists of your own records that are of one person
   batch_size: null  # null: the whole set, which the second-order optimisers need
+  num_workers: 0  # processes that make the batches; they change no result
   sampler: null  # balanced: each epoch draws as many beats of every class
   allow_overlap: false  # true where a protocol tests on the patients it trains on
   fold: null  # a number: ignore `test`, and hold this part of the training patients out

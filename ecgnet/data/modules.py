@@ -3,16 +3,14 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import torch
-from lightning import LightningDataModule
 from torch import Tensor
-from torch.utils.data import DataLoader
 
 from ecgnet.data.cache import record_features
 from ecgnet.data.disk import release
+from ecgnet.data.loading import NumberedBatches
 from ecgnet.data.mapped_beats import MappedBeats
 from ecgnet.data.study import Study
 from ecgnet.features.distortion import Distortion
@@ -33,12 +31,9 @@ class Excerpt:
     target: Tensor
 
 
-class _Shuffled(LightningDataModule):
+class Shuffled(NumberedBatches):
     """Items in shuffled mini-batches or, without a size, all at once. Given the items' `classes`,
     an epoch draws as many of each class, with replacement.
-
-    A batch depends only on the seed, the epoch and its number, so a run can resume, and
-    processes can share an epoch.
     """
 
     targets_are_classes = True  # so F1 can be taken from training batches
@@ -46,25 +41,22 @@ class _Shuffled(LightningDataModule):
     def __init__(self, items: int, batch_size: int | None, seed: int) -> None:
         super().__init__()
         self.items, self.batch_size, self.seed = items, batch_size, seed
+        self.steps = max(math.ceil(items / batch_size), 1) if batch_size else 1
         self.classes: np.ndarray | None = None
         self._order: tuple[int, np.ndarray] | None = None
 
     def take(self, chosen: np.ndarray | None) -> Batch:
         raise NotImplementedError
 
-    def train_dataloader(self) -> DataLoader[Any]:
-        steps = math.ceil(self.items / self.batch_size) if self.batch_size else 1
-        return DataLoader(range(max(steps, 1)), batch_size=None, collate_fn=self._batch_number)  # type: ignore[arg-type]
+    def batch_at(self, epoch: int, step: int) -> Batch:
+        return self.take(self.items_at(epoch, step))
 
-    def _batch_number(self, step: Any) -> Batch:
+    def items_at(self, epoch: int, step: int) -> np.ndarray | None:
         if not self.batch_size:
-            return self.take(None)
-        epoch = self.trainer.current_epoch if self.trainer else 0
-        if getattr(self.trainer, "overfit_batches", 0):
-            epoch = 0
+            return None
         if self._order is None or self._order[0] != epoch:
             self._order = epoch, self._shuffled(np.random.default_rng([self.seed, epoch]))
-        return self.take(self._order[1][step * self.batch_size : (step + 1) * self.batch_size])
+        return self._order[1][step * self.batch_size : (step + 1) * self.batch_size]
 
     def _shuffled(self, rng: np.random.Generator) -> np.ndarray:
         if self.classes is None or not self.items:
@@ -73,7 +65,7 @@ class _Shuffled(LightningDataModule):
         return rng.choice(self.items, self.items, p=chance / chance.sum())
 
 
-class TensorDataModule(_Shuffled):
+class TensorDataModule(Shuffled):
     """Beats whose inputs are at hand."""
 
     def __init__(self, batch: Batch, batch_size: int | None = None, seed: int = 0) -> None:
@@ -87,12 +79,13 @@ class TensorDataModule(_Shuffled):
         return Batch(self.batch.inputs[rows], self.batch.target[rows])
 
 
-class NetDataModule(_Shuffled):
+class NetDataModule(Shuffled):
     """The drawn beats, read from disk batch by batch. `augment` has the feature set vary them."""
 
     def __init__(self, study: Study, batch_size: int | None = 64, augment: bool = False) -> None:
         self.beats = MappedBeats(study, study.draw.train)
         super().__init__(len(self.beats), batch_size, study.config["seed"])
+        self.num_workers = study.config["data"]["num_workers"]
         self.features = study.labeller.features if augment else None
         if study.config["data"].get("sampler"):
             self.classes = self.beats.classes()

@@ -18,6 +18,11 @@ from ecgnet.errors import EcgnetWarning
 from ecgnet.experiments.overrides import CONF, OPEN_SECTIONS, dotted_keys, suggestion
 from ecgnet.experiments.published import lookup
 from ecgnet.features.base import FeatureSet
+from ecgnet.training.stages import FIRST_STAGES
+
+_OF_TRAINING = (
+    "optimizer scheduler loss feed data.sampler data.batch_size data.num_workers data.validation"
+)
 
 
 def warn_of_unread(composed: DictConfig, state: Any) -> None:
@@ -45,7 +50,7 @@ def warn_of_ineffective(config: dict[str, Any], given: Set[str]) -> None:
     data, draw = config["data"], config["data"]["draw"]
     features = target_class(config["features"]["_target_"], FeatureSet)
     draws = any(isinstance(draw[key], int | dict) for key in ("train", "validation", "sample"))
-    composes = config["detector"].get("training") or ".augment." in config["feed"]["_target_"]
+    composes = config["detector"].get("training") or ".shipped." in config["feed"]["_target_"]
     reasons = {
         "data.draw.evenness": not (draws or isinstance(draw["seen"], int | dict))
         and "all beats train; give data.draw.train=NUMBER, or use data.sampler=balanced",
@@ -55,6 +60,9 @@ def warn_of_ineffective(config: dict[str, Any], given: Set[str]) -> None:
         "data.folds": (data["fold"] is None and data["validation"] != "folds")
         and "nothing is split into folds; add data.fold=NUMBER or data.validation=folds",
         "data.test": data["fold"] is not None and "data.fold tests on training patients",
+        "data.num_workers": config["feed"]["_target_"].endswith(".BeatDataModule")
+        and not any(config[part].get("training") for part in FIRST_STAGES)
+        and "this model's features are computed once, so its batches take no time to make",
         "data.ludb data.auxiliary": not composes
         and "only model=context and detector=learned learn from further databases",
         "data.folder data.annotations data.fs data.leads": data["database"] == "simulated"
@@ -68,10 +76,7 @@ def warn_of_ineffective(config: dict[str, Any], given: Set[str]) -> None:
         "train_detector": not (config["init_from"] and config["detector"].get("training"))
         and "it is for a learned detector that init_from brings",
         "fine_tuning": not (config["init_from"] and config["train"]) and "it needs init_from=",
-        "optimizer scheduler loss feed data.sampler data.batch_size data.validation": not config[
-            "train"
-        ]
-        and "train=false trains nothing",
+        _OF_TRAINING: not config["train"] and "train=false trains nothing",
     }
     for keys, reason in reasons.items():
         for key in sorted(given) if reason else ():

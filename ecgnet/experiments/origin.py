@@ -27,7 +27,7 @@ from ecgnet.training.stages import FIRST_STAGES
 
 # Unless the user says otherwise. A model's own rate and epochs would undo what it has learned.
 FINE_TUNING_RATE, FINE_TUNING_EPOCHS = 0.1, 10
-_NOT_OF_THE_PROTOCOL = ("root", "batch_size")
+_NOT_OF_THE_PROTOCOL = ("root", "batch_size", "num_workers")
 _SEARCHES = {
     "ecgnet.experiments.beat_search.choose_beats",
     "ecgnet.training.beat_choice.choose_doubtful_beats",

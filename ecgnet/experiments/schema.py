@@ -38,6 +38,7 @@ class Data:
     leads: list | None
     same_patient: list[list]
     batch_size: int | None = _at_least(1)
+    num_workers: int = _at_least(0)
     sampler: Sampler | None
     allow_overlap: bool
     fold: int | None

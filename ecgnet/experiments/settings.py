@@ -132,7 +132,8 @@ def _options_of(origin: Origin, chosen: dict[str, str], given: set[str]) -> list
 
 
 def _chooses_data(key: str) -> bool:
-    return key.partition(".")[0] == "data" and key not in ("data.batch_size", "data.sampler")
+    group, _, name = key.partition(".")
+    return group == "data" and name not in ("batch_size", "sampler", "num_workers")
 
 
 def _unify_batch_size(config: dict[str, Any], given: set[str]) -> None:

@@ -17,7 +17,7 @@ FAILURE = "error.txt"  # a job of a sweep leaves it in place of METRICS
 # Keys of the config that do not change a run's metrics.
 INCIDENTAL = (
     *("compare", "pictures", "data.root", "trainer.devices", "trainer.strategy"),
-    *("logger", "callbacks.last_checkpoint", "optimized_metric"),
+    *("logger", "callbacks.last_checkpoint", "optimized_metric", "data.num_workers"),
 )
 
 

@@ -1,0 +1,60 @@
+"""DataLoaders whose batches depend only on the epoch and their number.
+
+So worker processes change no result, a run can resume, and devices can share an epoch.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import torch
+from lightning import LightningDataModule
+from torch.utils.data import DataLoader
+
+
+class NumberedBatches(LightningDataModule):
+    """Subclasses set `steps`, the batches in an epoch, and write `batch_at`."""
+
+    steps: int
+    num_workers = 0
+
+    def batch_at(self, epoch: int, step: int) -> Any:
+        """It may run in a worker process, where there is no `self.trainer`."""
+        raise NotImplementedError
+
+    def train_dataloader(self) -> DataLoader[Any]:
+        helped = self.num_workers > 0
+        on_cuda = bool(self.trainer and self.trainer.strategy.root_device.type == "cuda")
+        self._epoch = torch.tensor(0).share_memory_() if helped else torch.tensor(0)
+        return _Loader(
+            self._begin_epoch,
+            range(self.steps),
+            batch_size=None,
+            collate_fn=self._batch,
+            num_workers=self.num_workers,
+            persistent_workers=helped,
+            pin_memory=helped and on_cuda,
+        )
+
+    def _begin_epoch(self) -> None:
+        if self.trainer and not self.trainer.overfit_batches:
+            self._epoch.fill_(self.trainer.current_epoch)
+
+    def _batch(self, step: int) -> Any:
+        return self.batch_at(int(self._epoch), step)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"trainer": None}
+
+
+class _Loader(DataLoader[Any]):
+    """Begins when the first batch is asked for. Lightning makes the iterator sooner, when a resumed
+    run does not know its epoch yet.
+    """
+
+    def __init__(self, begin: Callable[[], None], dataset: Any, **keywords: Any) -> None:
+        super().__init__(dataset, **keywords)
+        self.begin = begin
+
+    def __iter__(self) -> Iterator[Any]:  # type: ignore[override]
+        self.begin()
+        yield from super().__iter__()
