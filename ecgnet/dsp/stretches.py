@@ -39,6 +39,17 @@ def without(stretches: np.ndarray, others: np.ndarray) -> np.ndarray:
     """What is left of the merged `stretches` outside the merged `others`."""
     if not len(stretches):
         return NONE
+    if not len(others):
+        return merge(stretches)
     bounds = np.union1d(stretches, others).astype(np.int64)
     kept = inside(bounds[:-1], stretches) & ~inside(bounds[:-1], others)
     return bounds[where(kept)]
+
+
+def union(*parts: np.ndarray) -> np.ndarray:
+    return merge(np.concatenate([NONE, *parts]))
+
+
+def within(stretches: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """What lies both in the merged `stretches` and in the merged `others`."""
+    return without(stretches, without(stretches, others))

@@ -15,10 +15,10 @@ from ecgnet.pipeline.chunks import CHUNK_STEPS, chunk_length, read_chunks
 from ecgnet.pipeline.protocols import BeatClassifier, BeatDetector, Labels
 from ecgnet.pipeline.reconcile import reconcile
 from ecgnet.pipeline.survey import ChunkDetections, survey, vf_episodes
-from ecgnet.pipeline.waves import Delineator, with_waves
-from ecgnet.records.beats import Beats
+from ecgnet.pipeline.waves import Delineator
+from ecgnet.records.beats import Beats, RhythmEvidence
 from ecgnet.records.recording import Source
-from ecgnet.results.rhythms import named
+from ecgnet.results.derivation import derive
 from ecgnet.threads import cores, threaded_map
 
 MOST_THREADS = 16  # each holds a chunk in memory, and one thread reads for all
@@ -109,11 +109,15 @@ class Pipeline:
                 episodes=vf_episodes(chunks, fs) if finds_episodes else None,
             )
             beats = reconcile(beats, decoded, self.classes, length)
-        if finds_episodes and decoded.rhythm is not None and decoded.rhythm_confidence is not None:
-            beats = named(beats, decoded.rhythm, decoded.rhythm_confidence, length)
-        if waves := [each.waves for each in chunks if each.waves]:
-            beats = with_waves(beats, waves, length)
-        return beats
+        waves = [each.waves for each in chunks if each.waves]
+        evidence = RhythmEvidence(
+            beats,
+            length,
+            decoded.rhythm if finds_episodes else None,
+            decoded.rhythm_confidence,
+            waves=tuple(map(np.concatenate, zip(*waves, strict=True))) or None,
+        )
+        return derive(evidence)
 
 
 def find_beats(source: Source, detector: BeatDetector) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The labelled beats of a recording, with its rhythm episodes and its signal quality."""
 
 from collections.abc import Container, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -17,6 +17,14 @@ if TYPE_CHECKING:
 EPISODE_NAMES = ("AF", "VF")
 # In all other rhythms, the sinus node does not time the beats or cannot be seen to.
 _SINUS_TIMED = ("sinus", "bigeminy", "trigeminy")
+_OF_EACH_BEAT = (
+    *("sample", "label", "confidence", "quality", "p_wave", "source"),
+    *("subsample", "embedding", "probability"),
+)
+
+
+def _no_stretches() -> np.ndarray:
+    return np.empty((0, 2), dtype=np.int64)
 
 
 class Episode(NamedTuple):
@@ -27,7 +35,7 @@ class Episode(NamedTuple):
     rhythm : str
         In `Beats.episodes`, "AF" or "VF", which include flutter. In `Beats.rhythms` also "sinus",
         "flutter", "SVT", "ectopic_atrial", "junctional", "wenckebach", "av_block", "bigeminy",
-        "trigeminy", "IVR", "VT", "paced" or "noise".
+        "trigeminy", "IVR", "VT", "paced", "asystole", "undetermined" or "noise".
     start_s, end_s : float
         Seconds from the start of the recording.
     confidence : float
@@ -79,6 +87,18 @@ class Beats:
         With `waves=True`, whether a P wave leads each beat: "present", "absent" or "unseen".
     source : (beats,) str, or None
         After a review, where each label comes from: "model", "person" or "inferred".
+    subsample : (beats,) float, or None
+        How far each beat lies after its `sample`, in samples. `time_s` and `rr_s` include it.
+    embedding : (beats, width) float, or None
+        With `embed=True`, the classifier's last hidden layer.
+    probability : (beats, classes) float, or None
+        With `embed=True`, the model's probability of each class.
+    beatless : (stretches, 2) int64
+        The long parts of `unreadable` that may be asystole or a lost lead.
+    uncounted : (stretches, 2) int64
+        Where a person named a rhythm and the model had looked for no beats. These are no pauses.
+    marks : tuple of Episode
+        The rhythms that a person marked, as far as later marks do not cover them.
 
     Examples
     --------
@@ -93,21 +113,39 @@ class Beats:
     fs: float
     unreadable: np.ndarray
     quality: np.ndarray | None = None
-    poor: np.ndarray = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))
+    poor: np.ndarray = field(default_factory=_no_stretches)
     episodes: tuple[Episode, ...] | None = None
     rhythms: tuple[Episode, ...] | None = None
     waves: np.recarray | None = None
     p_wave: np.ndarray | None = None
     source: np.ndarray | None = None
+    subsample: np.ndarray | None = None
+    embedding: np.ndarray | None = None
+    probability: np.ndarray | None = None
+    beatless: np.ndarray = field(default_factory=_no_stretches)
+    uncounted: np.ndarray = field(default_factory=_no_stretches)
+    marks: tuple[Episode, ...] = ()
+    evidence: "RhythmEvidence | None" = field(default=None, repr=False, compare=False)
 
     def __len__(self) -> int:
         return len(self.sample)
 
     @property
+    def time_s(self) -> np.ndarray:
+        """Seconds from the start of the recording."""
+        return self._exact_sample / self.fs
+
+    @property
+    def _exact_sample(self) -> np.ndarray:
+        return self.sample if self.subsample is None else self.sample + self.subsample
+
+    @property
     def rr_s(self) -> np.ndarray:
         """Seconds since the beat before; NaN for the first, and after a gap or a VF episode."""
-        rr = np.diff(self.sample, prepend=self.sample[:1]) / self.fs
-        is_broken = self.touches(self.unreadable) | self.touches(self.episode_stretches("VF"))
+        sample = self._exact_sample
+        rr = np.diff(sample, prepend=sample[:1]) / self.fs
+        empty = [self.unreadable.reshape(-1, 2), self.uncounted, self.episode_stretches("VF")]
+        is_broken = self.touches(np.vstack(empty))
         return np.where(is_broken | (rr <= 0), np.nan, rr)
 
     @property
@@ -163,7 +201,7 @@ class Beats:
         """The columns of `NAME.beats.csv`, by name. `p_wave` is there only if it is known."""
         columns = {
             "sample": self.sample,
-            "time_s": self.sample / self.fs,
+            "time_s": self.time_s,
             "label": self.label,
             "confidence": self.confidence,
             "quality": np.full(len(self), np.nan) if self.quality is None else self.quality,
@@ -172,6 +210,11 @@ class Beats:
             "source": np.broadcast_to("model", len(self)) if self.source is None else self.source,
         }
         return columns if self.p_wave is None else columns | {"p_wave": self.p_wave}
+
+    def take(self, rows: np.ndarray) -> "Beats":
+        """With only these rows of all that it has for each beat. The rest is left as it is."""
+        columns = {name: getattr(self, name) for name in _OF_EACH_BEAT}
+        return replace(self, **{k: v[rows] for k, v in columns.items() if v is not None})
 
     def episode_stretches(self, *names: str) -> np.ndarray:
         """The `episodes` of these names, "AF" or "VF", in samples like `unreadable`."""
@@ -203,3 +246,17 @@ class Beats:
     def _in_samples(self, episodes: Iterable[Episode] | None, names: Container[str]) -> np.ndarray:
         seconds = [(e.start_s, e.end_s) for e in episodes or () if e.rhythm in names]
         return np.rint(np.reshape(seconds, (-1, 2)) * self.fs).astype(np.int64)
+
+
+@dataclass(frozen=True)
+class RhythmEvidence:
+    """What the nets saw in a recording. Its rhythms are derived from this, also after a review."""
+
+    found: Beats  # the model's, with its bad signal and its episodes of AF and VF
+    length: int  # of the recording, in samples
+    # At each beat, an index into ATRIAL_RHYTHMS or UNDETERMINED. None if the model names none.
+    rhythm: np.ndarray | None = None
+    rhythm_confidence: np.ndarray | None = None
+    asystole: np.ndarray = field(default_factory=_no_stretches)  # a live lead, however graded
+    beatless: np.ndarray = field(default_factory=_no_stretches)  # asystole or a lost lead
+    waves: tuple[np.ndarray, ...] | None = None  # as `decoding.wave_frames.Waves`, in samples

@@ -1,6 +1,6 @@
 """The notes with which WFDB's + marks name rhythms. Each holds until the next +."""
 
-# MIT-BIH has one note for every AV block, and none for an ectopic atrial rhythm.
+# MIT-BIH has one note for every AV block, and none for an ectopic atrial or undetermined rhythm.
 NOTE_OF_RHYTHM = {
     "sinus": "(N",
     "AF": "(AFIB",
@@ -17,6 +17,8 @@ NOTE_OF_RHYTHM = {
     "VF": "(VFL",
     "paced": "(P",
     "noise": "(NOISE",
+    "undetermined": "(UNDET",
+    "asystole": "(ASYS",
 }
 # With the notes of MIT-BIH's other databases, and of what we count as sinus rhythm.
 RHYTHM_OF_NOTE = {

@@ -19,7 +19,7 @@ FEATURED, MOST_ONSETS = 4, 40  # of each rhythm: strips that are shown, and that
 MOST_FEATURED = 12  # of all rhythms together, though each has one
 LONG_PAUSE_S, SLOW_BPM = 3, 40  # what heads the report, whatever the rhythm is called
 V_RUNS = "V runs"
-_GRAVEST = ("VF", "VT", "av_block", PAUSES)
+_GRAVEST = ("VF", "asystole", "VT", "av_block", PAUSES)
 _SLOW = (*BLOCKS, "IVR", "junctional")
 _ORDER = list(dict.fromkeys([*_GRAVEST, V_RUNS, RATE, *RHYTHM_TITLES]))
 

@@ -32,6 +32,8 @@ class Reasons:
         labels = self.beats.label[own]
         if name == "VF":
             return "no beats can be told apart"
+        if name == "asystole":
+            return self.of_pause(*episode[1:3])
         if name in BLOCKS:
             return self._block(name, own, start_s, end_s)
         if not len(labels):

@@ -31,7 +31,8 @@ _COLOURS = {
     **dict.fromkeys(("av_block", "wenckebach", "blocked P"), "#b04f00"),
     "QRS": "#3b6fd4",
     "T": "#7a9a01",
-    "VF": "#8c1111",
+    **dict.fromkeys(("VF", "asystole"), "#8c1111"),
+    "undetermined": "#86680f",
     "poor signal": "#b37e00",
     "unreadable": "#8b8570",
 }

@@ -53,7 +53,7 @@ class BeatSeries:
 
     def __init__(self, beats: Beats) -> None:
         self.beats = beats
-        self.time = beats.sample / beats.fs
+        self.time = beats.time_s
         self.rr = beats.rr_s[1:]  # from each beat to the next
         self.joined = ~np.isnan(self.rr)
         self.trusted = self.joined & ~beats.touches(beats.poor)[1:]
@@ -70,8 +70,7 @@ class BeatSeries:
         return PWaves(self.beats)
 
     def seconds(self, episodes: Spans) -> np.ndarray:
-        sample = self.beats.sample
-        return (sample[episodes.last] - sample[episodes.first]) / self.beats.fs
+        return (self.time[episodes.last] - self.time[episodes.first]).round(9)
 
     def rate(self, episodes: Spans) -> np.ndarray:
         """Beats a minute, from the intervals inside each episode."""
@@ -106,6 +105,19 @@ class BeatSeries:
             self._repeats(singles.first, period=2),
             self._repeats(singles.first, period=3),
         )
+
+    def paced(self) -> Spans:
+        """From Q beat to Q beat, until the heart's own rhythm has three beats in a row."""
+        label = self.beats.label
+        members = np.flatnonzero(label == "Q")
+        is_own = ~np.isin(label, ["Q", "V", "F"]) & ~self.in_poor
+        chains = _chains(members, np.diff(np.cumsum(is_own)[members]) < PATTERN_BEATS)
+        count = members.searchsorted(chains.last) - members.searchsorted(chains.first) + 1
+        chains = chains[(count >= PATTERN_BEATS) & (2 * count >= chains.beats)]
+        # Too few beats to show another rhythm, at either end of the recording, belong to it.
+        first = np.where(chains.first < PATTERN_BEATS, 0, chains.first)
+        last = np.where(len(label) - chains.last <= PATTERN_BEATS, len(label) - 1, chains.last)
+        return Spans(first, last)
 
     @cached_property
     def _ectopic_so_far(self) -> np.ndarray:
@@ -152,6 +164,3 @@ def _chains(members: np.ndarray, linked: np.ndarray) -> Spans:
     if not len(members):
         return Spans(members, members)
     return Spans(members[np.r_[True, ~linked]], members[np.r_[~linked, True]])
-
-
-Rhythm = BeatSeries  # as released

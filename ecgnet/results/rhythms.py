@@ -1,114 +1,156 @@
 """Naming the rhythm at every moment of a recording.
 
-The net says what the atria and the AV node do. The beats' labels say the rest, so that those
-rhythms follow when a person corrects the labels.
+From the bottom up: what the nets say of the atria and the AV node; what the beats' labels say; time
+without beats; a person's marks; bad signal and VF. What none of them names is undetermined.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ecgnet.dsp import stretches
-from ecgnet.records.beats import Beats, Episode
-from ecgnet.records.rhythms import ATRIAL_RHYTHMS, RHYTHM_NAMES
+from ecgnet.records.beats import EPISODE_NAMES, Beats, RhythmEvidence
+from ecgnet.records.rhythms import ATRIAL_RHYTHMS
+from ecgnet.results.layers import Layer, Painting, code
 from ecgnet.results.patterns import PATTERN_BEATS, BeatSeries, Spans
 
 TACHYCARDIA_BPM = 100
+ASYSTOLE_S = 4.0
 T_END_S = 0.45  # a rhythm starts so long after the beat before its first, or halfway to it
-_FROM_LABELS = ("SVT", "ectopic_atrial", "bigeminy", "trigeminy", "IVR", "VT", "paced")
+SLIVER_S = 2.0  # so little signal without a beat, beside noise or VF, is part of it
 _FEWEST_BEATS = {"junctional": PATTERN_BEATS, "wenckebach": 1, "av_block": 1}
+_PLAIN = ("sinus", "undetermined")
+_BEATLESS = ("noise", "VF", "asystole")
 
 
-class _Layer(NamedTuple):
-    spans: np.ndarray  # in samples, in order, without overlap
-    name: np.ndarray | int  # indices into RHYTHM_NAMES
-    confidence: np.ndarray | float
+def with_rhythms(beats: Beats, evidence: RhythmEvidence, marks: Painting, vf: np.ndarray) -> Beats:
+    """`beats` has its stretches of bad signal. A model that names no rhythms gets none, unless a
+    person marked some; the rest of its time is then undetermined.
+    """
+    found, length, fs = evidence.found, evidence.length, beats.fs
+    has_rhythms = evidence.rhythm is not None or bool(marks.has().any())
+    has_episodes = found.episodes is not None or bool(marks.has("AF", "flutter", "VF").any())
+    if not (has_rhythms or has_episodes):
+        return replace(beats, rhythms=None, episodes=None)
+
+    def top(beats: Beats) -> list[Layer]:
+        noise = stretches.union(beats.poor, beats.unreadable)
+        sure = Painting.of_layers([_episode_layer(found, "VF"), marks.layer()], length)
+        owner = np.searchsorted(sure.edges, vf[:, 0], "right") - 1
+        return [Layer(noise, code("noise"), 1.0), Layer(vf, code("VF"), sure.confidence[owner])]
+
+    atria = Painting.of_layers(list(_atrial_layers(evidence)), length)
+    layers, over = [atria.layer()], top(beats)
+    marked = marks.layer()
+    # What a person's label has since taken out of such a mark is the nets' to name.
+    marked = Layer(*(each[~np.isin(marked.name, [code("noise"), code("VF")])] for each in marked))
+    if has_rhythms:
+        episodes = Painting.of_layers(over, length).episodes(fs, "VF")
+        layers += _label_layers(replace(beats, episodes=episodes), atria, length)
+        bad = stretches.union(beats.poor, beats.unreadable, beats.uncounted, vf)
+        layers.append(Layer(_arrests(beats.sample, bad, length, fs), code("asystole"), 1.0))
+    whole = Painting.of_layers([*layers, marked, *over], length)
+    whole = _without_slivers(whole, beats, marks)
+    if has_rhythms:
+        beats = replace(beats, poor=stretches.without(whole.of("noise"), beats.unreadable))
+    either = whole.renamed(np.where(whole.has("flutter"), code("AF"), whole.name))
+    return replace(
+        beats,
+        rhythms=whole.episodes(fs) if has_rhythms else None,
+        episodes=either.episodes(fs, *EPISODE_NAMES) if has_episodes else None,
+    )
 
 
-def named(beats: Beats, rhythm: np.ndarray, confidence: np.ndarray, length: int) -> Beats:
-    """`rhythm` indexes ATRIAL_RHYTHMS for each beat; `beats` has its episodes of AF and VF."""
-    bounds, timing = _bounds(beats, length), BeatSeries(beats)
-    cells = np.column_stack([bounds[:-1], bounds[1:]])
+def _atrial_layers(evidence: RhythmEvidence) -> Iterator[Layer]:
+    """By time and not by beat, so that they hold when a person adds or deletes beats."""
+    found, length = evidence.found, evidence.length
+    rhythm, confidence = evidence.rhythm, evidence.rhythm_confidence
+    af = _episode_layer(found, "AF")
+    yield Layer(np.array([[0, length]]), code("undetermined"), 0.0)
+    if rhythm is None or confidence is None:
+        yield af
+        return
+    bounds = _bounds(found, length)
     is_sinus = rhythm == ATRIAL_RHYTHMS.index("sinus")
-    layers = [_Layer(cells, _code("sinus"), np.where(is_sinus, confidence, 0.5))]
-    clear_so_far = np.append([0, 0], timing.trusted.cumsum())
-    for name, fewest in _FEWEST_BEATS.items():
-        runs = stretches.where(rhythm == ATRIAL_RHYTHMS.index(name))
+    name = np.where(is_sinus, code("sinus"), code("undetermined"))
+    yield Layer(np.column_stack([bounds[:-1], bounds[1:]]), name, np.where(is_sinus, confidence, 0))
+    clear_so_far = np.append([0, 0], BeatSeries(found).trusted.cumsum())
+    for each, fewest in _FEWEST_BEATS.items():
+        runs = stretches.where(rhythm == ATRIAL_RHYTHMS.index(each))
         runs = runs[np.diff(clear_so_far[runs])[:, 0] >= fewest]
-        layers.append(_Layer(bounds[runs], _code(name), _means(confidence, runs)))
-    af = beats.episode_stretches("AF")
-    certainty = np.array([each.confidence for each in beats.episodes or () if each.rhythm == "AF"])
+        yield Layer(bounds[runs], code(each), _means(confidence, runs))
+    yield af
     flutter = bounds[stretches.where(rhythm == ATRIAL_RHYTHMS.index("flutter"))]
-    flutter = stretches.without(af, stretches.without(af, flutter))
-    owner = np.searchsorted(af[:, 0], flutter[:, 0], "right") - 1
-    layers += [
-        _Layer(af, _code("AF"), certainty),
-        _Layer(flutter, _code("flutter"), certainty[owner]),
-    ]
-    return _with_labels(beats, layers, length)
+    flutter = stretches.within(af.spans, flutter)
+    owner = np.searchsorted(af.spans[:, 0], flutter[:, 0], "right") - 1
+    yield Layer(flutter, code("flutter"), np.asarray(af.confidence)[owner])
+    # The nets judge beats, so they say nothing of where they found none.
+    empty = stretches.union(found.unreadable, evidence.beatless, found.episode_stretches("VF"))
+    empty = stretches.union(empty, _arrests(found.sample, empty, length, found.fs))
+    yield Layer(empty, code("undetermined"), 0.0)
 
 
-def renamed(beats: Beats, length: int) -> Beats:
-    """After labels, beats or poor stretches were changed. `length` counts samples."""
-    if beats.rhythms is None:
-        return beats
-    names = [each.rhythm for each in beats.rhythms]
-    beneath = []
-    for before, name, after in zip(["", *names], names, [*names[1:], ""], strict=False):
-        is_own = name not in (*_FROM_LABELS, "noise", "VF")
-        goes_on = before == after and before in ("AF", "flutter", *_FEWEST_BEATS)
-        beneath.append(_code(name if is_own else before if goes_on and name != "VF" else "sinus"))
-    confidence = np.array([each.confidence for each in beats.rhythms])
-    layer = _Layer(beats.rhythm_stretches(*RHYTHM_NAMES), np.array(beneath), confidence)
-    return _with_labels(beats, [layer], length)
-
-
-def _with_labels(beats: Beats, atria: Sequence[_Layer], length: int) -> Beats:
-    edges, name, confidence = _painted(atria, length)
-    beneath = name[(np.searchsorted(edges, beats.sample, "right") - 1).clip(max=len(name) - 1)]
-    vf = [each.confidence for each in beats.episodes or () if each.rhythm == "VF"]
-    layers = [
-        _Layer(np.column_stack([edges[:-1], edges[1:]]), name, confidence),
-        *_label_layers(beats, beneath, length),
-        _Layer(stretches.merge(np.vstack([beats.poor, beats.unreadable])), _code("noise"), 1.0),
-        _Layer(beats.episode_stretches("VF"), _code("VF"), np.array(vf)),
-    ]
-    edges, name, confidence = _painted(layers, length)
-    rhythms = _episodes(edges, name, confidence, beats.fs)
-    if beats.episodes is None:
-        return replace(beats, rhythms=rhythms)
-    name[name == _code("flutter")] = _code("AF")
-    episodes = _episodes(edges, name, confidence, beats.fs)
-    episodes = tuple(each for each in episodes if each.rhythm in ("AF", "VF"))
-    return replace(beats, rhythms=rhythms, episodes=episodes)
-
-
-def _label_layers(beats: Beats, beneath: np.ndarray, length: int) -> Iterator[_Layer]:
-    """From the least grave to the gravest. `beneath` is each beat's rhythm so far."""
+def _label_layers(beats: Beats, atria: Painting, length: int) -> Iterator[Layer]:
+    """From the least grave to the gravest."""
     if np.count_nonzero(beats.label != "N") < PATTERN_BEATS:  # a live signal asks this often
         return
-    timing, bounds = BeatSeries(beats), _bounds(beats, length)
-    ventricular, atrial = timing.ectopy("V"), timing.ectopy("S").runs
+    series, bounds = BeatSeries(beats), _bounds(beats, length)
+    ventricular, atrial = series.ectopy("V"), series.ectopy("S").runs
 
-    def layer(spans: Spans, name: str, over: Sequence[str], lead_in: int = 0) -> _Layer:
+    def layer(spans: Spans, name: str, over: Sequence[str], lead_in: int = 0) -> Layer:
         if not len(spans):
-            return _Layer(stretches.NONE, _code(name), 0.0)
+            return Layer(stretches.NONE, code(name), 0.0)
         runs = np.column_stack([(spans.first - lead_in).clip(min=0), spans.last + 1])
-        runs = runs[_means(np.isin(beneath, [_code(each) for each in over]), runs) > 0.5]
-        return _Layer(bounds[runs], _code(name), _means(beats.confidence, runs))
+        runs = runs[_means(atria.holds(beats.sample, *over), runs) > 0.5]
+        return Layer(bounds[runs], code(name), _means(beats.confidence, runs))
 
-    yield layer(ventricular.trigeminy, "trigeminy", ["sinus"], lead_in=1)
-    yield layer(ventricular.bigeminy, "bigeminy", ["sinus"], lead_in=1)
-    is_fast = timing.rate(atrial) > TACHYCARDIA_BPM
-    yield layer(atrial[~is_fast], "ectopic_atrial", ["sinus"])
-    yield layer(atrial[is_fast], "SVT", ["sinus"])
-    yield layer(timing.ectopy("Q").runs, "paced", ["sinus", "junctional", "wenckebach", "av_block"])
-    is_fast = timing.rate(ventricular.runs) > TACHYCARDIA_BPM
+    yield layer(ventricular.trigeminy, "trigeminy", _PLAIN, lead_in=1)
+    yield layer(ventricular.bigeminy, "bigeminy", _PLAIN, lead_in=1)
+    is_fast = series.rate(atrial) > TACHYCARDIA_BPM
+    yield layer(atrial[~is_fast], "ectopic_atrial", _PLAIN)
+    yield layer(atrial[is_fast], "SVT", _PLAIN)
+    yield layer(series.paced(), "paced", [*_PLAIN, *_FEWEST_BEATS])
+    is_fast = series.rate(ventricular.runs) > TACHYCARDIA_BPM
     # An escape rhythm is part of the block that causes it.
-    yield layer(ventricular.runs[~is_fast], "IVR", ["sinus", "junctional", "AF", "flutter"])
-    yield layer(ventricular.runs[is_fast], "VT", RHYTHM_NAMES)
+    yield layer(ventricular.runs[~is_fast], "IVR", [*_PLAIN, "junctional", "AF", "flutter"])
+    yield layer(ventricular.runs[is_fast], "VT", ())
+
+
+def _arrests(sample: np.ndarray, bad: np.ndarray, length: int, fs: float) -> np.ndarray:
+    """Where the signal outside `bad` holds no beat for `ASYSTOLE_S`, from beat to beat."""
+    gaps = np.column_stack([np.append(0, sample + 1), np.append(sample, length)])
+    gaps = stretches.without(gaps[gaps[:, 1] - gaps[:, 0] + 1 >= ASYSTOLE_S * fs], bad)
+    gaps = gaps[gaps[:, 1] - gaps[:, 0] + 1 >= ASYSTOLE_S * fs]
+    # A lone beat between two keeps a moment of its own.
+    gaps[1:, 0] += (gaps[1:, 0] - gaps[:-1, 1] == 1) * round(0.1 * fs)
+    return gaps
+
+
+def _without_slivers(whole: Painting, beats: Beats, marks: Painting) -> Painting:
+    """A rhythm is seen in its beats. What is left of one without any goes to a neighbour."""
+    starts, size = whole.edges[:-1], np.diff(whole.edges)
+    is_marked = np.diff(stretches.covered_before(whole.edges, marks.of())) > 0
+    is_empty = np.diff(beats.sample.searchsorted(whole.edges)) == 0
+    is_sliver = is_empty & ~whole.has(*_BEATLESS) & ~is_marked
+    if not is_sliver.any():
+        return whole
+    name, confidence = whole.name.copy(), whole.confidence.copy()
+    is_heir = ~is_empty & ~whole.has(*_BEATLESS)
+    for first, stop in stretches.where(is_sliver).tolist():
+        sides = [each for each in (first - 1, stop) if 0 <= each < len(starts)]
+        is_brief = size[first:stop].sum() < SLIVER_S * beats.fs
+        heirs = [each for each in sides if is_heir[each]]
+        if is_brief and not heirs:
+            heirs = sorted(sides, key=lambda each: name[each] != code("noise"))
+        name[first:stop] = name[heirs[0]] if heirs else code("undetermined")
+        confidence[first:stop] = confidence[heirs[0]] if heirs else 0
+    return replace(whole, confidence=confidence).renamed(name)
+
+
+def _episode_layer(found: Beats, name: str) -> Layer:
+    confidence = [each.confidence for each in found.episodes or () if each.rhythm == name]
+    return Layer(found.episode_stretches(name), code(name), np.array(confidence))
 
 
 def _bounds(beats: Beats, length: int) -> np.ndarray:
@@ -117,33 +159,5 @@ def _bounds(beats: Beats, length: int) -> np.ndarray:
     return np.concatenate([[0], beats.sample[:-1] + after, [length]])[-len(beats) - 1 :]
 
 
-def _painted(layers: Sequence[_Layer], length: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each layer over those before: the edges, and the name and confidence between each two."""
-    edges = np.sort(np.concatenate([[0, length], *(each.spans.ravel() for each in layers)]))
-    edges = edges[(edges <= length) & (np.diff(edges, prepend=-1) > 0)].astype(np.int64)
-    name, confidence = np.full(len(edges) - 1, _code("sinus")), np.full(len(edges) - 1, 0.5)
-    for spans, own_name, own_confidence in (each for each in layers if len(each.spans)):
-        owner = np.searchsorted(spans[:, 0], edges[:-1], "right") - 1
-        within = np.flatnonzero(edges[:-1] < np.append(spans[:, 1], 0)[owner])
-        name[within] = np.broadcast_to(own_name, len(spans))[owner[within]]
-        confidence[within] = np.broadcast_to(own_confidence, len(spans))[owner[within]]
-    return edges, name, confidence
-
-
-def _episodes(
-    edges: np.ndarray, name: np.ndarray, confidence: np.ndarray, fs: float
-) -> tuple[Episode, ...]:
-    changes = np.flatnonzero(np.diff(name, prepend=-1))
-    bounds = edges[np.append(changes, len(name))]
-    mean = np.add.reduceat(confidence * np.diff(edges), changes) / np.diff(bounds)
-    seconds = (bounds / fs).tolist()
-    names = [RHYTHM_NAMES[each] for each in name[changes]]
-    return tuple(map(Episode, names, seconds[:-1], seconds[1:], mean.clip(0, 1).tolist()))
-
-
 def _means(values: np.ndarray, runs: np.ndarray) -> np.ndarray:
     return np.diff(np.append(0, np.cumsum(values, dtype=float))[runs])[:, 0] / np.diff(runs)[:, 0]
-
-
-def _code(name: str) -> int:
-    return RHYTHM_NAMES.index(name)

@@ -12,6 +12,7 @@ CLASS_NAMES = {
 # The rhythms that are findings, the gravest first: in full, and where there is little room.
 _RHYTHMS = {
     "VF": ("ventricular fibrillation", "VF"),
+    "asystole": ("asystole", "Asystole"),
     "VT": ("ventricular tachycardia", "VT"),
     "av_block": ("AV block", "AV block"),
     "AF": ("atrial fibrillation", "AF"),
@@ -24,6 +25,7 @@ _RHYTHMS = {
     "trigeminy": ("ventricular trigeminy", "Trigeminy"),
     "ectopic_atrial": ("ectopic atrial rhythm", "Ectopic atrial"),
     "paced": ("paced rhythm", "Paced"),
+    "undetermined": ("undetermined rhythm", "Undetermined"),
 }
 RHYTHM_TITLES = {name: title for name, (title, _) in _RHYTHMS.items()}
 RHYTHM_TAGS = {name: tag for name, (_, tag) in _RHYTHMS.items()}

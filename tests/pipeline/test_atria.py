@@ -73,8 +73,8 @@ def test_a_junctional_escape_has_no_p_waves():
     qrs = np.r_[before + 0.16, escape, after + 0.16]
     beats = ecgnet.annotate(drawn(np.r_[before, after], qrs), FS, waves=True)
     assert [each.rhythm for each in beats.rhythms] == ["sinus", "junctional", "sinus"]
-    expected = np.where(np.isin(qrs, escape), "absent", "present")
-    assert np.mean(beats.p_wave == expected) > 0.9
+    assert np.mean((beats.p_wave == "present") != np.isin(qrs, escape)) > 0.9
+    assert set(beats.p_wave[np.isin(qrs, escape)]) <= {"absent", "unseen"}
 
 
 def test_a_p_wave_that_noise_hides_is_not_called_absent():

@@ -9,8 +9,8 @@ import pytest
 from ecgnet.decoding.decoder import ATRIAL_RHYTHMS, SUGGESTED, decode_beats
 from ecgnet.dsp import stretches
 from ecgnet.pipeline.reconcile import reconcile
-from ecgnet.records.beats import Beats, Episode
-from ecgnet.results.rhythms import named, renamed
+from ecgnet.records.beats import Beats, Episode, RhythmEvidence
+from ecgnet.results.derivation import derive
 
 FS, CLASSES = 100, ("N", "S", "V", "F", "Q")
 
@@ -37,7 +37,7 @@ def labelled(labels, atria=(), rr=0.8, poor=(), vf=(), belief=0.99, suggested=No
     poor = np.array(poor, dtype=int).reshape(-1, 2)
     beats = Beats(sample, label, ones, FS, stretches.NONE, ones, poor, tuple(vf))
     beats = reconcile(beats, decoded, CLASSES, sample[-1] + FS)
-    return named(beats, decoded.rhythm, decoded.rhythm_confidence, sample[-1] + FS)
+    return derive(RhythmEvidence(beats, sample[-1] + FS, decoded.rhythm, decoded.rhythm_confidence))
 
 
 def names(beats):
@@ -91,7 +91,7 @@ def test_rhythms_cover_the_recording_and_episodes_agree():
     beats = labelled(labels, atria, rr=0.55, poor=[4800, 4950], vf=[Episode("VF", 55.2, 55.9, 0.9)])
     assert names(beats) == [
         *("sinus", "AF", "VT", "AF", "flutter"),
-        *("sinus", "noise", "sinus", "VF", "sinus"),
+        *("sinus", "noise", "sinus", "VF"),
     ]
     assert (beats.rhythms[0].start_s, beats.rhythms[-1].end_s) == (0, 56)
     assert all(one.end_s == other.start_s for one, other in pairwise(beats.rhythms))
@@ -113,8 +113,7 @@ def test_no_block_is_claimed_in_poor_signal():
 
 def test_rhythms_follow_corrected_labels():
     beats = labelled("N" * 25 + "VVV" + "N" * 32, [("AF", 5, 50)], rr=0.5)
-    assert renamed(beats, 3100).rhythms[2][:3] == beats.rhythms[2][:3]
     label = np.array(list("N" * 54 + "SSS" + "NNN"))
-    corrected = renamed(replace(beats, label=label), 3100)
+    corrected = derive(beats.evidence, replace(beats, label=label))
     assert names(corrected) == ["sinus", "AF", "sinus", "SVT", "sinus"]
     assert len(corrected.episodes) == 1

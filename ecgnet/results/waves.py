@@ -1,0 +1,88 @@
+"""A recording's P, QRS and T waves, and which P wave brought about which beat."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ecgnet.dsp import stretches
+from ecgnet.records.beats import Beats, RhythmEvidence
+from ecgnet.records.rhythms import NOT_CONDUCTED, WAVE
+
+SAME_BEAT_S = 0.15  # a beat that a person moved no further keeps its waves
+SHORTEST_PR_S, LONGEST_PR_S = 0.06, 0.6  # from peak to peak
+STEADY_PR_S = 0.04  # PR changes by no more from beat to beat if the P waves are conducted
+NO_P = 0.8  # the probability from which a P wave is called absent
+
+
+def with_waves(beats: Beats, evidence: RhythmEvidence) -> Beats:
+    """`beats` has its rhythms. One that the model did not find has only a QRS peak."""
+    if evidence.waves is None:
+        return replace(beats, waves=None, p_wave=None)
+    p, *of_beats = evidence.waves
+    rows = rows_of(beats, evidence.found.sample)
+    qrs, t, no_p = (np.insert(each, len(each), np.nan, axis=0)[rows] for each in of_beats)
+    qrs[:, 1] = beats.sample
+    qrs[~(qrs[:, 0] < qrs[:, 1]), 0] = qrs[~(qrs[:, 2] > qrs[:, 1]), 2] = np.nan
+    unclear = stretches.union(beats.poor, beats.unreadable, beats.episode_stretches("VF"))
+    is_unclear = stretches.inside(beats.sample, unclear)
+    qrs[is_unclear, ::2] = np.nan
+    has_t = ~(np.isnan(t[:, 1]) | is_unclear | stretches.inside(t[:, 1], unclear))
+    p = p[~stretches.inside(p[:, 1], unclear)]
+    for bound in (p[:, 0], p[:, 2]):  # a QRS complex hides it
+        bound[stretches.inside(bound, stretches.merge(qrs[:, ::2]))] = np.nan
+
+    owner = _conducted(beats, p[:, 1])
+    # None is called blocked that may be an f wave, or whose beat may lie in a gap or past the end.
+    gaps = np.vstack([unclear, beats.uncounted, [[evidence.length] * 2]])
+    gaps = gaps - [round(LONGEST_PR_S * beats.fs), 0]
+    doubtful = stretches.union(gaps, beats.episode_stretches("AF"))
+    is_kept = (owner != NOT_CONDUCTED) | ~stretches.inside(p[:, 1], doubtful)
+    p, owner = p[is_kept], owner[is_kept]
+    p_wave = np.where((no_p > NO_P) & ~is_unclear, "absent", "unseen").astype("U7")
+    p_wave[owner[owner != NOT_CONDUCTED]] = "present"
+
+    times, each = np.vstack([p, qrs, t[has_t]]) / beats.fs, np.arange(len(beats))
+    times[len(p) : len(p) + len(beats), 1] = beats.time_s
+    names = np.repeat(["P", "QRS", "T"], [len(p), len(qrs), has_t.sum()])
+    waves = np.rec.fromarrays([names, *times.T, np.concatenate([owner, each, each[has_t]])], WAVE)
+    in_order = waves[np.argsort(times[:, 1], kind="stable")].view(np.recarray)
+    return replace(beats, waves=in_order, p_wave=p_wave)
+
+
+def rows_of(beats: Beats, samples: np.ndarray) -> np.ndarray:
+    """For each beat, which of the rising `samples` is the same beat; -1 if none is."""
+    if not (len(samples) and len(beats)):
+        return np.full(len(beats), -1)
+
+    def nearest(among: np.ndarray, each: np.ndarray) -> np.ndarray:
+        return np.searchsorted((among[1:] + among[:-1]) / 2, each)
+
+    rows = nearest(samples, beats.sample)
+    is_same = nearest(beats.sample, samples[rows]) == np.arange(len(beats))
+    is_same &= np.abs(samples[rows] - beats.sample) <= round(SAME_BEAT_S * beats.fs)
+    return np.where(is_same, rows, -1)
+
+
+def _conducted(beats: Beats, peaks: np.ndarray) -> np.ndarray:
+    """The beat that each P wave brought about."""
+    owner = np.full(len(peaks), NOT_CONDUCTED)
+    if not (len(peaks) and len(beats)):
+        return owner
+    last = np.searchsorted(peaks, beats.sample - SHORTEST_PR_S * beats.fs) - 1
+    pr = (beats.sample - peaks[last]) / beats.fs
+    is_led = (last >= 0) & (pr < LONGEST_PR_S) & (beats.label != "V")
+    is_led &= peaks[last] > np.append(-np.inf, beats.sample[:-1] + 0.1 * beats.fs)
+    # In these rhythms a wave may come before a beat by chance. It must then keep its distance,
+    # which speaks against the rhythm's name.
+    steps = np.abs(np.diff(np.where(is_led, pr, np.nan), prepend=np.nan, append=np.nan))
+    is_steady = steps < STEADY_PR_S
+    by_chance = stretches.union(
+        beats.episode_stretches("AF"), beats.rhythm_stretches("av_block", "junctional")
+    )
+    is_doubted = stretches.inside(beats.sample, by_chance)
+    for start, stop in stretches.where(is_doubted):
+        if is_steady[start : stop + 1].mean() < 0.5:
+            is_led[start:stop] = False
+    is_led &= ~is_doubted | is_steady[:-1] | is_steady[1:]
+    owner[last[is_led]] = np.flatnonzero(is_led)
+    return owner
