@@ -155,7 +155,7 @@ def test_a_flat_recording_gives_empty_outputs_and_a_warning(tmp_path, out, annot
     assert code == 0
     assert "no beats" in complaints
     assert table(out, "a") == []
-    assert set(wfdb.rdann(str(out / "a"), "ecgnet").symbol) <= {"+"}
+    assert set(wfdb.rdann(str(out / "a"), "ecgnet").symbol) == {"+", "~"}
     assert (out / "a.html").exists()
 
 
