@@ -1,6 +1,7 @@
 """Playing a person's changes onto the beats that a model found."""
 
 from collections.abc import Iterable
+from copy import copy
 
 import numpy as np
 
@@ -18,7 +19,7 @@ class Corrections:
     model has none there.
     """
 
-    def __init__(self, found: Beats, length: int, changes: Iterable[Change]) -> None:
+    def __init__(self, found: Beats, length: int) -> None:
         self.found, self.length = found, length
         self.reach = round(WINDOW_S * found.fs)
         self.sample = found.sample.copy()
@@ -27,12 +28,22 @@ class Corrections:
         self.is_deleted = np.zeros(len(found), dtype=bool)
         self.placed: list[int] = []  # the rows that were added or moved
         self.answers: dict[int, str] = {}  # by row: those that similar beats follow
+        self.answer_log: list[tuple[int, str]] = []  # in order; "" where one was taken back
         self.skipped: list[int] = []
         self.rejected: list[int] = []  # deleted one by one
         self.marks: list[tuple[int, int, str]] = []  # start, stop, rhythm; later ones lie on top
-        for change in changes:
-            samples = np.rint(change.times_s * found.fs).clip(max=length).astype(np.int64)
-            getattr(self, f"_{change.kind}")(samples, change.label)
+        self.changes: list[Change] = []
+
+    def after(self, changes: list[Change]) -> "Corrections":
+        """The model's beats after all of `changes`. Those already played are not played again."""
+        edited = Corrections(self.found, self.length)
+        if changes[: len(self.changes)] == self.changes:
+            vars(edited).update({name: copy(value) for name, value in vars(self).items()})
+        for change in changes[len(edited.changes) :]:
+            samples = np.rint(change.times_s * self.found.fs).clip(max=self.length)
+            getattr(edited, f"_{change.kind}")(samples.astype(np.int64), change.label)
+        edited.changes = changes
+        return edited
 
     def rows_at(self, samples: np.ndarray) -> np.ndarray:
         """The row of the nearest beat within reach of each sample, or NO_ROW."""
@@ -53,6 +64,7 @@ class Corrections:
         (row,) = self._label(samples, label).tolist()
         if row < len(self.found):
             self.answers[row] = label
+            self.answer_log.append((row, label))
 
     def _skip(self, samples: np.ndarray, _: str) -> None:
         self.skipped += [row for row in self._present(samples).tolist() if row < len(self.found)]
@@ -100,7 +112,8 @@ class Corrections:
 
     def _forget(self, rows: Iterable[int]) -> None:
         for row in rows:
-            self.answers.pop(row, None)
+            if self.answers.pop(row, None):
+                self.answer_log.append((row, ""))
 
     def _place(self, row: int, sample: int) -> None:
         self.sample[row] = min(sample, self.length - 1)

@@ -2,10 +2,11 @@
 
 Each class's score is the model's log probability plus a correction, which is a Gaussian process
 over the spaces of `similarity.py`. The answers are fitted by expectation propagation, allowing that
-any of them may be a slip. Time and memory grow in step with the number of beats.
+any of them may be a slip. A new answer is fitted with those most like it, while the others keep
+their weights; so its time grows in step with the number of beats, and hardly with that of answers.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cache
 from statistics import NormalDist
 
@@ -17,6 +18,7 @@ from ecgnet.records.labels import EC57
 from ecgnet.review.similarity import Traits
 
 CLASSES = np.array(EC57.classes)
+NO_ANSWER = -1
 # The variance of the correction to N, S, V, F and Q that each way of being alike accounts for.
 VARIANCES = {
     "opinion": (14, 6, 10, 2, 2),
@@ -32,6 +34,8 @@ FLOORS = np.array([6, 1.5, 3, 1, 1]) / 1000  # added to each: a model can be sur
 SLIPS = 0.03  # the share of answers that are taken to be wrong
 TRUSTING_ROUNDS, ROUNDS = 3, 10
 DAMPING = 0.6
+REFITTED = 24  # answers that are fitted together
+HEEDED = 60  # answered or passed beats that bear on the choice of a question
 CANDIDATES = 300
 DOUBT_SCALE = 4.0  # a class whose score lies this far behind leaves a doubt of 1/e
 SURE_GAIN_BONUS = 1.0  # the asked beat is surely mended, the others only if they are as they seem
@@ -49,7 +53,12 @@ COSTS = np.array(
 VALUES_AT_ONCE = 2**15  # beats times answers: few enough to stay in the processor's cache
 
 
+Answer = tuple[int, str]  # a row of the model's beats, and its label; "" takes the answer back
+
+
 class Learner:
+    """`scores` is (beats, classes): the expected score of each, given the answers last fitted."""
+
     def __init__(
         self, found: Beats, probability: np.ndarray, classes: Sequence[str], traits: Traits
     ) -> None:
@@ -66,10 +75,53 @@ class Learner:
             prior.argmax(axis=1) == self.called, prior[own], prior.max(axis=1) + 1
         )
         self.prior = prior.astype(np.float32)
+        self.scores, self.best = self.prior, self.called
+        self.said = np.full(len(found), NO_ANSWER, dtype=np.int8)
+        self.weights, self.precision = np.zeros((2, *prior.shape), dtype=np.float32)
+        self._answers: list[Answer] = []
+        self._overwritten: list[tuple[np.ndarray, ...]] = []  # by each answer, for undo
 
-    def fit(self, answers: Mapping[int, str]) -> "Posterior":
-        """`answers` has the label of some rows of the model's beats."""
-        return Posterior(self, answers)
+    def fit(self, answers: Sequence[Answer]) -> None:
+        """Follow `answers`, in their order. Only those that differ from last time cost time."""
+        if answers == self._answers:
+            return
+        before = self.weights.copy()
+        while self._answers != answers[: len(self._answers)]:
+            self._answers.pop()
+            rows, *values = self._overwritten.pop()
+            self.said[rows], self.weights[rows], self.precision[rows] = values
+        for row, label in answers[len(self._answers) :]:
+            self._take(row, label)
+        changed = np.unique(np.flatnonzero(self.weights != before) // len(CLASSES))
+        answered = np.flatnonzero(self.said != NO_ANSWER)
+        if len(answered) <= max(len(changed), REFITTED):
+            self.scores = self.prior + self._correction(answered, self.weights[answered])
+        else:
+            self.scores += self._correction(changed, self.weights[changed] - before[changed])
+        self.best = np.where(self.is_poor, self.called, self.scores.argmax(axis=1))
+
+    def _take(self, row: int, label: str) -> None:
+        others = np.setdiff1d(np.flatnonzero(self.said != NO_ANSWER), row)
+        alike = self.covariance(np.array([row]), others).sum(axis=(0, 1))
+        near, far = np.split(others[np.argsort(-alike, kind="stable")], [REFITTED - 1])
+        rows = np.sort(np.append(near, row))
+        self._answers.append((row, label))
+        self._overwritten.append((rows, self.said[rows], self.weights[rows], self.precision[rows]))
+        self.said[row], self.weights[row] = EC57.classes.index(label) if label else NO_ANSWER, 0
+        rows = rows[self.said[rows] != NO_ANSWER]
+        settled = np.einsum("kij,jk->ik", self.covariance(rows, far), self.weights[far])
+        covariance = self.covariance(rows, rows).astype(np.float64)
+        precision, weights = _propagate(covariance, self.prior[rows] + settled, self.said[rows])
+        self.precision[rows], self.weights[rows] = precision.T, weights.T
+
+    def _correction(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """(beats, classes): what answers at `rows` add to the scores."""
+        correction, by_way = np.zeros_like(self.prior), weights * self.variances[:, None]
+        step = VALUES_AT_ONCE // max(len(rows), 1) + 1
+        for start in range(0, len(correction) if len(rows) else 0, step):
+            part = slice(start, start + step)
+            correction[part] = (self.likeness(part, rows) @ by_way).sum(axis=0)
+        return correction
 
     def likeness(self, rows: np.ndarray | slice, others: np.ndarray) -> np.ndarray:
         """(ways, rows, others), from 0 to 1, in the order of VARIANCES."""
@@ -89,28 +141,10 @@ class Learner:
         shared = np.tensordot(self.variances.T, self.likeness(rows, others), 1)
         return shared + np.float32(OWN_VARIANCE) * (rows[:, None] == others)
 
-
-class Posterior:
-    """`scores` is (beats, classes): the expected score of each, given the answers."""
-
-    def __init__(self, learner: Learner, answers: Mapping[int, str]) -> None:
-        self.learner, self.answers = learner, dict(answers)
-        self.rows = np.array(sorted(answers), dtype=np.int64)
-        said = _class_of(np.array([answers[row] for row in self.rows.tolist()], dtype=str))
-        covariance = learner.covariance(self.rows, self.rows).astype(np.float64)
-        self.precision, weights = _propagate(covariance, learner.prior[self.rows], said)
-        self.scores = learner.prior.copy()
-        by_way = (weights.T * learner.variances[:, None]).astype(np.float32)
-        step = VALUES_AT_ONCE // max(len(answers), 1) + 1
-        for start in range(0, len(self.scores) if answers else 0, step):
-            part = slice(start, start + step)
-            self.scores[part] += (learner.likeness(part, self.rows) @ by_way).sum(axis=0)
-        self.best = np.where(learner.is_poor, learner.called, self.scores.argmax(axis=1))
-
     def labels(self) -> tuple[np.ndarray, np.ndarray]:
         """Each beat's label and confidence; the model's own, where the answers do not move it."""
-        found = self.learner.found
-        moved = np.flatnonzero(self.best != self.learner.called)
+        found = self.found
+        moved = np.flatnonzero(self.best != self.called)
         label, confidence = found.label.copy(), found.confidence.copy()
         label[moved] = CLASSES[self.best[moved]]
         confidence[moved] = _softmax(self.scores[moved] / SHARPNESS).max(axis=1)
@@ -125,7 +159,7 @@ class Posterior:
         lead = self.scores - np.take_along_axis(self.scores, self.best[:, None], axis=1)
         doubt = np.einsum("ik->i", np.exp(lead.clip(-200, 0) / np.float32(DOUBT_SCALE))) - 1
         rows, stands_for = _sample(np.flatnonzero(is_open), doubt[is_open].clip(min=0))
-        covariance = self._covariance(rows, np.setdiff1d(passed, self.rows).astype(np.int64))
+        covariance = self._covariance_left(rows, passed)
         variance = np.einsum("kii->ik", covariance).clip(min=OWN_VARIANCE)
         draws, deviation = _draws(), np.sqrt(variance)
         drawn = _softmax(self.scores[rows, None] + deviation[:, None] * draws)
@@ -154,17 +188,21 @@ class Posterior:
         best = (gain + SURE_GAIN_BONUS * risk.sum(axis=1)).argmax()
         return int(rows[best]), float(gain[best])
 
-    def _covariance(self, rows: np.ndarray, passed: np.ndarray) -> np.ndarray:
+    def _covariance_left(self, rows: np.ndarray, passed: Sequence[int]) -> np.ndarray:
         """What the answers leave of it. A beat that was passed over counts as if it were known."""
-        known, covariance = np.r_[self.rows, passed], self.learner.covariance
-        precision = np.pad(
-            self.precision, ((0, 0), (0, len(passed))), constant_values=PASSED_PRECISION
-        )
-        inverse = np.linalg.inv(covariance(known, known) + np.eye(len(known)) / precision[:, None])
-        across = covariance(rows, known)
-        return covariance(rows, rows) - across @ inverse.astype(np.float32) @ across.transpose(
-            0, 2, 1
-        )
+        known = np.union1d(np.flatnonzero(self.said != NO_ANSWER), passed).astype(np.int64)
+        is_answered = self.said[known] != NO_ANSWER
+        precision = np.where(is_answered, self.precision[known].T, PASSED_PRECISION)
+        across = self.covariance(rows, known)
+        if len(known) > HEEDED:
+            explained = np.square(across).max(axis=1) / (
+                self.variances.sum(axis=0)[:, None] + 1 / precision
+            )
+            most = np.argsort(-explained.sum(axis=0), kind="stable")[:HEEDED]
+            known, precision, across = known[most], precision[:, most], across[..., most]
+        noise = np.eye(len(known)) / precision[:, None]
+        inverse = np.linalg.inv(self.covariance(known, known) + noise).astype(np.float32)
+        return self.covariance(rows, rows) - across @ inverse @ across.transpose(0, 2, 1)
 
 
 def _propagate(
@@ -206,14 +244,15 @@ def _moments(
     )
     centre[each, said], centre[each, top] = lag * deviation[each, said], -lag * deviation[each, top]
     draws = centre[:, None] + _draws()
-    density = np.exp(-np.einsum("idk,ik->id", draws - centre[:, None] / 2, centre)) / draws.shape[1]
+    slant = centre @ _draws().T + np.square(centre).sum(axis=1, keepdims=True) / 2
+    density = np.exp(-slant) / draws.shape[1]
     right = (
         (1 - slips) * density * _softmax(mean[:, None] + deviation[:, None] * draws)[each, :, said]
     )
     wrong = slips / 4 + 1e-300
     total = right.sum(axis=1, keepdims=True) + wrong
-    shift = np.einsum("id,idk->ik", right, draws) / total
-    square = (np.einsum("id,idk->ik", right, draws**2) + wrong) / total
+    shift = (right[:, None] @ draws)[:, 0] / total
+    square = ((right[:, None] @ draws**2)[:, 0] + wrong) / total
     return shift, (square - shift**2).clip(0.15, 0.97)
 
 
@@ -245,5 +284,7 @@ def _class_of(labels: np.ndarray) -> np.ndarray:
 
 
 def _softmax(scores: np.ndarray) -> np.ndarray:
-    powers = np.exp(scores - scores.max(axis=-1, keepdims=True))
-    return powers / powers.sum(axis=-1, keepdims=True)
+    # NumPy is slow to reduce along a short last axis.
+    by_class = np.ascontiguousarray(np.moveaxis(scores, -1, 0))
+    powers = np.exp(by_class - by_class.max(axis=0))
+    return np.moveaxis(powers / powers.sum(axis=0), 0, -1)

@@ -14,7 +14,7 @@ from ecgnet.review.changes import Change
 from ecgnet.review.corrected import corrected
 from ecgnet.review.corrections import NO_ROW, Corrections
 from ecgnet.review.history import History
-from ecgnet.review.learner import Learner, Posterior
+from ecgnet.review.learner import Learner
 from ecgnet.review.similarity import Traits, describe
 
 # Asking can stop when the best question is expected to mend fewer beats, or a smaller share.
@@ -48,7 +48,7 @@ class Session:
         self.source, self.found, self.evidence = source, found, evidence
         self.classes, self.history = classes, history
         self._state: State | None = None
-        self._posterior: Posterior | None = None
+        self._corrections = Corrections(found, len(source))
         self._question: tuple[int, Question | None] | None = None
 
     @cached_property
@@ -64,7 +64,7 @@ class Session:
         """It follows from the changes alone, so it is the same after an undo or a restart."""
         self.history.refresh()
         if self._state is None or self._state.revision != self.history.revision:
-            corrections = Corrections(self.found, len(self.source), self.history.changes)
+            corrections = self._corrections = self._corrections.after(self.history.changes)
             label, confidence = self.found.label, self.found.confidence
             if corrections.answers:
                 label, confidence = self._fitted(corrections).labels()
@@ -88,10 +88,9 @@ class Session:
             "the model does not assess rhythms; only marked episodes are listed"
         ] * is_unassessed
 
-    def _fitted(self, corrections: Corrections) -> Posterior:
-        if self._posterior is None or self._posterior.answers != corrections.answers:
-            self._posterior = self.learner.fit(corrections.answers)
-        return self._posterior
+    def _fitted(self, corrections: Corrections) -> Learner:
+        self.learner.fit(corrections.answer_log)
+        return self.learner
 
     def _choose(self, state: State) -> Question | None:
         corrections, beats = state.corrections, state.beats
