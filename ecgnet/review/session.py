@@ -11,8 +11,7 @@ from ecgnet.pipeline.pipeline import Evidence
 from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Source
 from ecgnet.review.changes import Change
-from ecgnet.review.corrected import corrected
-from ecgnet.review.corrections import NO_ROW, Corrections
+from ecgnet.review.edited_beats import NO_ROW, EditedBeats
 from ecgnet.review.history import History
 from ecgnet.review.learner import Learner
 from ecgnet.review.similarity import Traits, describe
@@ -24,9 +23,9 @@ LEAST_GAIN, LEAST_SHARE = 0.1, 2e-5
 @dataclass(frozen=True)
 class State:
     revision: int
-    corrections: Corrections
+    edited: EditedBeats
     beats: Beats
-    rows: np.ndarray  # of each beat, in `corrections`
+    rows: np.ndarray  # of each beat, in `edited`
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ class Session:
         self.source, self.found, self.evidence = source, found, evidence
         self.classes, self.history = classes, history
         self._state: State | None = None
-        self._corrections = Corrections(found, len(source))
+        self._edited = EditedBeats(found, len(source))
         self._question: tuple[int, Question | None] | None = None
 
     @cached_property
@@ -64,12 +63,12 @@ class Session:
         """It follows from the changes alone, so it is the same after an undo or a restart."""
         self.history.refresh()
         if self._state is None or self._state.revision != self.history.revision:
-            corrections = self._corrections = self._corrections.after(self.history.changes)
+            edited = self._edited = self._edited.after(self.history.changes)
             label, confidence = self.found.label, self.found.confidence
-            if corrections.answers:
-                label, confidence = self._fitted(corrections).labels()
-            beats, rows = corrected(corrections, label, confidence)
-            self._state = State(self.history.revision, corrections, beats, rows)
+            if edited.answers:
+                label, confidence = self._fitted(edited).labels()
+            beats, rows = edited.derived(label, confidence)
+            self._state = State(self.history.revision, edited, beats, rows)
         return self._state
 
     def question(self) -> Question | None:
@@ -88,37 +87,37 @@ class Session:
             "the model does not assess rhythms; only marked episodes are listed"
         ] * is_unassessed
 
-    def _fitted(self, corrections: Corrections) -> Learner:
-        self.learner.fit(corrections.answer_log)
+    def _fitted(self, edited: EditedBeats) -> Learner:
+        self.learner.fit(edited.answer_log)
         return self.learner
 
     def _choose(self, state: State) -> Question | None:
-        corrections, beats = state.corrections, state.beats
-        is_open = np.zeros(len(corrections.sample), dtype=bool)
+        edited, beats = state.edited, state.beats
+        is_open = np.zeros(len(edited.sample), dtype=bool)
         is_open[state.rows] = ~stretches.inside(beats.sample, beats.poor)
-        is_open &= corrections.label == ""
-        is_open[corrections.skipped] = False
+        is_open &= edited.label == ""
+        is_open[edited.skipped] = False
         is_open = is_open[: len(self.found)]
         if not is_open.any():
             return None
         # What a person could not judge, or took for no beat, is not asked again through its like.
-        passed = corrections.skipped + corrections.rejected
-        row, gain = self._fitted(corrections).best_question(is_open, passed)
+        passed = edited.skipped + edited.rejected
+        row, gain = self._fitted(edited).best_question(is_open, passed)
         least = max(LEAST_GAIN, LEAST_SHARE * len(beats))
-        return Question(int(corrections.sample[row]), gain, gain >= least)
+        return Question(int(edited.sample[row]), gain, gain >= least)
 
     def _checked(self, change: Change) -> Change:
         """With its times on the very beats that it means."""
         state, fs = self.state, self.source.fs
-        corrections, seconds = state.corrections, len(self.source) / fs
+        edited, seconds = state.edited, len(self.source) / fs
         times = change.times_s.clip(max=seconds)
         if change.kind == "mark":
             if round(times[0] * fs) >= round(times[1] * fs):
                 raise EcgnetError(f"the stretch holds none of the recording's {seconds:.1f} s")
             return replace(change, times_s=times)
         samples = np.rint(times * fs).astype(np.int64)
-        rows = corrections.rows_at(samples)
-        is_shown = np.zeros(len(corrections.sample) + 1, dtype=bool)  # the last is NO_ROW's
+        rows = edited.rows_at(samples)
+        is_shown = np.zeros(len(edited.sample) + 1, dtype=bool)  # the last is NO_ROW's
         is_shown[state.rows] = True
         rows[~is_shown[rows]] = NO_ROW
         existing = len(rows) - (change.kind in ("add", "move"))
@@ -128,9 +127,9 @@ class Session:
             if samples[-1] >= len(self.source):
                 raise EcgnetError(f"the recording ends at {seconds:.3f} s; choose an earlier time")
             if rows[-1] not in (NO_ROW, *rows[:-1]):
-                at = corrections.sample[rows[-1]] / fs
+                at = edited.sample[rows[-1]] / fs
                 raise EcgnetError(f"there is a beat at {at:.3f} s already; relabel or move that")
-        samples[:existing] = corrections.sample[rows[:existing]]
+        samples[:existing] = edited.sample[rows[:existing]]
         return replace(change, times_s=samples / fs)
 
 

@@ -74,7 +74,7 @@ class Views:
             "counts": _counts(beats.label),
             "pauses": len(BeatSeries(beats).pauses()),
             "af_s": float(np.diff(beats.episode_stretches("AF")).sum() / beats.fs),
-            "answers": len(state.corrections.answers),
+            "answers": len(state.edited.answers),
             "by_person": int(np.sum(beats.source == "person")),
             "inferred": int(np.sum(beats.source == "inferred")),
             "undo": _change(history.changes[-1]) if history.changes else None,

@@ -7,8 +7,9 @@ import pytest
 
 from ecgnet.databases.simulator import simulate
 from ecgnet.pipeline.pipeline import Evidence
-from ecgnet.records.beats import Beats
+from ecgnet.records.beats import Beats, RhythmEvidence
 from ecgnet.records.labels import EC57
+from ecgnet.results.derivation import derive
 from ecgnet.review.history import History
 from ecgnet.review.session import Session
 from tests.report.conftest import browser  # noqa: F401
@@ -29,11 +30,14 @@ def truth(patient):
 def session_of(patient, truth):
     """session_of(label, **fields) reviews a model that found every beat, and is 90% sure of it."""
 
-    def make(label=truth, history=None, keep=slice(None), shift=0, **fields):
+    def make(label=truth, history=None, keep=slice(None), shift=0, seen=None, **fields):
         label, sample = label[keep], patient.beats.sample[keep] + shift
         probability = np.where(label[:, None] == np.array(EC57.classes), 0.9, 0.025)
         fields = {"unreadable": np.empty((0, 2), np.int64), "episodes": ()} | fields
         found = Beats(sample, label, probability.max(1), patient.recording.fs, **fields)
+        sinus = {"rhythm": np.zeros(len(found), int), "rhythm_confidence": found.confidence}
+        seen = ({} if found.episodes is None else sinus) | (seen or {})
+        found = derive(RhythmEvidence(found, len(patient.recording), **seen))
         evidence = Evidence(probability)
         return Session(patient.recording, found, evidence, EC57.classes, history or History())
 

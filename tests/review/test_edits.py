@@ -7,7 +7,7 @@ import pytest
 
 from ecgnet import EcgnetError, Episode
 from ecgnet.dsp import stretches
-from ecgnet.records.rhythms import RHYTHM_NAMES, WAVE
+from ecgnet.records.rhythms import RHYTHM_NAMES
 from ecgnet.review.changes import KINDS, Change
 
 FS = 360
@@ -28,24 +28,15 @@ def eventful(session_of, patient, truth):
     time = patient.beats.sample / FS
     keep = ~(((time >= 100) & (time < 110)) | ((time >= 140) & (time < 150)))
     label = np.where(time < 20, truth, "N")
-    names = ["sinus", "AF", "sinus", "noise", "sinus", "noise", "sinus", "VF", "sinus"]
-    bounds = [0, 20, 50, 70, 80, 100, 110, 140, 150, 180]
-    rhythms = tuple(map(Episode, names, bounds, bounds[1:], [0.8] * 9))
-    waves = [
-        (wave, at + lag - 0.04, at + lag, at + lag + 0.04, beat)
-        for beat, at in enumerate(time[keep])
-        for wave, lag in (("P", -0.1), ("QRS", 0), ("T", 0.15))
-    ]
+    p, qrs, t = ((time[keep, None] + lag + [-0.04, 0, 0.04]) * FS for lag in (-0.1, 0, 0.15))
     return session_of(
         label,
         keep=keep,
         unreadable=np.array([[100, 110]]) * FS,
         poor=np.array([[70, 80]]) * FS,
         quality=np.full(keep.sum(), 0.9),
-        episodes=(rhythms[1], rhythms[7]),
-        rhythms=rhythms,
-        waves=np.array(waves, WAVE).view(np.recarray),
-        p_wave=np.full(keep.sum(), "present"),
+        episodes=(Episode("AF", 20, 50, 0.8), Episode("VF", 140, 150, 0.8)),
+        seen={"waves": (p, qrs, t, np.zeros(keep.sum()))},
     )
 
 
@@ -53,10 +44,13 @@ def test_a_beat_is_added_moved_and_deleted_with_its_waves(eventful):
     time = eventful.found.sample / FS
     beats = do(eventful, "delete", time[3] + 0.05)
     assert np.array_equal(beats.sample, np.delete(eventful.found.sample, 3))
-    assert len(beats.waves) == 3 * len(beats)
+    blocked = beats.waves[(beats.waves.beat == -1) & (np.abs(beats.waves.peak_s - time[3]) < 0.3)]
+    assert blocked.wave.tolist() == ["P"]
     beats = do(eventful, "add", time[3], "V")
     assert (beats.label[3], beats.source[3], beats.p_wave[3]) == ("V", "person", "unseen")
-    assert beats.waves.wave[beats.waves.beat == 3].tolist() == ["QRS"]
+    beats = do(eventful, "add", time[3] + 0.35, "V")
+    assert beats.waves.wave[beats.waves.beat == 4].tolist() == ["QRS"]
+    eventful.history.undo()
     beats = do(eventful, "move", [time[5], time[5] + 0.05], "N")
     assert beats.sample[5] == eventful.found.sample[5] + 18
     assert beats.waves.wave[beats.waves.beat == 5].tolist() == ["P", "QRS", "T"]
@@ -85,6 +79,18 @@ def test_false_vf_leaves_no_pause_and_beats_can_be_put_into_it(eventful):
     do(eventful, "add", 144, "N")
     beats = do(eventful, "add", 145, "N")
     assert beats.rr_s[beats.sample == 145 * FS] == 1
+
+
+def test_vf_that_is_marked_as_vt_is_vt(eventful):
+    beats = do(eventful, "mark", [140, 150], "VT")
+    assert ("VT", 140, 150) in spans(beats.rhythms)
+    assert np.nanmax(beats.rr_s) < 2
+
+
+def test_an_added_beat_that_is_then_marked_as_noise_keeps_a_label(eventful):
+    time = eventful.found.sample[3:5].mean() / FS
+    do(eventful, "add", time, "V")
+    assert do(eventful, "mark", [time - 1, time + 1], "noise").label[4] == "N"
 
 
 def test_a_rhythm_labels_its_beats_but_not_those_of_a_person(eventful):
@@ -157,7 +163,7 @@ def test_after_any_edits_the_parts_agree_and_undo_brings_back_the_model(eventful
         pass
     beats, found = eventful.state.beats, eventful.found
     for part in ("sample", "label", "confidence", "poor", "unreadable", "waves", "p_wave"):
-        assert np.array_equal(getattr(beats, part), getattr(found, part))
+        assert getattr(beats, part).tobytes() == getattr(found, part).tobytes()
     assert (beats.episodes, beats.rhythms) == (found.episodes, found.rhythms)
 
 

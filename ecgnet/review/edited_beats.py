@@ -6,13 +6,15 @@ from copy import copy
 import numpy as np
 
 from ecgnet.records.beats import Beats
+from ecgnet.results.derivation import Mark, derive
 from ecgnet.review.changes import Change
 from ecgnet.scoring.ec57 import WINDOW_S
 
 NO_ROW = -1
+SOURCES = np.array(["model", "inferred", "person"])
 
 
-class Corrections:
+class EditedBeats:
     """The model's beats keep their rows, even when deleted or moved; added ones follow them.
 
     A change finds its beat within EC57's window. A beat that a person labelled is added if this
@@ -31,19 +33,46 @@ class Corrections:
         self.answer_log: list[tuple[int, str]] = []  # in order; "" where one was taken back
         self.skipped: list[int] = []
         self.rejected: list[int] = []  # deleted one by one
-        self.marks: list[tuple[int, int, str]] = []  # start, stop, rhythm; later ones lie on top
+        self.marks: list[Mark] = []
         self.changes: list[Change] = []
 
-    def after(self, changes: list[Change]) -> "Corrections":
+    def after(self, changes: list[Change]) -> "EditedBeats":
         """The model's beats after all of `changes`. Those already played are not played again."""
-        edited = Corrections(self.found, self.length)
+        edited = EditedBeats(self.found, self.length)
         if changes[: len(self.changes)] == self.changes:
             vars(edited).update({name: copy(value) for name, value in vars(self).items()})
         for change in changes[len(edited.changes) :]:
-            samples = np.rint(change.times_s * self.found.fs).clip(max=self.length)
-            getattr(edited, f"_{change.kind}")(samples.astype(np.int64), change.label)
+            edited._play(change)
         edited.changes = changes
         return edited
+
+    def derived(self, label: np.ndarray, confidence: np.ndarray) -> tuple[Beats, np.ndarray]:
+        """The beats with their rhythms, and the row of each.
+
+        `label` and `confidence` are those of the model's beats, with what follows from the answers.
+        """
+        found, rows = self.found, np.flatnonzero(~self.is_deleted)
+        rows = rows[np.argsort(self.sample[rows], kind="stable")]
+
+        def column(values: np.ndarray, of_added: object) -> np.ndarray:
+            return np.append(values, np.full(1, of_added, values.dtype))[rows.clip(max=len(found))]
+
+        sample, given = self.sample[rows], self.label[rows]
+        is_given, label = given != "", column(label, "N")
+        is_in_place = sample == column(found.sample, -1)
+        corrected = Beats(
+            sample,
+            np.where(is_given, given, label),
+            np.where(is_given, 1, column(confidence, 1)),
+            found.fs,
+            found.unreadable,
+            quality=None if found.quality is None else column(found.quality, np.nan),
+            source=SOURCES[np.where(is_given, 2, label != column(found.label, ""))],
+            subsample=None if found.subsample is None else column(found.subsample, 0) * is_in_place,
+        )
+        assert found.evidence is not None
+        beats = derive(found.evidence, corrected, self.marks)
+        return beats, rows[np.searchsorted(sample, beats.sample)]
 
     def rows_at(self, samples: np.ndarray) -> np.ndarray:
         """The row of the nearest beat within reach of each sample, or NO_ROW."""
@@ -59,6 +88,20 @@ class Corrections:
         apart[self.is_deleted[rows]] = self.reach + 1
         nearest = np.arange(len(samples)), apart.argmin(axis=1)
         return np.where(apart[nearest] <= self.reach, rows[nearest], NO_ROW)
+
+    def _play(self, change: Change) -> None:
+        times_s = change.times_s.clip(max=self.length / self.found.fs)
+        play = {
+            "answer": self._answer,
+            "skip": self._skip,
+            "label": self._label,
+            "family": self._family,
+            "add": self._add,
+            "move": self._move,
+            "delete": self._delete,
+            "mark": self._mark,
+        }[change.kind]
+        play(np.rint(times_s * self.found.fs).astype(np.int64), change.label)
 
     def _answer(self, samples: np.ndarray, label: str) -> None:
         (row,) = self._label(samples, label).tolist()
@@ -101,8 +144,9 @@ class Corrections:
     def _mark(self, samples: np.ndarray, rhythm: str) -> None:
         start, stop = samples.tolist()
         self.marks.append((start, stop, rhythm))
-        if rhythm in ("noise", "VF"):  # the person now says that these have no label
-            rows = np.flatnonzero((self.sample >= start) & (self.sample < stop))
+        if rhythm in ("noise", "VF", "asystole"):  # the person now says that these have no label
+            inset = rhythm == "asystole"  # which lies between the beats at its ends
+            rows = np.flatnonzero((self.sample >= start + inset) & (self.sample <= stop - inset))
             self.label[rows], self.is_single[rows] = "", False
             self._forget(rows.tolist())
 
