@@ -2,9 +2,15 @@
 PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11 python3.14; do \
 	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
 	&& echo $$python && break; done)
-# Installed first, so that you can choose a build:
+# Installed first, so that you can choose a build; docs/sweeps.md says which suits which card.
 #   make install TORCH="torch --index-url https://download.pytorch.org/whl/cpu"
-TORCH ?= torch==2.13.0
+# The choice is kept in .venv, and another one replaces the torch that is there.
+KEPT_TORCH := $(or $(shell cat .venv/chosen-torch 2>/dev/null),torch==2.13.0)
+TORCH ?= $(KEPT_TORCH)
+ifneq ($(TORCH),$(KEPT_TORCH))
+.PHONY: .venv/installed
+OTHER_TORCH := yes
+endif
 BIN := .venv/bin
 
 .PHONY: run test install reproduce bench bench-cuda weights
@@ -23,7 +29,8 @@ install: .venv/installed
 .venv/installed: pyproject.toml
 	@test -n "$(PYTHON)" || { echo "ecgnet needs Python 3.11 or later; name one: make install PYTHON=PATH" >&2; exit 1; }
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -q $(TORCH)
+	$(BIN)/pip install -q $(if $(OTHER_TORCH),--force-reinstall) $(TORCH)
+	$(if $(OTHER_TORCH),echo '$(TORCH)' > .venv/chosen-torch)
 	$(BIN)/pip install -q -e ".[dev]"
 	touch $@
 

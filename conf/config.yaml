@@ -19,6 +19,7 @@ train_detector: false  # with init_from: also train the detector that it brings
 ckpt_path: null  # resume from a checkpoint of Lightning's, optimiser and all
 optimized_metric: val/f1  # returned to Hydra's sweepers; or val/accuracy, val/loss, val/V/f1, ...
 threads: 1  # torch's sums depend on the number of threads, so it is fixed, not detected
+jobs_per_gpu: null  # in a joblib sweep; null: one for every 2 GB of the card's memory
 fast_math: false  # while training, let matrix products round to 16 bits where that is quicker
 labels: ???  # a name from ecgnet/records/labels.py; each model sets it
 

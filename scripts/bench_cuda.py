@@ -14,7 +14,7 @@ import sys
 import tempfile
 import time
 import traceback
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -184,15 +184,33 @@ def main_job(bench: Bench) -> str:
     return table(["The main job on", "Seconds", "Mean accuracy"], rows)
 
 
-UNTIMED: dict[str, Callable[[Bench], str]] = {"tests": tests, "precisions": precisions}
-TIMED: dict[str, Callable[[Bench], str]] = {"wavelets": wavelets, "main": main_job}
+def sweep(bench: Bench) -> str:
+    """The main job for several seeds, by joblib, from the command's start to its end."""
+    seeds = min(bench.cores, 8)
+    words = ("model=inan", f"seed=range({seeds})", "hydra/launcher=joblib")
+    on_card = f"trainer.accelerator={bench.device}"
+    ways = {
+        "A core each": ["trainer=cpu"],
+        "Sharing the card": [on_card],
+        "`jobs_per_gpu=1`": [on_card, "jobs_per_gpu=1"],
+    }
+    rows = []
+    for number, (way, more) in enumerate(ways.items()):
+        start = time.perf_counter()
+        done = sum(map(bool, bench.train(f"sweep {number}", *words, *more)))
+        rows.append([way, f"{time.perf_counter() - start:.1f}", str(done)])
+    return table([f"{seeds} jobs", "Seconds", "Finished"], rows)
+
+
+UNTIMED = {"tests": tests, "precisions": precisions}
+TIMED = {"wavelets": wavelets, "main": main_job, "sweep": sweep}
 
 
 def main() -> int:
     parts = UNTIMED | TIMED
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}; by default all")
+    add("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}; by default all but sweep")
     add("--models", nargs="+", default=MODELS, choices=MODELS, metavar="NAME", help="to train")
     add("--device", default="cuda", choices=["cuda", "cpu"], help="cpu only tries this script")
     add("--limit", type=float, default=600, metavar="SECONDS", help="for any one process")
@@ -201,7 +219,7 @@ def main() -> int:
         parser.error(f"no part is called {min(unknown)}; choose from {', '.join(parts)}")
     if args.device == "cuda" and not torch.cuda.is_available():
         parser.error(f"torch {torch.__version__} finds no CUDA device; see docs/sweeps.md")
-    chosen = args.parts or list(parts)
+    chosen = args.parts or [name for name in parts if name != "sweep"]  # it takes minutes
 
     def show(name: str) -> None:
         start = time.perf_counter()

@@ -6,6 +6,7 @@ defaults:
   - override /optimizer: adam
 
 labels: ec57
+jobs_per_gpu: 1  # as its size is unknown
 model:
   _target_: ecgnet.models.net.Net
   net:

@@ -12,7 +12,7 @@ from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.features.base import FeatureSet
 from ecgnet.models.base import Classifier
 from ecgnet.optim.base import Solver
-from ecgnet.training.cluster import several_devices
+from ecgnet.training.cluster import several_devices, warn_if_on_cpu_unasked
 from ecgnet.training.fitting import solver_class
 
 _FULL_PRECISION = ("None", "32", "32-true", "64", "64-true")
@@ -35,6 +35,7 @@ def check_combination(config: dict[str, Any], options: dict[str, str]) -> None:
                 f"model={options['model']} cannot work with {group}={options[group]}; "
                 f"it can with {group}={', '.join(able)}"
             )
+    warn_if_on_cpu_unasked(config["trainer"])
     if config.get("train", True):
         _check_training(config, options, model)
 

@@ -91,6 +91,7 @@ class Config:
     ckpt_path: str | None
     optimized_metric: str
     threads: int = _at_least(1)
+    jobs_per_gpu: int | None = _at_least(1)
     fast_math: bool
     labels: str
     data: Data

@@ -20,14 +20,25 @@ from omegaconf import DictConfig, read_write
 from ecgnet.errors import EcgnetError
 from ecgnet.experiments.comparison import Comparison
 from ecgnet.experiments.overrides import key_of
-from ecgnet.experiments.placement import ON_GPU, devices_per_job, jobs_at_once, own_devices
+from ecgnet.experiments.placement import (
+    ON_GPU,
+    cores_per_job,
+    devices_per_job,
+    jobs_at_once,
+    own_devices,
+)
 from ecgnet.experiments.published import lookup
+from ecgnet.experiments.schema import validate
 from ecgnet.files import write_text
 from ecgnet.terminal import complain, plain_warnings
 from ecgnet.training.runs import FAILURE, METRICS, Run, optimized_metric, read_run, settings_of
 
 _RUNNING = ".running"  # only a killed job leaves it behind
 _ENDED = ".ended"  # marks the jobs of the latest launch, as a folder may hold older ones
+_DEMANDS = (
+    *("experiment", "model", "threads", "jobs_per_gpu", "data.num_workers"),
+    *("trainer", "trainer.accelerator", "trainer.devices"),
+)
 
 
 class JobFailed(Exception):
@@ -46,9 +57,9 @@ class Sweep(Callback):
         launcher, sweeper = config.hydra.launcher, config.hydra.sweeper
         with read_write(launcher):
             if launcher.get("n_jobs") == -1:
-                launcher.n_jobs = min(jobs_at_once(*each) for each in _demands(config))
+                launcher.n_jobs = min(map(jobs_at_once, _kinds_of_job(config)))
             elif "cpus_per_task" in launcher:
-                _ask_for_resources(launcher, _demands(config))
+                _ask_for_resources(launcher, _kinds_of_job(config))
         # Optuna minimises by default.
         chose = any("sweeper.direction" in each for each in config.hydra.overrides.hydra)
         if "direction" in sweeper and not chose and not config.optimized_metric.endswith("loss"):
@@ -56,16 +67,14 @@ class Sweep(Callback):
                 sweeper.direction = "maximize"
 
 
-def _demands(config: DictConfig) -> list[tuple[int, Any]]:
-    """The threads and the trainer of each kind of job, as these may be swept themselves."""
+def _kinds_of_job(config: DictConfig) -> list[Any]:
+    """A config for each demand on the machine, as what decides that may be swept itself."""
     params = config.hydra.sweeper.get("params") or {}
     words = [*(f"{key}={value}" for key, value in params.items()), *config.hydra.overrides.task]
-    keys = ("trainer", "trainer.accelerator", "trainer.devices", "threads", "experiment")
-    parsed = {
-        key_of(w): OverridesParser.create().parse_override(w) for w in words if key_of(w) in keys
-    }
+    parse = OverridesParser.create().parse_override
+    parsed = {key_of(word): parse(word) for word in words if key_of(word) in _DEMANDS}
     if not any(each.is_discrete_sweep() for each in parsed.values()):
-        return [(config.threads, config.trainer)]
+        return [_with_valid_demands(config)]
     choices = (
         [f"{each.get_key_element()}={value}" for value in each.sweep_string_iterator()]
         if each.is_discrete_sweep()
@@ -73,16 +82,23 @@ def _demands(config: DictConfig) -> list[tuple[int, Any]]:
         for each in parsed.values()
     )
     jobs = (compose(config.hydra.job.config_name, list(each)) for each in product(*choices))
-    return [(job.threads, job.trainer) for job in jobs]
+    return list(map(_with_valid_demands, jobs))
 
 
-def _ask_for_resources(launcher: DictConfig, demands: list[tuple[int, Any]]) -> None:
+def _with_valid_demands(config: Any) -> dict[str, Any]:
+    """They are used before any job has checked its config."""
+    demands = {key: config[key] for key in ("threads", "jobs_per_gpu")}
+    validate(demands := demands | {"data": {"num_workers": config.data.num_workers}})
+    return demands | {"trainer": config.trainer}
+
+
+def _ask_for_resources(launcher: DictConfig, jobs: list[Any]) -> None:
     """Submitit asks for the same for every job, so for as much as any needs."""
     if launcher.cpus_per_task is None:
-        cores = max(threads * devices_per_job(trainer) for threads, trainer in demands)
+        cores = max(map(cores_per_job, jobs))
         launcher.cpus_per_task = max(cores // launcher.tasks_per_node, 1)
     kinds = ON_GPU if _is_slurm(launcher) else ("gpu", "cuda")
-    gpus = [devices_per_job(trainer) for _, trainer in demands if trainer.accelerator in kinds]
+    gpus = [devices_per_job(job["trainer"]) for job in jobs if job["trainer"].accelerator in kinds]
     if gpus and all(
         launcher.get(key) is None for key in ("gpus_per_node", "gpus_per_task", "gres")
     ):

@@ -92,10 +92,10 @@ def _with_copies(example: Tensor, beats: Tensor) -> Tensor:
     differences = beats - example
     distance = differences.norm(dim=-1, keepdim=True)
     near = distance <= distance.quantile(0.8, dim=1, keepdim=True)
-    variance, direction = torch.linalg.eigh(
-        (differences * near).mT @ differences / near.sum(1, keepdim=True)
-    )
+    covariance = (differences * near).mT @ differences / near.sum(1, keepdim=True)
+    variance, direction = torch.linalg.eigh(covariance.cpu())  # which Apple's MPS lacks
     noise = COPY_DEVIATIONS * (direction * variance.clamp(min=0).sqrt()[:, None]).mT[:, -2:]
+    noise = noise.to(example.device)
     return unit_range(torch.cat([example, example + noise, example - noise], dim=1))
 
 

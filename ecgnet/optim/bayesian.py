@@ -55,6 +55,6 @@ def effective_weights(curvature: Tensor, decay: float) -> float:
     if resolved and (factor := shifted_cholesky(curvature, decay)) is not None:
         return len(curvature) - decay * float(torch.cholesky_inverse(factor).trace())
     # Slower, but it can leave out the eigenvalues that are only rounding error.
-    values = torch.linalg.eigvalsh(curvature)
+    values = torch.linalg.eigvalsh(curvature.cpu())  # which Apple's MPS lacks
     values = values[values > 2 * eps * values[-1]]
     return float((values / (values + decay)).sum())

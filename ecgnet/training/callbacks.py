@@ -1,11 +1,11 @@
-"""Building the callbacks that the config names, and the one of our own that all runs may have."""
+"""Building the callbacks that the config names, and those of our own that any run may have."""
 
 from pathlib import Path
 from typing import Any
 
 import torch
 from hydra.utils import get_object
-from lightning import Callback
+from lightning import Callback, Trainer
 from lightning.pytorch.callbacks import ModelCheckpoint
 
 from ecgnet.training.building import build_as
@@ -28,6 +28,16 @@ def make_callbacks(blocks: list[dict[str, Any]], folder: Path) -> list[Callback]
 def monitors(callback: Callback) -> str:
     """The metric that a callback acts on, if it has one."""
     return getattr(callback, "monitor", None) or ""
+
+
+class OnOwnDevice(Callback):
+    """Brings nets that lie outside the LightningModule to each process's device."""
+
+    def __init__(self, nets: torch.nn.Module) -> None:
+        self.nets = nets
+
+    def setup(self, trainer: Trainer, *_: Any, **__: Any) -> None:
+        self.nets.to(trainer.strategy.root_device)
 
 
 class FastMath(Callback):

@@ -1,6 +1,7 @@
-"""Who starts a run's processes: Lightning, or srun or torchrun before it."""
+"""Where a run trains, and who starts its processes: Lightning, or srun or torchrun before it."""
 
 import os
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -12,6 +13,8 @@ from lightning.pytorch.plugins.environments import (
     SLURMEnvironment,
     TorchElasticEnvironment,
 )
+
+from ecgnet.errors import EcgnetWarning
 
 
 def for_this_launch(settings: dict[str, Any]) -> dict[str, Any]:
@@ -53,6 +56,23 @@ def for_other_processes() -> Iterator[None]:
         for name in given:
             del os.environ[name]
         os.environ.update(before)
+
+
+def warn_if_on_cpu_unasked(settings: dict[str, Any]) -> None:
+    has_gpu = torch.cuda.is_available() or torch.backends.mps.is_available()
+    if settings.get("accelerator", "auto") == "auto" and not has_gpu:
+        warnings.warn(
+            f"this run uses the CPU, as {why_no_cuda()}; docs/sweeps.md says which build suits "
+            "your card. If you mean the CPU, add trainer.accelerator=cpu",
+            EcgnetWarning,
+            stacklevel=1,
+        )
+
+
+def why_no_cuda() -> str:
+    if not torch.backends.cuda.is_built():
+        return f"torch {torch.__version__} is built without CUDA"
+    return f"torch {torch.__version__} finds no card, or no driver for CUDA {torch.version.cuda}"
 
 
 def several_devices(settings: dict[str, Any]) -> bool:

@@ -16,6 +16,7 @@ from hydra.utils import get_object, instantiate
 from lightning import Callback, LightningDataModule, Trainer
 from lightning.pytorch.callbacks import Checkpoint, ModelCheckpoint, ProgressBar
 from lightning.pytorch.loggers import Logger
+from lightning.pytorch.plugins import TorchCheckpointIO
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from torch import nn
@@ -31,9 +32,10 @@ from ecgnet.models.base import Classifier, Examples
 from ecgnet.optim.base import Solver
 from ecgnet.optim.gradient import TorchOptimizer, as_solver_factory
 from ecgnet.training.callbacks import FastMath, make_callbacks, monitors
-from ecgnet.training.cluster import for_other_processes, for_this_launch
+from ecgnet.training.cluster import for_other_processes, for_this_launch, why_no_cuda
 from ecgnet.training.loggers import entries, make_loggers
 from ecgnet.training.module import LitModel
+from ecgnet.training.resuming import WholeCheckpoints
 from ecgnet.training.runs import validation_names
 
 # Lightning's messages go to ecgnet.log, without its advertisements; a profiler's also to the user.
@@ -58,11 +60,15 @@ def make_trainer(settings: dict[str, Any], **more: Any) -> Trainer:
     }
     try:
         given = {key: _built(value) for key, value in settings.items() if key not in more}
-        return Trainer(**for_this_launch(quiet | given | more))
+        trainer = Trainer(**for_this_launch(quiet | given | more))
     except (MisconfigurationException, TypeError, ValueError, RuntimeError) as error:
         no_device = any(word in str(error).lower() for word in ("gpu", "accelerator"))
-        hint = " (trainer=cpu works everywhere)" if no_device else ""
+        cause = "" if torch.cuda.is_available() else f"{why_no_cuda()}; "
+        hint = f" ({cause}trainer=cpu works everywhere)" if no_device else ""
         raise EcgnetError(f"trainer: {error}{hint}") from error
+    if type(trainer.strategy.checkpoint_io) is TorchCheckpointIO:
+        trainer.strategy.checkpoint_io = WholeCheckpoints()
+    return trainer
 
 
 def _built(value: Any) -> Any:

@@ -35,8 +35,9 @@ class Rehearsal:
             features = record_features(study.labeller, record, study.device)
             records.append(Examples(record.name, features, study.target(record)))
         with torch.no_grad():
-            self.inputs = [each.inputs for each in batches_of(model, records) if len(each.target)]
-            self.outputs = [_answers(model, inputs) for inputs in self.inputs]
+            inputs = [each.inputs for each in batches_of(model, records) if len(each.target)]
+            self.outputs = [_answers(model, each).cpu() for each in inputs]
+        self.inputs = [each.cpu() for each in inputs]  # the steps may be taken on several GPUs
 
     def penalty(self, model: nn.Module, step: int | None, device: torch.device) -> Any:
         """On the batch of that step, or without one, on all."""

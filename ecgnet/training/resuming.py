@@ -1,14 +1,17 @@
 """What Lightning's checkpoints hold of ours, so that a run can go on from one."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import torch
 from lightning import Callback, LightningModule, Trainer
+from lightning.pytorch.plugins import TorchCheckpointIO
 
 from ecgnet.checkpoints.labeller import CHECKPOINT, Labeller, without_foreign_code
 from ecgnet.errors import EcgnetError
+from ecgnet.files import replacing
 from ecgnet.models.base import Classifier
 from ecgnet.training.callbacks import CHECKPOINTS
 
@@ -62,6 +65,22 @@ def parts_of(path: Path, notes: dict[str, Any], net: Any = None) -> dict[str, An
         name = notes["recipe"]["model"]["net"].get("_target_")
         raise EcgnetError(f"{path}: holds the weights of a {name}; add model=, an instance of it")
     return {"model": labeller.model, "features": labeller.features}
+
+
+class WholeCheckpoints(TorchCheckpointIO):
+    """Writes beside the target, then renames. Lightning writes into $TMPDIR and moves the file,
+    which across file systems is a copy: a kill then leaves neither the old checkpoint nor the new.
+    """
+
+    def save_checkpoint(self, checkpoint: Any, path: Any, storage_options: Any = None) -> None:
+        if "://" in str(path) or storage_options:
+            super().save_checkpoint(checkpoint, path, storage_options)
+            return
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        with replacing(Path(path)) as draft, draft.open("wb") as file:
+            torch.save(checkpoint, file)
+            file.flush()
+            os.fsync(file.fileno())  # or a node that loses power may keep the name alone
 
 
 class RunNotes(Callback):

@@ -18,6 +18,7 @@ FAILURE = "error.txt"  # a job of a sweep leaves it in place of METRICS
 INCIDENTAL = (
     *("compare", "pictures", "data.root", "trainer.devices", "trainer.strategy"),
     *("logger", "callbacks.last_checkpoint", "optimized_metric", "data.num_workers"),
+    "jobs_per_gpu",
 )
 
 

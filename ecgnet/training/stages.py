@@ -19,6 +19,7 @@ from ecgnet.data.validation import add_validation, class_counts
 from ecgnet.errors import EcgnetError
 from ecgnet.models.base import Batch, Classifier
 from ecgnet.models.criterion import Criterion
+from ecgnet.training.callbacks import OnOwnDevice
 from ecgnet.training.fitting import Trainers, run_fit, solver_factory
 from ecgnet.training.module import LitModel
 from ecgnet.training.rehearsal import Rehearsal
@@ -64,7 +65,7 @@ def train(study: Study, trainers: Trainers, validation: Callable[[], Sequence[Ba
             "training_records": labeller.training_records,
             **finished,
         }
-        trainer = trainers.for_fit(RunNotes(notes), first_stage=first)
+        trainer = trainers.for_fit(RunNotes(notes), OnOwnDevice(labeller), first_stage=first)
         own = resume if resume and resume.notes["stage"] == name else None
         if own and own.notes["optimizer"] != notes["optimizer"]:
             raise EcgnetError(
@@ -72,8 +73,12 @@ def train(study: Study, trainers: Trainers, validation: Callable[[], Sequence[Ba
                 "choose that one, or start from the run's weights with init_from="
             )
         data = instantiate(_feed(settings["feed"]), _convert_="all")(study)
-        if name == "classifier":
-            add_validation(data, validation())
+        batches = validation() if name == "classifier" else []
+        if trainer.num_devices > 1:  # else every process would work on the first one's GPU
+            labeller.cpu()
+            vars(data).update({key: _on_cpu(value) for key, value in vars(data).items()})
+            batches = _on_cpu(batches)
+        add_validation(data, batches)
         log.info("Training the %s on %s%s", name, study.device, f" from {own.path}" if own else "")
         metrics = run_fit(trainer, module, data, own.path if own else None)
         labeller.to(study.device)  # Lightning leaves its modules on the CPU
@@ -86,7 +91,7 @@ def train(study: Study, trainers: Trainers, validation: Callable[[], Sequence[Ba
             seed_everything(config["seed"], verbose=False)
             solver = solver_factory(settings["optimizer"])
             stage(name, settings, LitModel(net, solver, prefix=f"train/{name}_"))
-        finished[name] = part.state_dict()
+        finished[name] = {key: value.cpu() for key, value in part.state_dict().items()}
     labeller.features.eval().requires_grad_(False)
     if finished["features"]:
         study.forget_features()
@@ -148,6 +153,15 @@ def calibrate(study: Study) -> None:
 
 def _first_parts(labeller: Labeller) -> dict[str, Any]:
     return {name: part for name in FIRST_STAGES if (part := getattr(labeller, name)) is not None}
+
+
+def _on_cpu(value: Any) -> Any:
+    """Of a tensor, a batch or a list of those; anything else stays as it is."""
+    if isinstance(value, torch.Tensor):
+        return value.cpu()
+    if isinstance(value, Batch):
+        return Batch(*map(_on_cpu, value))
+    return list(map(_on_cpu, value)) if type(value) is list else value
 
 
 def _feed(feed: dict[str, Any]) -> dict[str, Any]:

@@ -3,13 +3,17 @@ import io
 import statistics
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 import torch
 import yaml
+from hydra import compose, initialize_config_dir
 
 from ecgnet.cli import main
 from ecgnet.experiments import placement
+from ecgnet.experiments.overrides import CONF
+from ecgnet.experiments.sweep import Sweep
 from ecgnet.training.runs import find_runs
 
 
@@ -73,12 +77,38 @@ def test_compare_warns_of_other_test_records_or_classes(train, brief, capsys):
         assert words in printed.err
 
 
-def test_jobs_get_their_own_cores_and_gpus(monkeypatch, tmp_path):
-    monkeypatch.setattr("joblib.cpu_count", lambda: 16)
+@pytest.mark.parametrize(
+    ("overrides", "jobs"),
+    [
+        ("trainer=cpu", 32),
+        ("threads=1,3 data.num_workers=1", 8),
+        ("trainer=gpu", 12),
+        ("trainer=gpu threads=8", 4),
+        ("trainer=gpu jobs_per_gpu=3", 6),
+        ("trainer=gpu model=inan,net", 2),
+        ("trainer=gpu trainer.devices=[1]", 6),
+        ("trainer=ddp", 1),
+    ],
+)
+def test_small_jobs_share_a_card(overrides, jobs, monkeypatch, tmp_path):
+    """On 32 cores, and two cards of 12 GB."""
+    monkeypatch.setattr("joblib.cpu_count", lambda: 32)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
+    card = SimpleNamespace(total_memory=12 * 2**30)
+    monkeypatch.setattr(torch.cuda, "get_device_properties", lambda _: card)
+    words = [*overrides.split(), "hydra/launcher=joblib", f"hydra.sweep.dir={tmp_path}"]
+    with initialize_config_dir(str(CONF), version_base="1.3"):
+        single = [word.partition(",")[0] for word in words]
+        config = compose("config", single, return_hydra_config=True)
+        config.hydra.overrides.task = overrides.split()
+        config.hydra.job.config_name = "config"
+        Sweep().on_multirun_start(config)
+    assert config.hydra.launcher.n_jobs == jobs
+
+
+def test_jobs_take_the_first_free_gpu(monkeypatch, tmp_path):
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 3)
-    cpu, gpu = ({"accelerator": kind, "devices": 1} for kind in ("cpu", "gpu"))
-    assert [placement.jobs_at_once(threads, cpu) for threads in (1, 4, 32)] == [16, 4, 1]
-    assert placement.jobs_at_once(1, gpu) == 3
+    gpu = {"accelerator": "gpu", "devices": 1}
     with placement.own_devices(gpu, tmp_path) as first:
         with placement.own_devices(gpu, tmp_path) as second:
             assert (first["devices"], second["devices"]) == ([0], [1])

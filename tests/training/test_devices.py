@@ -1,8 +1,11 @@
 """Whole runs on a GPU: a real one where there is one, and a fake one everywhere."""
 
+import io
+import pickle
+
 import pytest
 import torch
-from lightning.pytorch.strategies import SingleDeviceStrategy
+from lightning.pytorch.strategies import DDPStrategy, SingleDeviceStrategy
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
 from torch.utils._pytree import tree_leaves
@@ -11,6 +14,8 @@ from ecgnet.databases.simulator import simulate
 from ecgnet.dsp import repeatable
 from ecgnet.experiments.program import CONF
 from ecgnet.nn import SplineBank
+from ecgnet.training import stages
+from ecgnet.training.callbacks import OnOwnDevice
 
 GPU = torch.device("cpu", 7)  # torch takes it for the CPU, and the mode below for another device
 MODELS = sorted(path.stem for path in (CONF / "model").glob("*.yaml"))
@@ -38,7 +43,7 @@ def on_gpu(tensor):
 
 
 class FakeGpu(TorchFunctionMode):
-    """Tags the memory of tensors that were sent to GPU, and raises where CUDA would."""
+    """Tags the memory of tensors that were sent to GPU, and raises where a real one would."""
 
     MAY_MEET = ("copy_", "__set__", "__setitem__", "_has_compatible_shallow_copy_type", "_parse_to")
 
@@ -83,6 +88,8 @@ class FakeGpu(TorchFunctionMode):
     def _check(self, name, args, kwargs, tensors):
         if name in ("numpy", "__array__"):
             raise DeviceFault(f"{name} of a tensor on the GPU")
+        if name in ("linalg_eigh", "linalg_eigvalsh"):
+            raise DeviceFault(f"Apple's MPS lacks {name}")
         # CUDA takes single numbers, and indices, from the CPU.
         meeting = tensors[:1] if name == "__getitem__" else [t for t in tensors if t.ndim]
         if not all(map(on_gpu, meeting)):
@@ -123,6 +130,49 @@ def test_a_whole_run_keeps_to_its_device(model, train, brief, beside, monkeypatc
     assert not torch.are_deterministic_algorithms_enabled()
 
 
+class Sent(pickle.Pickler):
+    """Counts the tensors that spawning would send, and those of them on the GPU."""
+
+    tensors = on_gpu = 0
+
+    def persistent_id(self, value):
+        if not isinstance(value, Tensor):
+            return None
+        self.tensors += 1
+        self.on_gpu += on_gpu(value)
+        return self.tensors
+
+
+@pytest.mark.parametrize("model", ["inan", "context"])
+def test_spawned_processes_get_nothing_on_the_first_gpu(model, train, brief, beside, monkeypatch):
+    class Done(Exception):
+        pass
+
+    def spawn(trainer, module, data, _):
+        sent = Sent(io.BytesIO())
+        sent.dump((trainer.callbacks, module, data))
+        assert sent.tensors > 0 == sent.on_gpu
+        (placing,) = (each for each in trainer.callbacks if isinstance(each, OnOwnDevice))
+        placing.setup(trainer)
+        assert all(map(on_gpu, placing.nets.parameters()))
+        if module.features is not None:
+            raise Done
+        return {}
+
+    monkeypatch.setattr(DDPStrategy, "root_device", property(lambda _: GPU))
+    monkeypatch.setattr(stages, "run_fit", spawn)
+    two = ["trainer=ddp", "trainer.accelerator=cpu", "optimizer=adam", "data.train=[0,1,2,3]"]
+    with FakeGpu(), pytest.raises(Done):
+        train(f"model={model}", *brief, *beside(f"model={model}"), *two)
+
+
+@pytest.mark.skipif(torch.cuda.is_available() or torch.mps.is_available(), reason="has a GPU")
+def test_ddp_says_that_it_falls_to_the_cpu_and_why(refused, train, brief, capsys):
+    train(*brief, "model=basil_lda", "trainer=ddp")
+    assert f"uses the CPU, as torch {torch.__version__}" in capsys.readouterr().err
+    assert f"torch {torch.__version__}" in refused(*brief, "trainer=gpu")
+
+
 def test_the_repeatable_median_is_torchs_own():
     values = torch.randn(6, 8).where(torch.rand(6, 8) > 0.2, torch.nan)
     values[0] = torch.nan
@@ -156,3 +206,9 @@ def test_the_context_model_trains_on_cuda(precision, train, brief, beside):
     strict = ["trainer=gpu", "+trainer.deterministic=true", f"+trainer.precision={precision}"]
     _, metrics = train("model=context", *brief, *beside("model=context"), *FEW_STEPS, *strict)
     assert metrics["training"]["global_step"] == 2
+
+
+@cuda
+def test_a_spawned_process_trains_on_cuda(train, brief):
+    spawned = ["trainer=ddp", f"trainer.devices={torch.cuda.device_count()}", "optimizer=adam"]
+    assert train(*brief, *spawned, *FEW_STEPS)[1]["training"]["global_step"] == 2

@@ -3,13 +3,14 @@
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 import torch
 
 from ecgnet.cli import main
 from ecgnet.training.module import LitModel
-from tests.run_fixtures import assert_same_weights
+from tests.run_fixtures import assert_same_weights, single_run
 
 
 @pytest.fixture
@@ -79,6 +80,22 @@ def test_a_killed_run_resumes_from_last_ckpt_to_the_same_predictions(
     assert f"from {last}" in (resumed / "ecgnet.log").read_text()
     assert_same_weights(resumed, whole)
     assert predictions(resumed) == predictions(whole)
+
+
+def test_a_kill_during_a_save_leaves_the_checkpoint_before_it(brief, monkeypatch, tmp_path):
+    last, save, whole = tmp_path / "checkpoints" / "last.ckpt", torch.save, []
+
+    def cut_short(checkpoint, file):
+        if checkpoint["epoch"] == 0:
+            return save(checkpoint, file)
+        file.write(b"PK")
+        file.flush()
+        whole.append((Path(file.name).parent, torch.load(last)["epoch"]))
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(torch, "save", cut_short)
+    assert single_run([*brief, "trainer.max_epochs=2"], tmp_path) == 130
+    assert whole == [(last.parent, 0)]
 
 
 def test_a_checkpoint_trains_on_is_evaluated_and_fits_no_other_run(train, brief, refused, curves):
