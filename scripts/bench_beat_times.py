@@ -16,8 +16,8 @@ RECORDS = ("100", "103", "113", "121", "123", "212", "234")
 FS = 1000
 METHODS = {
     "sleepecg": lambda signal: sleepecg.detect_heartbeats(signal[:, 0], FS),
-    "`ecgnet.detect`, first lead": lambda signal: ecgnet.detect(signal[:, 0], FS),
-    "`ecgnet.detect`, both leads": lambda signal: ecgnet.detect(signal, FS),
+    "`time_s`, first lead": lambda signal: ecgnet.annotate(signal[:, 0], FS).time_s * FS,
+    "`time_s`, both leads": lambda signal: ecgnet.annotate(signal, FS).time_s * FS,
 }
 
 

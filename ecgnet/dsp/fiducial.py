@@ -34,10 +34,11 @@ _BETWEEN = (_AT[:, None, None] <= _AT[:-1]) & (_AT[:-1] < _AT[:, None])
 def refine_times(signal: np.ndarray, beats: np.ndarray, fs: float) -> np.ndarray:
     """Move a detector's `beats` to the dominant deflection of `signal`, (leads, samples).
 
-    They stay in order and inside the signal. Each depends only on what lies within 15 s of it.
+    The times fall between samples. They stay in order and inside the signal, also when rounded.
+    Each depends only on what lies within 15 s of it.
     """
     if not len(beats):
-        return beats
+        return beats.astype(np.float64)
     shapes, sizes = _shapes(signal, beats, fs)
     templates, sizes = _templates(shapes, sizes, beats / fs)
     peak = _dominant_peaks(templates)
@@ -54,7 +55,7 @@ def refine_times(signal: np.ndarray, beats: np.ndarray, fs: float) -> np.ndarray
         # A burst of noise in the best lead leaves the peak its own; the others then give the lag.
         shift = _mean(peak, weight) + _mean(lag, np.sqrt(weight) / (misfit + 0.01))
     middles = (beats[:-1] + beats[1:]) // 2
-    moved = beats + np.rint(shift * fs).astype(np.int64)
+    moved = beats + shift.astype(np.float64) * fs
     return moved.clip(np.append(0, middles + 1), np.append(middles, signal.shape[1] - 1))
 
 

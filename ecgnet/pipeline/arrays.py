@@ -1,14 +1,19 @@
 """Finding and labelling beats from Python."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ecgnet.errors import EcgnetWarning
+from ecgnet.dsp.working_rate import WORKING_FS
+from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.pipeline.annotator import load_annotator
+from ecgnet.pipeline.chunks import Chunk
+from ecgnet.pipeline.context_classifier import ContextClassifier
 from ecgnet.pipeline.notices import signal_notice
 from ecgnet.pipeline.pipeline import find_beats
+from ecgnet.pipeline.protocols import BeatClassifier
 from ecgnet.pipeline.shipped import OnnxDetector
 from ecgnet.readers.sources import Leads, Signal, as_source
 from ecgnet.records.beats import Beats
@@ -23,6 +28,7 @@ def annotate(
     detector: str | None = None,
     leads: Leads = None,
     waves: bool = False,
+    embed: bool = False,
 ) -> Beats:
     """Find and label the beats of an ECG, grade its signal, and name its rhythms.
 
@@ -43,6 +49,9 @@ def annotate(
         default, every ECG lead.
     waves : bool, default False
         Also find the P, QRS and T waves, for `Beats.waves` and `Beats.p_wave`.
+    embed : bool, default False
+        Also give `Beats.embedding`, the classifier's last hidden layer at each beat, and
+        `Beats.probability`, of each class in the model's order: N, S, V, F, Q for the shipped one.
 
     Returns
     -------
@@ -61,7 +70,12 @@ def annotate(
     (['N', 'N', 'N'], ())
     """
     source = as_source(signal, fs, leads)
-    beats = load_annotator(None if model is None else Path(model), detector)(source, waves=waves)
+    pipeline = load_annotator(None if model is None else Path(model), detector)
+    if embed:
+        width = _embedding_width(pipeline.classifier, model)
+        beats = _with_both_outputs(pipeline(source, waves=waves, embed=True), width)
+    else:
+        beats = pipeline(source, waves=waves)
     _warn_of_doubts(source, is_empty=not (len(beats) or beats.episodes))
     return beats
 
@@ -89,6 +103,29 @@ def detect(signal: Signal, fs: float | None = None, *, leads: Leads = None) -> n
     samples = find_beats(source, OnnxDetector())
     _warn_of_doubts(source, is_empty=not len(samples))
     return samples
+
+
+def _embedding_width(classifier: BeatClassifier, model: str | Path | None) -> int:
+    """No export states it, so the net is shown three beats."""
+    if isinstance(classifier, ContextClassifier):
+        chunk = Chunk(np.zeros((1, 4 * WORKING_FS), dtype=np.float32), WORKING_FS)
+        features = classifier.describe(chunk, np.arange(1, 4) * WORKING_FS)
+        if (embedding := classifier.classify(features, 3).decoded.embedding) is not None:
+            return embedding.shape[1]
+    raise EcgnetError(
+        f"{model}: this model gives no embedding; leave out embed=, or use the shipped model "
+        "or one that was fine-tuned from it"
+    )
+
+
+def _with_both_outputs(beats: Beats, width: int) -> Beats:
+    """Also without beats. Doubt in a V beat takes from its probability, so they are rescaled."""
+    assert beats.probability is not None
+    return replace(
+        beats,
+        embedding=np.zeros((0, width), np.float32) if beats.embedding is None else beats.embedding,
+        probability=beats.probability / beats.probability.sum(1, keepdims=True),
+    )
 
 
 def _warn_of_doubts(source: Source, is_empty: bool) -> None:

@@ -32,10 +32,8 @@ def in_batches(features: Iterable[np.ndarray]) -> Iterator[BeatBatch]:
 
 def label_batch(batch: BeatBatch, classifier: BeatClassifier, embed: bool) -> Labels:
     label, confidence, decoded = classifier.classify(batch.features, len(batch.features))
-    hidden = decoded.embedding
-    decoded = decoded._replace(
-        embedding=hidden.astype("f2") if embed and hidden is not None else None
-    )
+    if not embed:  # a day's would take much memory
+        decoded = decoded._replace(embedding=None)
     columns = (None if each is None else each[batch.own] for each in decoded)
     return Labels(label[batch.own], confidence[batch.own], DecoderOutput(*columns))  # type: ignore[arg-type]
 

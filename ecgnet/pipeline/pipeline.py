@@ -49,18 +49,21 @@ class Pipeline:
     def finds_episodes(self) -> bool:
         return self.detector.knows_vf and self.classifier.screener is not None
 
-    def __call__(
-        self, source: Source, advance: Advance | None = None, waves: bool = False
-    ) -> Beats:
-        return self.examine(source, advance, waves, embed=False)[0]
-
     def examine(
+        self, source: Source, advance: Advance | None = None, waves: bool = False
+    ) -> tuple[Beats, Evidence]:
+        beats = self(source, advance, waves, embed=True)
+        assert beats.probability is not None
+        return beats, Evidence(beats.probability, beats.embedding)
+
+    def __call__(
         self,
         source: Source,
         advance: Advance | None = None,
         waves: bool = False,
-        embed: bool = True,
-    ) -> tuple[Beats, Evidence]:
+        embed: bool = False,
+    ) -> Beats:
+        """With `embed`, each beat keeps its probabilities, and its embedding if it has one."""
         detector, classifier = self.detector, self.classifier
         delineator = self.delineator if waves else None
         chunks: list[ChunkDetections] = []
@@ -80,11 +83,11 @@ class Pipeline:
             surveyed = each(lambda chunk: survey(chunk, detector, classifier, delineator), raw)
             batches = in_batches(features_of(surveyed))
             labelled = list(each(lambda batch: label_batch(batch, classifier, embed), batches))
-        labels = joined(labelled, classifier)
-        beats = self.assemble(chunks, labels, source.fs)
-        return beats, Evidence(labels.decoded.probability, labels.decoded.embedding)
+        return self.assemble(chunks, joined(labelled, classifier), source.fs, embed)
 
-    def assemble(self, chunks: Sequence[ChunkDetections], labels: Labels, fs: float) -> Beats:
+    def assemble(
+        self, chunks: Sequence[ChunkDetections], labels: Labels, fs: float, embed: bool = False
+    ) -> Beats:
         """The last stages. Samples count from the first chunk's start."""
         start, length = chunks[0].start, chunks[-1].stop - chunks[0].start
         decoded, finds_episodes = labels.decoded, self.finds_episodes
@@ -101,6 +104,10 @@ class Pipeline:
             fs,
             merged([each.unreadable for each in chunks] + hidden),
         )
+        if subsample := [each.subsample for each in chunks if each.subsample is not None]:
+            beats = replace(beats, subsample=np.concatenate(subsample))
+        if embed:
+            beats = replace(beats, probability=decoded.probability, embedding=decoded.embedding)
         if quality := [each.quality for each in chunks if each.quality is not None]:
             beats = replace(
                 beats,

@@ -154,10 +154,12 @@ class Stream:
         # A beat may have moved a little since the last look, so it is known by the one before it.
         sample, margin = beats.sample + start, 0.75 * REFRACTORY_S * self.fs
         new = (sample > max(self._last_beat + margin, span[0] - margin)) & (sample < span[1])
-        intervals = np.diff(sample[new], prepend=self._last_beat) / self.fs
+        subsample = np.zeros(len(beats)) if beats.subsample is None else beats.subsample
+        times = (sample + subsample)[new]
+        intervals = np.diff(times, prepend=self._last_beat) / self.fs
         # An interval is unknown if it spans a beat that was found too late to be given.
         intervals[~(intervals < beats.rr_s[new] + REFRACTORY_S)] = np.nan
-        self._last_beat = sample[new].max() if new.any() else self._last_beat
+        self._last_beat = times[-1] if new.any() else self._last_beat
         self._count += int(new.sum())
         rhythms, episodes = (
             _within(each, start / self.fs, *np.divide(rhythm_span, self.fs))
@@ -175,6 +177,7 @@ class Stream:
             stretches.merge((beats.poor + start).clip(*rhythm_span)),
             episodes,
             rhythms,
+            subsample=subsample[new],
             intervals=intervals,
             is_nn=beats.nn[new] & ~np.isnan(intervals),
         )
@@ -224,6 +227,7 @@ class Stream:
             stretches.merge(column("poor", stretches.NONE)),
             episodes if finds_episodes else None,
             rhythms if finds_episodes and classifier.names_rhythms else None,
+            subsample=column("subsample", none),
             intervals=column("rr_s", none),
             is_nn=column("nn", none.astype(bool)),
         )

@@ -23,6 +23,7 @@ class ChunkDetections:
     start: int
     stop: int
     sample: np.ndarray
+    subsample: np.ndarray | None  # None if the detector's times are taken as they are
     quality: np.ndarray | None  # None if the signal was not graded
     unreadable: np.ndarray
     poor: np.ndarray
@@ -50,18 +51,21 @@ def survey(
     # The nets see each beat where the detector marked it, as they did in training.
     marks = _out_of_gaps(found.beats, unreadable, fs, signal.shape[1])
     beats = marks = marks[~stretches.inside(marks, vf)]
+    subsample = None
     if found.refine:
-        beats = refine_times(signal, marks, fs)
-        beats = np.where(stretches.inside(beats, empty), marks, beats)
+        times = refine_times(signal, marks, fs)
+        times = np.where(stretches.inside(np.rint(times), empty), marks, times)
+        beats = np.rint(times).astype(np.int64)
         # A peak on the first or last sample really lies beyond it, at an unknown time.
         is_held = (beats > 0) & (beats < signal.shape[1] - 1)
-        beats, marks = beats[is_held], marks[is_held]
+        beats, marks, subsample = beats[is_held], marks[is_held], (times - beats)[is_held]
 
     is_own, vf = (beats >= own[0]) & (beats < own[1]), stretches.merge(vf.clip(*own))
     return ChunkDetections(
         offset + own[0],
         offset + own[1],
         beats[is_own] + offset,
+        None if subsample is None else subsample[is_own],
         quality.at(beats[is_own]) if quality else None,
         unreadable.clip(*own) + offset,
         quality.poor.clip(*own) + offset if quality else stretches.NONE,

@@ -24,7 +24,6 @@ def lead(waves, fs, peaks=PEAKS_S):
 def errors_ms(leads, fs, bias_s=0.008):
     marks = PEAKS_S + bias_s + np.random.default_rng(2).uniform(-0.006, 0.006, len(PEAKS_S))
     found = refine_times(np.array(leads, np.float32), np.rint(marks * fs).astype(np.int64), fs)
-    assert found.dtype == np.int64
     return 1000 * (found / fs - PEAKS_S)
 
 
@@ -35,7 +34,7 @@ def wobble(seed):
 @pytest.mark.parametrize("fs", [100, 130.06, 360, 2000])
 @pytest.mark.parametrize(("gain", "offset"), [(1, 0), (-1e-3, 0.3), (4000, -30_000)])
 def test_beats_land_on_the_peak_at_any_rate_unit_and_polarity(fs, gain, offset):
-    assert abs(errors_ms([gain * lead(QRS, fs) + offset], fs)).max() < 500 / fs + 1.5
+    assert abs(errors_ms([gain * lead(QRS, fs) + offset], fs)).max() < 1.5
 
 
 @pytest.mark.parametrize("hz", [0.4, 50, 60.2])
@@ -79,7 +78,7 @@ def test_beats_stay_in_order_and_inside(beats, scale):
     signal = scale * np.random.default_rng(0).normal(size=(2, 100)).astype(np.float32)
     found = refine_times(signal, np.array(beats, dtype=np.int64), 360)
     assert len(found) == len(beats)
-    assert (np.diff(found, prepend=-1, append=100) > 0).all()
+    assert (np.diff(np.rint(found), prepend=-1, append=100) > 0).all()
 
 
 @pytest.mark.parametrize("name", ["124", "203"])
@@ -91,4 +90,4 @@ def test_a_beat_depends_only_on_the_15_s_around_it(database, name):
     inside = (beats >= start) & (beats < stop)
     part = refine_times(signal[:, start:stop], beats[inside] - start, 360) + start
     far = (beats[inside] > start + 15 * 360) & (beats[inside] < stop - 15 * 360)
-    assert part[far].tolist() == refine_times(signal, beats, 360)[inside][far].tolist()
+    assert part[far] == pytest.approx(refine_times(signal, beats, 360)[inside][far], abs=0.01)

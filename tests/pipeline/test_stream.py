@@ -83,7 +83,7 @@ def test_af_starts_and_ends_where_it_does_in_the_file(database):
 
 def test_memory_stays_flat(signal, monkeypatch):
     monkeypatch.setattr("ecgnet.pipeline.stream.BLOCK_BEATS", 32)
-    monkeypatch.setattr("ecgnet.pipeline.stream.MOST_SECTIONS", 4)
+    monkeypatch.setattr("ecgnet.pipeline.stream.MOST_CHUNKS", 4)
     stream, sizes = ecgnet.Stream(FS), []
     for _ in range(3):
         stream.push(signal[: 60 * FS])
