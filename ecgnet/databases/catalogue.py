@@ -101,6 +101,7 @@ DATABASES = {
             "Eun and others, 2025",
             repository="vitaldb/arrdb",
             licence="MIT License",
+            files=("dccaf30.zip",),
             unpacked=("Annotation_file_*.csv", "metadata.csv", "LICENSE"),
             records="Annotation_file_*.csv",
         ),
