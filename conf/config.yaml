@@ -29,6 +29,7 @@ data:
   root: null  # instead of $ECGNET_DATA
   folder: null  # instead of ROOT/DATABASE
   annotations: atr  # the labels of NAME are in NAME.atr; or beats.csv, as annotate writes it
+  trust_unchecked: false  # true: after a review, also the labels that no person gave are truth
   fs: null  # in Hz, of files that state no rate
   leads: null  # names or indices, where the names do not tell which channels are ECG
   lead: MLII  # put first wherever a record has it

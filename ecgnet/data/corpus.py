@@ -11,6 +11,7 @@ import numpy as np
 
 from ecgnet.data.disk import on_disk
 from ecgnet.data.patients import SAME_PATIENT, first_records
+from ecgnet.data.unchecked import without_unchecked
 from ecgnet.databases.locations import database_folder
 from ecgnet.databases.simulator import simulate, simulate_noise
 from ecgnet.errors import EcgnetError, EcgnetWarning
@@ -55,13 +56,14 @@ class Corpus:
         train, test = self._without(train, validation), self._without(test, validation)
         if trains and not train:
             raise EcgnetError("data.test and data.validation leave no patient to train on")
-        self.train, self.validation, self.test = (
-            [self._record(name) for name in names] for names in (train, validation, test)
-        )
-        records = self._records
+        records = {name: self._record(name) for name in train + validation + test}
         if len({record.name for record in records.values()}) < len(records):
             raise EcgnetError("two records of data.train and data.test have one name; rename one")
-        records = {name: records[name] for name in train + validation + test}
+        if not data.get("trust_unchecked"):
+            records = without_unchecked(records)
+        self.train, self.validation, self.test = (
+            [records[name] for name in names] for names in (train, validation, test)
+        )
         self.database_of = {each.name: name.partition("/")[0] for name, each in records.items()}
         self.patient_of = {each.name: self._patient(name) for name, each in records.items()}
         self.full_name_of = {each.name: name for name, each in records.items()}

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ecgnet.data.unchecked import NOT_CLASSIFIED
 from ecgnet.errors import EcgnetError
 from ecgnet.readers.labelled import LabelledRecord
 from ecgnet.records.labels import UNSCORED, LabelSet, label_set
@@ -68,7 +69,11 @@ def draw_beats(
 def trainable(record: LabelledRecord, labels: LabelSet, until_s: float | None) -> np.ndarray:
     """The beats of a training record whose labels training may use."""
     end = np.inf if until_s is None else until_s * record.recording.fs
-    return (labels.encode(record.beats.symbol) != UNSCORED) & (record.beats.sample < end)
+    return has_class(record.beats.symbol, labels) & (record.beats.sample < end)
+
+
+def has_class(symbols: np.ndarray, labels: LabelSet) -> np.ndarray:
+    return (labels.encode(symbols) != UNSCORED) & (symbols != NOT_CLASSIFIED)
 
 
 def beat_kinds(records: Sequence[LabelledRecord]) -> np.ndarray:
@@ -97,7 +102,7 @@ class _Pool:
         self.names = [record.name for record in records]
         self.sizes = [len(record.beats) for record in records]
         symbols = np.concatenate([record.beats.symbol for record in records])
-        self.usable = labels.encode(symbols) != UNSCORED
+        self.usable = has_class(symbols, labels)
         self.counted = label_set(rules["labels"])
         self.counted_class = self.counted.encode(symbols)
         kind = beat_kinds(records)

@@ -12,10 +12,11 @@ import yaml
 
 from ecgnet.data.corpus import CONF, Corpus
 from ecgnet.data.disk import SEGMENT_BYTES, release
+from ecgnet.data.draw import has_class
 from ecgnet.errors import EcgnetError
 from ecgnet.features import window_weights as windows
 from ecgnet.readers.labelled import LabelledRecord
-from ecgnet.records.labels import UNSCORED, label_set
+from ecgnet.records.labels import label_set
 
 _BEATS_AT_ONCE = 2048
 
@@ -65,6 +66,7 @@ def load_beats(
     records: Sequence[str | int] | None = None,
     annotations: str | None = None,
     file_fs: float | None = None,
+    trust_unchecked: bool = False,
 ) -> LabelledBeats:
     """Load the labelled beats of a database or of a folder, as `features=window` sees them.
 
@@ -93,6 +95,8 @@ def load_beats(
         What follows `NAME.` in the label files. By default "atr", or else "beats.csv".
     file_fs : float, optional
         The rate in Hz of files that state none.
+    trust_unchecked : bool
+        In a reviewed folder, also take the beats whose label no person gave.
 
     Returns
     -------
@@ -109,14 +113,14 @@ def load_beats(
     """
     classes, times = label_set(labels), windows.window_times(before_s, after_s, fs)
     data = _data_config(source, split, records)
-    data["fs"] = file_fs
+    data |= {"fs": file_fs, "trust_unchecked": trust_unchecked}
     if annotations or data["folder"]:
         data["annotations"] = annotations
     if not isinstance(leads, int):
         data |= {"leads": [leads] if isinstance(leads, str) else list(leads), "lead": None}
     count = leads if isinstance(leads, int) else len(data["leads"])
     corpus = Corpus(data)
-    kept = [classes.encode(each.beats.symbol) != UNSCORED for each in corpus.train]
+    kept = [has_class(each.beats.symbol, classes) for each in corpus.train]
     sizes = [int(mask.sum()) for mask in kept]
     for each in corpus.train:
         if not 1 <= count <= len(each.recording.leads):

@@ -41,6 +41,7 @@ class Data:
     num_workers: int = _at_least(0)
     sampler: Sampler | None
     allow_overlap: bool
+    trust_unchecked: bool
     fold: int | None
     folds: int
     ludb: bool

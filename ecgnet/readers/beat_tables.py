@@ -21,7 +21,8 @@ Mark = tuple[int, str, str]
 def read_beat_table(path: Path, fs: float, episodes: Path | None = None) -> Annotations:
     """Columns go by name: `label`, and `sample` or `time_s`. Rows may come in any order.
 
-    The `episodes` table gives the rhythm marks. Without one, the rhythms are unknown.
+    A beat's note is its `source`. The `episodes` table gives the rhythm marks. Without one, the
+    rhythms are unknown.
     """
     marks = [_beat(row, fs, where) for where, row in _rows(path, "label")]
     samples, counts = np.unique([mark[0] for mark in marks], return_counts=True)
@@ -49,7 +50,7 @@ def _beat(row: dict[str, str], fs: float, where: str) -> Mark:
             f"{where}: at {fs:g} Hz, sample {sample:.0f} is not at {time_s:g} s; empty the cell "
             "that is wrong, or check the recording's rate"
         )
-    return round(sample), _KNOWN[row["label"]], ""
+    return round(sample), _KNOWN[row["label"]], row.get("source", "").lower()
 
 
 def _episodes(path: Path, fs: float) -> Iterator[Mark]:

@@ -53,20 +53,23 @@ def _gross(study: Study, labeller: Labeller, records: list[LabelledRecord]) -> d
 
 
 def _other_patients(study: Study) -> dict[str, list[LabelledRecord]]:
-    """DS2 if it is at hand, as real patients show more than simulated ones."""
+    """DS2 if it is at hand, as real patients show more than simulated ones. Those of the run are
+    left out by name, so also where it reads them from a folder of its own.
+    """
     data, watch = study.config["data"], study.config["fine_tuning"]["watch"]
     if watch == "auto":
         at_hand = all((data_root(data["root"]) / "mitdb" / f"{n}.atr").is_file() for n in DS2)
         watch = "mitdb" if at_hand and not study.corpus.simulated else "simulated"
     if not watch or (study.labeller.features.leads or 0) > 2:
         return {}
-    names = [name for name in DS2 if f"mitdb/{name}" not in study.corpus.full_name_of.values()]
+    own = [*study.labeller.training_records, *study.corpus.patient_of]
+    names = [name for name in DS2 if name not in own]
     source = {"database": "mitdb", "test": names} if watch == "mitdb" else _SIMULATED
     if not source["test"]:
         return {}
     plain = dict.fromkeys(("train", "fold", "folder", "fs", "leads", "validation"))
     others = Corpus(data | plain | {"annotations": "atr", "same_patient": []} | source, False)
-    seen = others.seen(study.labeller.training_records)
+    seen = others.seen(own)
     return {f"other_{watch}": [record for record in others.test if record.name not in seen]}
 
 

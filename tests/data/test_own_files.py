@@ -1,12 +1,15 @@
 """Training on whatever annotate reads, with the beats.csv that it writes."""
 
+from itertools import cycle
+
 import numpy as np
 import pytest
 from edfio import Edf, EdfSignal
 
+import ecgnet
 from ecgnet.cli import main
 from ecgnet.databases.simulator import simulate
-from ecgnet.errors import EcgnetError
+from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.readers.beat_tables import read_beat_table
 from ecgnet.readers.labelled import read_labelled
 from ecgnet.scoring.episodes import marked_episodes
@@ -39,6 +42,30 @@ def test_files_that_annotate_labelled_train_and_test(train, refused, predictions
     assert [predictions(folder)[0][key] for key in ("sample", "truth")] == [sample, "F"]
     assert metrics["scored_whole"] == ["b"]
     assert metrics["ec57"]["reference"]["gross"]["qrs"]["tp"] == len(rest) + 1
+
+
+def test_of_a_reviewed_folder_only_a_persons_labels_are_truth(train, predictions, tmp_path, capsys):
+    given = {}
+    for seed, name in enumerate("abc"):
+        record = simulate(seed, 40)
+        np.save(tmp_path / f"{name}.npy", record.recording.signal[:, 0])
+        samples = record.beats.sample.tolist()
+        given[name] = [] if name == "b" else samples[3:11]  # b has not been reviewed
+        rows = [
+            f"{at},{'NV'[k % 2]},person" if at in given[name] else f"{at},S,{other}"
+            for k, (at, other) in enumerate(zip(samples, cycle(["model", "inferred"])))
+        ]
+        (tmp_path / f"{name}.beats.csv").write_text("\n".join(["sample,label,source", *rows]))
+    words = ["model=basil_ann", "data=custom", f"data.folder={tmp_path}", "data.test=[c]"]
+    words += ["data.annotations=beats.csv", "data.fs=360", "pictures=false", "trainer.max_epochs=1"]
+    folder, metrics = train(*words)
+    assert "neither train nor are scored" in capsys.readouterr().err
+    assert metrics["training_beats"] == len(given["a"])
+    assert [int(row["sample"]) for row in predictions(folder)] == given["c"]
+    assert metrics["ec57"]["reference"]["gross"]["sveb"]["fn"] == 0
+    assert train(*words, "data.trust_unchecked=true")[1]["training_beats"] > 60
+    with pytest.warns(EcgnetWarning, match="no person gave"):
+        assert set(ecgnet.load_beats(tmp_path, file_fs=360).label) == {"N", "V"}
 
 
 def test_a_table_from_a_spreadsheet_with_its_episodes(tmp_path):
