@@ -10,6 +10,7 @@ from ecgnet.readers.sources import read
 from ecgnet.records.beats import Beats, Episode
 from ecgnet.records.recording import Recording
 from ecgnet.report.strip_plot import plot
+from ecgnet.results.table import table
 from ecgnet.results.variability import hrv
 from ecgnet.scoring.folders import score
 
@@ -29,6 +30,7 @@ __all__ = [
     "plot",
     "read",
     "score",
+    "table",
 ]
 
 

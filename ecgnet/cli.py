@@ -13,6 +13,7 @@ from ecgnet.terminal import complain, plain_warnings
 COMMANDS = {
     "annotate": "find and label the beats of recordings",
     "review": "correct a recording's labels on a page in your browser",
+    "table": "gather a study's results, with a row for each recording",
     "live": "label a signal from standard input while it arrives",
     "score": "compare annotation files beat by beat, by EC57",
     "stress": "score a model under added noise",

@@ -17,13 +17,18 @@ if TYPE_CHECKING:
 _UNSAFE = re.compile(r"[\0-\t\v-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
+def printable(text: str) -> str:
+    """With all that could command a terminal written as escapes. Line breaks stay."""
+    return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
 def say(text: object, stream: TextIO | None = None) -> None:
     """Print text that may hold a file's name, so that the name cannot command the terminal.
 
     If the reader has left, as `head` does, the work goes on unheard.
     """
     stream = stream or sys.stdout
-    shown = _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], str(text))
+    shown = printable(str(text))
     encoding = stream.encoding or "utf-8"
     try:
         print(shown.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
