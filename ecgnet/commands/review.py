@@ -1,10 +1,12 @@
 """ecgnet review"""
 
 import os
+import signal
 import sys
 import threading
 import warnings
 from argparse import ArgumentParser, Namespace
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,7 +16,10 @@ from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.terminal import progress_bars, say
 
 if TYPE_CHECKING:
-    from ecgnet.review.rewriter import Rewriter
+    from socket import socket
+
+    from ecgnet.review.result_writer import ResultWriter
+    from ecgnet.review.server import Server
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -39,17 +44,27 @@ def run(args: Namespace) -> int:
     from ecgnet.review.views import Views
 
     with listen(args.port) as listener:  # a port that is taken fails before the long part
-        rewriter = _prepare(args)
+        writer = _prepare(args)
         warnings.simplefilter("ignore", EcgnetWarning)  # each rewrite would repeat them
-        server = Server(Views(rewriter.session, rewriter.outputs.clock), rewriter)
-        asyncio.run(server.serve(listener, lambda address: _announce(address, args.no_browser)))
-    rewriter.write()
-    say(describe(rewriter.summary))
+        server = Server(Views(writer.session, writer.outputs.clock), writer)
+        asyncio.run(_serve(server, listener, args.no_browser))
+    writer.write()
+    say(describe(writer.summary))
     say(f"Results are in {args.out}")
     return 0
 
 
-def _prepare(args: Namespace) -> "Rewriter":
+async def _serve(server: "Server", listener: "socket", no_browser: bool) -> None:
+    import asyncio
+
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        with suppress(AttributeError, NotImplementedError):  # on Windows
+            loop = asyncio.get_running_loop()
+            loop.add_signal_handler(getattr(signal, name), server.finished.set)
+    await server.serve(listener, lambda address: _announce(address, no_browser))
+
+
+def _prepare(args: Namespace) -> "ResultWriter":
     """Label the recording, apply the review so far, and write the results."""
     from ecgnet.pipeline.annotator import load_annotator
     from ecgnet.pipeline.notices import signal_notice
@@ -59,7 +74,7 @@ def _prepare(args: Namespace) -> "Rewriter":
     from ecgnet.report.results import Outputs
     from ecgnet.results.wording import counted
     from ecgnet.review.history import SavedHistory, review_file
-    from ecgnet.review.rewriter import Rewriter, SharedSource, as_before
+    from ecgnet.review.result_writer import ResultWriter, SharedSource, as_before
     from ecgnet.review.session import Session
 
     if args.fs is not None:
@@ -78,19 +93,18 @@ def _prepare(args: Namespace) -> "Rewriter":
 
     with progress_bars() as bars:
         task = bars.add_task("labelling", total=len(source))
-        found, evidence = annotator.examine(
-            source, lambda samples: bars.advance(task, samples), outputs.waves or outputs.report
-        )
+        waves = outputs.waves or outputs.report
+        found = annotator(source, lambda samples: bars.advance(task, samples), waves, embed=True)
     if notice := signal_notice(source):
         warnings.warn(f"{item.path}: {notice}", EcgnetWarning, stacklevel=1)
-    session = Session(source, found, evidence, annotator.classes, history)
-    rewriter = Rewriter(session, [notice] if notice else [], outputs)
-    rewriter.write()
+    session = Session(source, found, annotator.classes, history)
+    writer = ResultWriter(session, [notice] if notice else [], outputs)
+    writer.write()
     session.question()  # the slow part of the first one, before the page has to wait for it
     say(f"{item.path}: using {', '.join(source.leads)} at {source.fs:g} Hz")
     if history.changes:
         say(f"Going on from {counted(len(history.changes), 'change')} in {history.path}")
-    return rewriter
+    return writer
 
 
 def _announce(address: str, no_browser: bool) -> None:

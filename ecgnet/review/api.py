@@ -13,7 +13,7 @@ from ecgnet.records.beats import Beats
 from ecgnet.records.labels import EC57
 from ecgnet.review.changes import Change
 from ecgnet.review.history import History, SavedHistory, review_file
-from ecgnet.review.session import Session, followers
+from ecgnet.review.session import Session, differences
 
 
 class Review:
@@ -57,9 +57,9 @@ class Review:
             if (folder := Path(out).expanduser()).exists() and not folder.is_dir():
                 raise EcgnetError(f"{folder}: is a file; give out= a folder")
             history = SavedHistory(review_file(folder, source.name), source)
-        found, evidence = annotator.examine(source, waves=waves)
+        found = annotator(source, waves=waves, embed=True)
         _warn_of_doubts(source, is_empty=not (len(found) or found.episodes))
-        self._session = Session(source, found, evidence, annotator.classes, history)
+        self._session = Session(source, found, annotator.classes, history)
 
     @property
     def beats(self) -> Beats:
@@ -77,8 +77,7 @@ class Review:
     def answer(self, sample: int, label: str) -> int:
         """Label a beat N, S, V, F or Q, and return how many other beats changed with it."""
         before = self.beats
-        self._apply("answer", [sample], label)
-        return len(followers(before, self.beats)[0])
+        return len(differences(self._apply("answer", [sample], label), before, self.beats)[0])
 
     def skip(self, sample: int) -> None:
         """Leave a beat as it is, and ask about neither it nor its closest look-alikes."""
@@ -115,8 +114,8 @@ class Review:
         """Make the last undone change again, and return whether there was one."""
         return self._session.history.redo() is not None
 
-    def _apply(self, kind: str, samples: ArrayLike, label: str = "") -> None:
-        self._session.apply(Change(kind, self._seconds(samples), label))
+    def _apply(self, kind: str, samples: ArrayLike, label: str = "") -> Change:
+        return self._session.apply(Change(kind, self._seconds(samples), label))
 
     def _seconds(self, samples: ArrayLike) -> np.ndarray:
         values = np.atleast_1d(samples)

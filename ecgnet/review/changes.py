@@ -10,6 +10,7 @@ import numpy as np
 from ecgnet.errors import EcgnetError
 from ecgnet.records.labels import EC57
 from ecgnet.records.rhythms import RHYTHM_NAMES
+from ecgnet.scoring.ec57 import WINDOW_S
 
 NO_LABEL = ("",)
 # Each kind's possible labels, and its number of times; None for one or more.
@@ -50,12 +51,25 @@ class Change:
     def from_json(cls, entry: Any) -> "Change":
         try:
             kind, times = str(entry["kind"]), np.array(entry["times_s"], dtype=np.float64)
-        except (KeyError, TypeError, ValueError):
+        except (KeyError, OverflowError, TypeError, ValueError):
             raise EcgnetError("a change needs a 'kind' and a list of 'times_s'") from None
         return cls(kind, times, entry.get("label", ""))
+
+    def meets(self, other: "Change") -> bool:
+        """Whether they bear on the same beat or stretch. A skip bears on none."""
+        if "skip" in (self.kind, other.kind):
+            return False
+        (starts, ends), (other_starts, other_ends) = self._spans(), other._spans()
+        begun = np.searchsorted(other_starts, ends + WINDOW_S, "right")
+        return bool((begun > np.searchsorted(other_ends, starts - WINDOW_S)).any())
+
+    def _spans(self) -> tuple[np.ndarray, np.ndarray]:
+        times = np.sort(self.times_s)
+        return (times[:1], times[1:]) if self.kind == "mark" else (times, times)
 
     @cached_property
     def as_json(self) -> str:
         """Kept, as the file is written at each change and a family has thousands of times."""
         label = {"label": self.label} if self.label else {}
-        return json.dumps({"kind": self.kind, **label, "times_s": self.times_s.round(6).tolist()})
+        times_s = self.times_s.astype(float).round(6).tolist()
+        return json.dumps({"kind": self.kind, **label, "times_s": times_s})

@@ -2,15 +2,20 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ecgnet.errors import EcgnetError
 from ecgnet.files import replacing
 from ecgnet.records.recording import Source
 from ecgnet.review.changes import Change
 from ecgnet.review.fingerprint import fingerprint, is_same_signal
+
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
 
 FORMAT = 1
 
@@ -20,26 +25,38 @@ def review_file(folder: Path, name: str) -> Path:
 
 
 class History:
-    """In memory only. `revision` rises whenever `changes` or `undone` does change."""
+    """In memory only."""
 
     def __init__(self) -> None:
         self.changes: list[Change] = []
         self.undone: list[Change] = []  # the next to redo is last
-        self.revision = 0
+        self._touched: list[set[Change]] = []  # made or taken back by each revision
+
+    @property
+    def revision(self) -> int:
+        """It rises whenever `changes` or `undone` does change."""
+        return len(self._touched)
+
+    def since(self, revision: int) -> set[Change]:
+        """Those that were made or taken back after it."""
+        return set().union(*self._touched[revision:])
 
     def add(self, change: Change) -> None:
-        with self._editing():
+        with self.editing():
             self._keep([*self.changes, change], [])
 
-    def undo(self) -> Change | None:
-        with self._editing():
-            if not self.changes:
+    def undo(self, among: Container[Change] | None = None) -> Change | None:
+        """Take back the last change, or the last of those `among`."""
+        with self.editing():
+            choices = [each for each in self.changes if among is None or each in among]
+            if not choices:
                 return None
-            self._keep(self.changes[:-1], [*self.undone, self.changes[-1]])
-            return self.undone[-1]
+            kept = [each for each in self.changes if each is not choices[-1]]
+            self._keep(kept, [*self.undone, choices[-1]])
+            return choices[-1]
 
     def redo(self) -> Change | None:
-        with self._editing():
+        with self.editing():
             if not self.undone:
                 return None
             self._keep([*self.changes, self.undone[-1]], self.undone[:-1])
@@ -49,12 +66,13 @@ class History:
         """Take in what another process has done."""
 
     @contextmanager
-    def _editing(self) -> Iterator[None]:
+    def editing(self) -> Iterator[None]:
+        """Within it, no other process changes the review."""
         yield
 
     def _keep(self, changes: list[Change], undone: list[Change]) -> None:
+        self._touched.append(set(changes) ^ set(self.changes))
         self.changes, self.undone = changes, undone
-        self.revision += 1
 
 
 class SavedHistory(History):
@@ -74,13 +92,17 @@ class SavedHistory(History):
             self._seen = version
 
     @contextmanager
-    def _editing(self) -> Iterator[None]:
-        from filelock import FileLock  # slow to import, and `annotate` only reads
-
+    def editing(self) -> Iterator[None]:
         self.path.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(self.path.with_name(f".{self.path.name}.lock")):
+        with self._lock:
             self.refresh()
             yield
+
+    @cached_property
+    def _lock(self) -> "BaseFileLock":
+        from filelock import FileLock  # slow to import, and `annotate` only reads
+
+        return FileLock(self.path.with_name(f".{self.path.name}.lock"))
 
     def _keep(self, changes: list[Change], undone: list[Change]) -> None:
         def lines(entries: list[Change]) -> str:
@@ -114,12 +136,14 @@ class SavedHistory(History):
                     "use another folder for the results, or move that file away"
                 )
             else:
+                # A change that is already known stays the same object: a tab knows its own by that.
+                known = {each.as_json: each for each in (*self.changes, *self.undone)}
                 changes, undone = (
-                    [Change.from_json(entry) for entry in stored[key]]
+                    [known.pop(each.as_json, each) for each in map(Change.from_json, stored[key])]
                     for key in ("changes", "undone")
                 )
                 return changes, undone
-        except (KeyError, TypeError, ValueError) as error:
+        except (KeyError, OverflowError, RecursionError, TypeError, ValueError) as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error
             problem = f"is damaged ({cause}); restore it, or move it away to start anew"
         raise EcgnetError(f"{self.path}: {problem}")

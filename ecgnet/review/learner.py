@@ -59,16 +59,15 @@ Answer = tuple[int, str]  # a row of the model's beats, and its label; "" takes 
 class Learner:
     """`scores` is (beats, classes): the expected score of each, given the answers last fitted."""
 
-    def __init__(
-        self, found: Beats, probability: np.ndarray, classes: Sequence[str], traits: Traits
-    ) -> None:
+    def __init__(self, found: Beats, classes: Sequence[str], traits: Traits) -> None:
+        assert found.probability is not None
         self.found, self.spaces = found, traits.spaces
         self.squares = {name: np.einsum("ij,ij->i", x, x) for name, x in self.spaces.items()}
         self.variances = np.array(list(VARIANCES.values()), dtype=np.float32)
         self.is_poor = stretches.inside(found.sample, found.poor)
         self.called = _class_of(found.label)
         belongs = _class_of(np.array(classes))[:, None] == np.arange(len(CLASSES))
-        prior = SHARPNESS * np.log(probability @ belongs.astype(np.float32) + FLOORS)
+        prior = SHARPNESS * np.log(found.probability @ belongs.astype(np.float32) + FLOORS)
         # Where a rule has overruled the net, its label wins narrowly.
         own = np.arange(len(found)), self.called
         prior[own] = np.where(

@@ -5,8 +5,8 @@ import hmac
 import math
 import re
 import secrets
-import signal
 import socket
+from collections import defaultdict
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from pathlib import Path
@@ -15,8 +15,8 @@ from typing import Any
 from aiohttp import web
 
 from ecgnet.errors import EcgnetError
-from ecgnet.review.changes import Change
-from ecgnet.review.rewriter import Rewriter
+from ecgnet.review.result_writer import ResultWriter
+from ecgnet.review.tabs import Tab
 from ecgnet.review.views import Views
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
@@ -51,21 +51,18 @@ def listen(port: int) -> socket.socket:
 class Server:
     """Requests are answered one at a time, so each sees a whole state."""
 
-    def __init__(self, views: Views, rewriter: Rewriter) -> None:
-        self.views, self.session, self.rewriter = views, views.session, rewriter
+    def __init__(self, views: Views, writer: ResultWriter) -> None:
+        self.views, self.session, self.writer = views, views.session, writer
         self.token = secrets.token_urlsafe(24)
         self.finished = asyncio.Event()
+        earlier = {*self.session.history.changes, *self.session.history.undone}
+        self.tabs: dict[str, Tab] = defaultdict(lambda: Tab(views, earlier))
 
     async def serve(self, listener: socket.socket, announce: Callable[[str], None]) -> None:
-        """Until the page's Finish button or a signal ends it. `announce` is told the address."""
+        """Until `finished` is set, as by the page's button. `announce` is told the address."""
         runner = web.AppRunner(self._application(), access_log=None, shutdown_timeout=1)
         await runner.setup()
-        rewriting = asyncio.create_task(self.rewriter.keep_up())
-        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-            with suppress(AttributeError, NotImplementedError):  # on Windows
-                asyncio.get_running_loop().add_signal_handler(
-                    getattr(signal, name), self.finished.set
-                )
+        rewriting = asyncio.create_task(self.writer.keep_up())
         try:
             await web.SockSite(runner, listener).start()
             announce(f"http://127.0.0.1:{listener.getsockname()[1]}/{self.token}/")
@@ -79,14 +76,15 @@ class Server:
         readings: dict[str, Callable[[_Query], Any]] = {
             "about": lambda _: views.about(),
             "status": lambda _: self._status(),
-            "state": lambda _: views.state(),
+            "state": lambda query: self._tab(query).state(),
+            "effect": lambda query: self._tab(query).effect,
             "question": lambda _: views.question(),
             "strip": lambda query: views.strip(*query.numbers("start", "end", "columns")),
             "timeline": lambda query: views.timeline(*query.numbers("columns")),
             "next": lambda query: views.next(query.text("what"), *query.numbers("time", "step")),
             "between": lambda query: views.between(*query.numbers("start", "end")),
-            "families": lambda _: views.families(),
-            "members": lambda query: views.members(query.text("key")),
+            "families": lambda query: self._tab(query).families(query.text("chosen")),
+            "members": self._members,
         }
         files = [path for path in PAGE.iterdir() if path.suffix in TYPES]
         application = web.Application(middlewares=[self._guard], client_max_size=LARGEST_REQUEST)
@@ -95,8 +93,7 @@ class Server:
                 web.get("/{token}/", _file(PAGE / "index.html")),
                 *(web.get(f"/{{token}}/{path.name}", _file(path)) for path in files),
                 *(web.get(f"/{{token}}/{name}", _reading(read)) for name, read in readings.items()),
-                web.post("/{token}/change", self._change),
-                web.post("/{token}/{way:undo|redo}", self._travel),
+                web.post("/{token}/{name:change|undo|redo}", self._act),
                 web.post("/{token}/finish", self._finish),
             ]
         )
@@ -118,38 +115,39 @@ class Server:
         except EcgnetError as error:
             response = web.json_response({"error": str(error)}, status=400)
         except OSError as error:
-            problem = f"nothing was changed: {error.strerror or error}"
-            response = web.json_response({"error": problem}, status=500)
+            response = web.json_response({"error": error.strerror or str(error)}, status=500)
         response.headers.update(HEADERS)
         return response
 
     def _status(self) -> dict[str, Any]:
         revision = self.session.state.revision
-        is_written = self.rewriter.revision == revision
-        return {"revision": revision, "written": is_written, "problem": self.rewriter.problem}
+        is_written = self.writer.revision == revision
+        return {"revision": revision, "written": is_written, "problem": self.writer.problem}
 
-    async def _change(self, request: web.Request) -> web.Response:
-        change = Change.from_json(await _body(request))
-        before = self.session.state.beats
-        self.session.apply(change)
-        return web.json_response(self.views.effect(change, before))
+    def _tab(self, query: "_Query") -> Tab:
+        return self.tabs[query.text("tab")]
 
-    async def _travel(self, request: web.Request) -> web.Response:
-        body, state, way = await _body(request), self.session.state, request.match_info["way"]
-        # Or a tab that is behind would take back something that it has not shown.
-        if body.get("revision") != state.revision:
-            raise EcgnetError(f"the review was changed in another tab; {way} again if you mean to")
-        history = self.session.history
-        if not (change := history.undo() if way == "undo" else history.redo()):
-            raise EcgnetError(f"there is nothing to {way}")
-        return web.json_response(self.views.effect(change, state.beats))
+    def _members(self, query: "_Query") -> list[float]:
+        members = self._tab(query).members(query.text("key"))
+        return self.views.times(self.session.state.beats.sample[members])
+
+    async def _act(self, request: web.Request) -> web.Response:
+        """A numbered request that comes again, as its reply was lost, is not acted on twice."""
+        body, query, name = await _body(request), _Query(request), request.match_info["name"]
+        tab, number = self._tab(query), query.numbers("number")[0] if query.text("number") else 0
+        if not 0 < number <= tab.request:
+            with self.session.history.editing():
+                effect = tab.change(body) if name == "change" else tab.travel(name, body)
+            tab.effect = effect | {"revision": self.session.state.revision}
+            tab.request = int(number)
+        return web.json_response(tab.effect)
 
     async def _finish(self, _: web.Request) -> web.Response:
-        await self.rewriter.catch_up()
-        if self.rewriter.problem:
-            raise EcgnetError(self.rewriter.problem)
+        await self.writer.catch_up()
+        if self.writer.problem:
+            raise EcgnetError(self.writer.problem)
         self.finished.set()
-        return web.json_response({"folder": str(self.rewriter.outputs.folder)})
+        return web.json_response({"folder": str(self.writer.outputs.folder)})
 
 
 class _Query:
@@ -182,7 +180,7 @@ def _reading(read: Callable[[_Query], Any]) -> Handler:
 
 
 async def _body(request: web.Request) -> dict[str, Any]:
-    with suppress(ValueError):
+    with suppress(LookupError, RecursionError, ValueError, web.RequestPayloadError):
         if isinstance(body := await request.json(), dict):
             return body
     raise EcgnetError("send a JSON object")

@@ -7,7 +7,6 @@ import numpy as np
 
 from ecgnet.dsp import stretches
 from ecgnet.errors import EcgnetError
-from ecgnet.pipeline.pipeline import Evidence
 from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Source
 from ecgnet.review.changes import Change
@@ -27,6 +26,11 @@ class State:
     beats: Beats
     rows: np.ndarray  # of each beat, in `edited`
 
+    @property
+    def is_single(self) -> np.ndarray:
+        """Whether a person labelled each beat itself, and not with its family."""
+        return self.edited.is_single[self.rows]
+
 
 @dataclass(frozen=True)
 class Question:
@@ -36,15 +40,12 @@ class Question:
 
 
 class Session:
+    """`found` has the model's beats, each with its probabilities."""
+
     def __init__(
-        self,
-        source: Source,
-        found: Beats,
-        evidence: Evidence,
-        classes: tuple[str, ...],
-        history: History,
+        self, source: Source, found: Beats, classes: tuple[str, ...], history: History
     ) -> None:
-        self.source, self.found, self.evidence = source, found, evidence
+        self.source, self.found = source, found
         self.classes, self.history = classes, history
         self._state: State | None = None
         self._edited = EditedBeats(found, len(source))
@@ -52,11 +53,11 @@ class Session:
 
     @cached_property
     def traits(self) -> Traits:
-        return describe(self.source, self.found, self.evidence)
+        return describe(self.source, self.found)
 
     @cached_property
     def learner(self) -> Learner:
-        return Learner(self.found, self.evidence.probability, self.classes, self.traits)
+        return Learner(self.found, self.classes, self.traits)
 
     @property
     def state(self) -> State:
@@ -78,8 +79,10 @@ class Session:
             self._question = state.revision, self._choose(state)
         return self._question[1]
 
-    def apply(self, change: Change) -> None:
-        self.history.add(self._checked(change))
+    def apply(self, change: Change) -> Change:
+        """Returns it as it is kept."""
+        self.history.add(change := self._checked(change))
+        return change
 
     def notices(self) -> list[str]:
         is_unassessed = self.found.episodes is None and self.state.beats.episodes is not None
@@ -133,14 +136,22 @@ class Session:
         return replace(change, times_s=samples / fs)
 
 
-def followers(before: Beats, after: Beats) -> tuple[np.ndarray, np.ndarray]:
-    """Indices into both, of the beats whose label changed though no person gave either one."""
-    assert before.source is not None
-    assert after.source is not None
-    old = np.searchsorted(before.sample, after.sample)
-    new = np.flatnonzero(old < len(before))
-    old = old[new]
-    differs = (before.sample[old] == after.sample[new]) & (before.label[old] != after.label[new])
-    old, new = old[differs], new[differs]
-    follows = (before.source[old] != "person") & (after.source[new] != "person")
-    return old[follows], new[follows]
+def differences(change: Change, before: Beats, after: Beats) -> tuple[np.ndarray, ...]:
+    """The samples whose beats differ, with their labels before and after: "" where there is none.
+
+    A beat that `change` names by itself is left out.
+    """
+    samples = np.concatenate([before.sample, after.sample])
+    samples.sort(kind="stable")  # which is quick for two rising runs
+    samples = samples[np.diff(samples, prepend=-1) > 0]
+
+    def labels(beats: Beats) -> np.ndarray:
+        label = np.zeros(len(samples), dtype=beats.label.dtype)
+        label[np.searchsorted(samples, beats.sample)] = beats.label
+        return label
+
+    old, new = labels(before), labels(after)
+    differs = np.flatnonzero(old != new)
+    if change.kind == "move" or (len(change.times_s) == 1 and change.kind != "family"):
+        differs = differs[~np.isin(samples[differs], np.rint(change.times_s * after.fs))]
+    return samples[differs], old[differs], new[differs]

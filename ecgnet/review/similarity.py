@@ -10,7 +10,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ecgnet.dsp import stretches
-from ecgnet.pipeline.pipeline import Evidence
 from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Source
 from ecgnet.review.windows import windows
@@ -36,7 +35,7 @@ def spread(values: np.ndarray, most: int) -> np.ndarray:
     return values[np.linspace(0, len(values) - 1, min(most, len(values))).astype(int)]
 
 
-def describe(source: Source, beats: Beats, evidence: Evidence) -> Traits:
+def describe(source: Source, beats: Beats) -> Traits:
     if not len(beats):
         return Traits({}, np.empty((0, DIMENSIONS)), np.empty(0))
     typical = spread(np.arange(len(beats)), TYPICAL_BEATS)
@@ -60,10 +59,11 @@ def describe(source: Source, beats: Beats, evidence: Evidence) -> Traits:
     in_af = stretches.inside(beats.sample, beats.episode_stretches("AF"))
 
     # The log probabilities stand in for the hidden layer of a model that shows none.
-    opinion = np.log(evidence.probability + 1e-3) / 15
-    if evidence.embedding is not None:
-        size = np.sqrt(np.square(evidence.embedding[examples], dtype=np.float32).sum(1).mean())
-        opinion = _projected(evidence.embedding, examples) * (0.9 / max(size, 1e-9))
+    assert beats.probability is not None
+    opinion = np.log(beats.probability + 1e-3) / 15
+    if beats.embedding is not None:
+        size = np.sqrt(np.square(beats.embedding[examples], dtype=np.float32).sum(1).mean())
+        opinion = _projected(beats.embedding, examples) * (0.9 / max(size, 1e-9))
     spaces: dict[str, list[np.ndarray]] = {
         "opinion": [opinion, 0.2 * step_for_patient],
         "qrs": [0.7 * qrs, 0.85 * form, 0.3 * qrs_change],

@@ -1,6 +1,7 @@
 """What the page shows, as plain JSON values. Times are seconds from the start."""
 
 import base64
+import hashlib
 import math
 from collections import Counter
 from functools import cached_property
@@ -18,7 +19,7 @@ from ecgnet.results.time_of_day import WallClock
 from ecgnet.results.wording import RHYTHM_TAGS, class_name, duration
 from ecgnet.review.changes import Change
 from ecgnet.review.families import NO_SHAPE, Family, find_families, find_shapes
-from ecgnet.review.session import Session, followers
+from ecgnet.review.session import Session, differences
 from ecgnet.review.similarity import spread
 from ecgnet.review.windows import windows
 
@@ -67,7 +68,7 @@ class Views:
         }
 
     def state(self) -> Json:
-        state, history = self.session.state, self.session.history
+        state = self.session.state
         beats = state.beats
         return {
             "revision": state.revision,
@@ -77,19 +78,18 @@ class Views:
             "answers": len(state.edited.answers),
             "by_person": int(np.sum(beats.source == "person")),
             "inferred": int(np.sum(beats.source == "inferred")),
-            "undo": _change(history.changes[-1]) if history.changes else None,
-            "redo": _change(history.undone[-1]) if history.undone else None,
         }
 
     def effect(self, change: Change, before: Beats) -> Json:
-        """What `change`, or taking it back, has done to other beats than its own."""
+        """What `change`, or taking it back, has really done."""
         after = self.session.state.beats
-        old, new = followers(before, after)
-        moves = Counter(zip(before.label[old].tolist(), after.label[new].tolist(), strict=True))
+        samples, old, new = differences(change, before, after)
+        moves = Counter(zip(old.tolist(), new.tolist(), strict=True))
         return {
-            "change": _change(change),
-            "followers": self._times(after.sample[new]),
+            "change": shown_change(change),
+            "changed": self.times(samples),
             "moves": [[*labels, count] for labels, count in moves.most_common()],
+            "instead": _rhythms_instead(change, after) if change.kind == "mark" else [],
         }
 
     def question(self) -> Json | None:
@@ -131,7 +131,7 @@ class Views:
         shown = slice(max(first - 1, 0), last + 1)
         assert beats.source is not None
         columns_of_beats = (
-            self._times(beats.sample[shown]),
+            self.times(beats.sample[shown]),
             beats.label[shown].tolist(),
             beats.source[shown].tolist(),
             stretches.inside(beats.sample[shown], beats.poor).tolist(),
@@ -145,7 +145,7 @@ class Views:
                 dict(zip(("time", "label", "source", "poor"), beat, strict=True))
                 for beat in zip(*columns_of_beats, strict=True)
             ],
-            "unreadable": self._times(gaps),
+            "unreadable": self.times(gaps),
             "rhythms": [
                 each[:3]
                 for each in _rhythms(beats)
@@ -184,7 +184,7 @@ class Views:
         elif what in ("person", "inferred"):
             samples = beats.sample[beats.source == what]
         else:
-            samples = beats.sample if what == "beat" else beats.sample[beats.label == what]
+            samples = beats.sample[beats.label == what]
         side: Any = "right" if step > 0 else "left"
         index = int(np.searchsorted(samples, round(time_s * beats.fs), side)) - (step <= 0)
         time = float(samples[index] / beats.fs) if 0 <= index < len(samples) else None
@@ -193,35 +193,27 @@ class Views:
     def between(self, start_s: float, end_s: float) -> list[float]:
         beats = self.session.state.beats
         first, stop = np.searchsorted(beats.sample, np.array([start_s, end_s]) * beats.fs)
-        return self._times(beats.sample[first:stop])
+        return self.times(beats.sample[first:stop])
 
-    def families(self) -> list[Json]:
-        state, shown = self.session.state, []
-        for family in self._families():
-            drawn = self._windows(state.beats.sample[spread(family.members, DRAWN_MEMBERS)])
-            relative_rr = self.session.traits.relative_rr[state.rows[family.members]]
-            shown.append(
-                {
-                    "key": family.key,
-                    "label": family.label,
-                    "count": len(family.members),
-                    "mixed": family.shape == NO_SHAPE,
-                    "early": family.is_early,
-                    "relative_rr": float(np.median(relative_rr)),
-                    "members": [_packed(each) for each in drawn],
-                    "median": _packed(np.median(drawn, axis=0)),
-                }
-            )
-        return shown
-
-    def members(self, key: str) -> list[float]:
-        for family in self._families():
-            if family.key == key:
-                return self._times(self.session.state.beats.sample[family.members])
-        raise EcgnetError("that family has been changed meanwhile")
-
-    def _families(self) -> list[Family]:
+    def families(self) -> list[Family]:
         return find_families(self.session.state, self.shapes, self.session.traits)
+
+    def card(self, members: np.ndarray, is_mixed: bool, is_early: bool) -> Json:
+        """Of a family, or of any other beats. Its key changes when its members do."""
+        state = self.session.state
+        samples, rows = state.beats.sample[members], state.rows[members]
+        drawn = self._windows(spread(samples, DRAWN_MEMBERS))
+        labels = Counter(spread(state.beats.label[members], 1000).tolist())
+        return {
+            "key": hashlib.sha256(samples.tobytes()).hexdigest()[:16],
+            "label": labels.most_common(1)[0][0],
+            "count": len(members),
+            "mixed": is_mixed,
+            "early": is_early,
+            "relative_rr": float(np.median(self.session.traits.relative_rr[rows])),
+            "members": [_packed(each) for each in drawn],
+            "median": _packed(np.median(drawn, axis=0)),
+        }
 
     def _usual_beats(self, index: int) -> np.ndarray:
         """The nearest in time of the largest family that is not ectopic, if there is one."""
@@ -240,7 +232,7 @@ class Views:
         mm = np.concatenate([none, *windows(self.source, samples, BEAT_EDGES_S)])
         return (mm - np.median(mm, axis=2, keepdims=True)) * self.paper.gain[:, None]
 
-    def _times(self, samples: np.ndarray) -> list[Any]:
+    def times(self, samples: np.ndarray) -> list[Any]:
         return (samples / self.source.fs).round(6).tolist()
 
 
@@ -252,11 +244,19 @@ def _rhythms(beats: Beats) -> tuple[Episode, ...] | list[Episode]:
     return sorted(episodes, key=lambda episode: episode.start_s)
 
 
+def _rhythms_instead(mark: Change, beats: Beats) -> list[str]:
+    """The other rhythms that show in a marked stretch, as where the signal is missing."""
+    start_s, end_s = mark.times_s
+    others = (each for each in _rhythms(beats) if each.rhythm != mark.label)
+    shown = (each for each in others if min(each.end_s, end_s) - max(each.start_s, start_s) > 0.1)
+    return sorted({each.rhythm for each in shown})
+
+
 def _counts(labels: np.ndarray) -> dict[str, int]:
     return {label: int((labels == label).sum()) for label in EC57.classes} | {"all": len(labels)}
 
 
-def _change(change: Change) -> Json:
+def shown_change(change: Change) -> Json:
     times = change.times_s
     return {"kind": change.kind, "label": change.label, "count": len(times), "time": times[0]}
 

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from ecgnet.databases.simulator import simulate
-from ecgnet.pipeline.pipeline import Evidence
 from ecgnet.records.beats import Beats, RhythmEvidence
 from ecgnet.records.labels import EC57
 from ecgnet.results.derivation import derive
@@ -34,12 +33,12 @@ def session_of(patient, truth):
         label, sample = label[keep], patient.beats.sample[keep] + shift
         probability = np.where(label[:, None] == np.array(EC57.classes), 0.9, 0.025)
         fields = {"unreadable": np.empty((0, 2), np.int64), "episodes": ()} | fields
+        fields["probability"] = probability
         found = Beats(sample, label, probability.max(1), patient.recording.fs, **fields)
         sinus = {"rhythm": np.zeros(len(found), int), "rhythm_confidence": found.confidence}
         seen = ({} if found.episodes is None else sinus) | (seen or {})
         found = derive(RhythmEvidence(found, len(patient.recording), **seen))
-        evidence = Evidence(probability)
-        return Session(patient.recording, found, evidence, EC57.classes, history or History())
+        return Session(patient.recording, found, EC57.classes, history or History())
 
     return make
 

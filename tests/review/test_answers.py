@@ -10,13 +10,16 @@ import numpy as np
 import pytest
 
 import ecgnet
-from ecgnet.pipeline.pipeline import Evidence
 from ecgnet.readers.labelled import read_labelled
+from ecgnet.records.beats import RhythmEvidence
 from ecgnet.records.labels import EC57
+from ecgnet.results.derivation import derive
 from ecgnet.review.changes import Change
 from ecgnet.review.families import find_families, find_shapes
 from ecgnet.review.history import History
+from ecgnet.review.learner import REFITTED
 from ecgnet.review.session import Session
+from ecgnet.review.tabs import Tab
 from ecgnet.review.views import Views
 from ecgnet.scoring.ec57 import match_beats
 
@@ -46,7 +49,7 @@ def test_a_few_questions_mend_a_whole_kind_of_error(session_of, truth, missed):
 
 def test_two_answers_overrule_a_model_that_is_certain(session_of, truth):
     session = session_of(np.where(truth == "V", "N", truth))
-    session.evidence = Evidence(session.evidence.probability.round())
+    session.found = replace(session.found, probability=session.found.probability.round())
     for index in np.flatnonzero(truth == "V")[:2]:
         beats = answer(session, index, "V")
     assert (beats.label[truth == "V"] == "V").sum() > 2
@@ -61,6 +64,41 @@ def test_a_slip_keeps_its_answer_but_misleads_no_other_beat(session_of, truth):
     assert np.flatnonzero(beats.label != truth).tolist() == [normal[50]]
 
 
+def test_many_answers_give_the_same_labels_however_they_were_reached(session_of, truth):
+    def labelled(history):
+        return session_of(np.full(len(truth), "N"), history)
+
+    session, seen = labelled(None), []
+    for _ in range(2 * REFITTED):
+        seen.append(session.state.beats)
+        beats = answer(session, index := asked(session), truth[index])
+    assert np.array_equal(beats.label, truth)
+    beats = answer(session, np.flatnonzero(beats.source == "person")[0], "", "delete")
+    assert np.array_equal(labelled(session.history).state.beats.label, beats.label)
+    session.history.undo()
+    while session.history.undo():
+        beats, before = session.state.beats, seen.pop()
+        assert np.array_equal(beats.label, before.label)
+        assert np.allclose(beats.confidence, before.confidence, atol=1e-4)
+
+
+def test_an_answers_work_does_not_grow_with_the_answers_before_it(session_of, truth, monkeypatch):
+    session, compared = session_of(), []
+    likeness = session.learner.likeness
+
+    def counted(rows, others):
+        compared.append(len(others) * isinstance(rows, slice))  # with all the beats
+        return likeness(rows, others)
+
+    for index in range(3 * REFITTED):
+        answer(session, index, truth[index])
+    monkeypatch.setattr(session.learner, "likeness", counted)
+    answer(session, 100, "V")
+    session.history.undo()
+    session.question()
+    assert max(compared) == REFITTED
+
+
 def test_no_beat_is_asked_twice_nor_any_in_poor_signal(session_of):
     session = session_of(keep=slice(12), poor=np.array([[0, 3 * FS]]))
     seen = []
@@ -73,8 +111,10 @@ def test_no_beat_is_asked_twice_nor_any_in_poor_signal(session_of):
 def test_labels_of_other_models_stay_until_an_answer_moves_them(session_of, truth):
     session = session_of()
     label = np.select([truth == "N", truth == "S"], ["L", "other"], truth)
-    session.found, session.classes = replace(session.found, label=label), ("L", "other", "V")
-    session.evidence = Evidence(np.where(label[:, None] == session.classes, 0.98, 0.01))
+    classes = ("L", "other", "V")
+    probability = np.where(label[:, None] == classes, 0.98, 0.01)
+    found = replace(session.found, label=label, probability=probability)
+    session = Session(session.source, found, classes, History())
     index = np.flatnonzero(truth == "V")[0]
     assert np.array_equal(answer(session, index, "V").label, label)
 
@@ -95,11 +135,11 @@ def test_every_view_copes_with_few_beats_and_a_dead_lead(session_of, patient, be
     found = session_of(keep=slice(beats))
     signal = patient.recording.signal * [1, flaw]
     source = replace(patient.recording, signal=signal, millivolts=False)
-    session = Session(source, found.found, found.evidence, found.classes, History())
+    session = Session(source, found.found, found.classes, History())
     session.apply(Change("add", np.array([100.0]), "V"))
     views = Views(session)
     shown = [views.about(), views.state(), views.timeline(300), views.strip(-5, 5, 200)]
-    shown += [views.families(), views.question(), views.next("pause", 0, 1)]
+    shown += [Tab(views, set()).families(""), views.question(), views.next("pause", 0, 1)]
     json.dumps(shown, allow_nan=False)
     assert (views.question() is None) == (beats == 0)
     assert views.next("V", 99, 1)["time"] == 100
@@ -109,10 +149,9 @@ def test_memory_grows_in_step_with_the_beats(patient, session_of):
     one, copies = session_of(), 100
     source = replace(patient.recording, signal=np.tile(patient.recording.signal, (copies, 1)))
     sample = (one.found.sample + len(patient.recording) * np.arange(copies)[:, None]).ravel()
-    columns = {name: np.tile(getattr(one.found, name), copies) for name in ("label", "confidence")}
-    evidence = Evidence(np.tile(one.evidence.probability, (copies, 1)))
-    found = replace(one.found, sample=sample, **columns)
-    session = Session(source, found, evidence, one.classes, History())
+    found = replace(one.found.take(np.tile(np.arange(len(one.found)), copies)), sample=sample)
+    found = derive(RhythmEvidence(found, len(source)))
+    session = Session(source, found, one.classes, History())
     tracemalloc.start()
     answer(session, asked(session), "S")
     session.question()

@@ -61,6 +61,14 @@ def test_two_processes_share_a_review_and_its_undo(saved, patient, path):
     assert reopened.redo().label == "SVT"
 
 
+def test_undo_among_ones_own_changes_leaves_those_of_another_process(saved, patient, path):
+    own = set(saved.changes)
+    SavedHistory(path, patient.recording).add(change("mark", "VT", 3, 4))
+    assert saved.undo(own).label == "AF"
+    assert saved.undo(own) is None
+    assert [each.label for each in SavedHistory(path, patient.recording).changes] == ["VT"]
+
+
 def test_a_change_that_cannot_be_saved_does_not_count(saved, path, monkeypatch):
     def full_disk(_):
         raise OSError(28, "No space left on device")
@@ -93,6 +101,7 @@ def test_another_signal_is_refused(saved, patient, path):
     [
         (lambda text: text[:60], "is damaged"),
         (lambda text: "[]", "is damaged"),
+        (lambda text: "[" * 100_000, "is damaged"),
         (lambda text: text.replace('"mark"', '"paint"'), "is damaged .*'paint'"),
         (lambda text: text.replace('"format": 1', '"format": 2'), "newer format 2; upgrade"),
     ],

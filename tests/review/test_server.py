@@ -59,17 +59,30 @@ def test_it_answers_only_its_own_page(served):
     ("path", "body", "problem"),
     [
         ("change", "{", "send a JSON object"),
+        ("change", "[" * 100_000, "send a JSON object"),
+        ("change", f'{{"kind": "add", "label": "N", "times_s": [{"9" * 400}]}}', "a change needs"),
+        ("change", '{"kind": "add", "label": "N", "times_s": [1e308]}', "the recording ends"),
+        ("change", '{"kind": "delete", "family": []}', "choose it again"),
+        ("undo", '{"revision": []}', "is a count"),
         ("change", '{"kind": "add"}', "a change needs"),
         ("change", '{"kind": "add", "label": [], "times_s": [1]}', "is no label"),
         ("undo", '{"revision": 99}', "another tab"),
         ("strip?start=0&end=nan&columns=9", None, "give numbers"),
         ("strip?start=0&end=1e6&columns=9", None, "a strip takes up to"),
     ],
+    ids=lambda value: str(value)[:20],
 )
 def test_a_bad_request_is_told_why(served, path, body, problem):
     status, text, _ = request(served[1], served[1].path + path, body)
     assert status == 400
     assert problem in json.loads(text)["error"]
+
+
+@pytest.mark.parametrize(
+    "header", [{"Content-Type": "application/json; charset=klingon"}, {"Content-Encoding": "gzip"}]
+)
+def test_a_body_that_cannot_be_decoded_is_a_bad_request(served, header):
+    assert request(served[1], f"{served[1].path}change", "{}", **header)[0] == 400
 
 
 def test_ending_it_writes_all_the_results_that_the_folder_had(served):

@@ -1,18 +1,20 @@
 // What all the drawings share: the pen, the colours, the grid, and where each lead lies.
 
+import { kept } from "./place.js";
 import { review } from "./review.js";
 
 const style = getComputedStyle(document.documentElement);
 const RHYTHM_TONES = {
   flutter: "AF", SVT: "S", ectopic_atrial: "S", junctional: "S", wenckebach: "block", av_block: "block",
-  bigeminy: "V", trigeminy: "V", IVR: "V", VT: "V", paced: "Q", sinus: "quiet",
+  bigeminy: "V", trigeminy: "V", IVR: "V", VT: "V", paced: "Q", sinus: "quiet", undetermined: "ink",
+  asystole: "VF",
 };
 export const PX_PER_MM = 4.4;
 const GAINS = [0.125, 0.25, 0.5, 1, 2, 4]; // times 10 mm/mV
 const LEADS_SHOWN = 3;
 
 /** The person's choices, which hold for every strip. */
-export const display = { gainSteps: 0, firstLead: 0 };
+export const display = kept("display", () => display) ?? { gainSteps: 0, firstLead: 0 };
 
 export function nextGain() {
   display.gainSteps = { 0: 1, 1: 2, 2: -1, "-1": 0 }[display.gainSteps];

@@ -2,70 +2,80 @@
 
 import { Pen, drawBeats, onResize, tone } from "./canvas.js";
 import { $, clamp, controls, counted, element, gridKeys, labelButtons, markCurrent } from "./dom.js";
-import { change, get, inTurn, unpack } from "./review.js";
+import { kept } from "./place.js";
+import { change, get, inTurn, tell, unpack } from "./review.js";
 
 const grid = $("#families .cards");
 let families = [];
-let current = 0;
-let followed = null; // the start of the key that the family has once it is relabelled
+// The choice is of beats, not of a place or a label: the server knows them by this key.
+let chosenKey = kept("family", () => chosenKey) ?? "";
+
+const place = () => families.findIndex((family) => family.key === chosenKey);
 
 export function familiesView(openGallery) {
   onResize(grid, draw);
-  const open = () => withMembers((times, family) => openGallery(`${title(family)}: ${counted(times.length, "beat")}`, times));
-  grid.ondblclick = open;
+  const open = () => {
+    const family = meant();
+    const show = (times) => openGallery("family", `${title(family)}: ${counted(times.length, "beat")}`, times);
+    if (family) inTurn(() => get("members", { key: family.key }).then(show));
+  };
+  grid.ondblclick = (event) => event.target.closest(".card") && open();
   const keys = {
-    ...labelButtons($("#family-edits"), relabel),
-    ...gridKeys(grid, (cards) => choose(current + cards)),
+    ...labelButtons($("#family-edits"), (label) => edit("family", label)),
+    ...gridKeys(grid, (cards) => families.length && choose(families[place() < 0 ? 0 : clamp(place() + cards, 0, families.length - 1)].key)),
     ...controls(
-      ["#delete-family", ["x", "delete"], () => withMembers((times) => change("delete", times))],
+      ["#delete-family", ["x", "delete"], () => edit("delete")],
       ["#open-family", ["enter"], open],
+      [null, ["escape"], () => choose("")],
     ),
   };
-  return { keys, load, draw };
+  return { keys, load, draw, open };
 }
 
-function withMembers(task) {
-  inTurn(async () => {
-    const family = families[current];
-    if (family) await task(await get("members", { key: family.key }), family);
-  });
+/** The chosen family, if it is in sight. */
+function meant() {
+  if (place() < 0) return tell("problem", "choose a family first: click it, or press →");
+  const [card, view] = [grid.children[place()], grid].map((each) => each.getBoundingClientRect());
+  const middle = (card.top + card.bottom) / 2;
+  if (middle < view.top || middle > view.bottom) return tell("problem", "the chosen family is out of sight; scroll back to it, or choose another");
+  return families[place()];
 }
 
-function relabel(label) {
-  withMembers((times, family) => {
-    followed = [label + family.key.slice(family.label.length), `${label}/${family.key.split("/")[1]}/`];
-    return change("family", times, label);
-  });
+function edit(kind, label = "") {
+  const family = meant();
+  if (family) change(() => families.some(({ key }) => key === family.key) && { kind, label, family: family.key, count: family.count });
 }
 
 function title(family) {
-  return family.label + (family.mixed ? ", mixed" : family.early ? ", early" : "");
+  return family.label + (family.apart ? ", your choice" : family.mixed ? ", mixed" : family.early ? ", early" : "");
 }
 
 async function load() {
-  const wanted = followed ?? [families[current]?.key];
-  families = await get("families");
-  followed = null;
-  const cards = families.map((family, index) => {
+  const [asked, before] = [chosenKey, Math.max(place(), 0)];
+  families = await get("families", { chosen: asked });
+  if (chosenKey === asked) chosenKey = families.find((family) => family.chosen)?.key ?? asked;
+  // Beats that have joined another family keep their card, and its place, while they are chosen.
+  if (families.at(-1)?.apart) families.splice(before, 0, families.pop());
+  const cards = families.map((family) => {
     const name = element("span", {}, element("b", {}, title(family)), ` ${counted(family.count, "beat")}`);
     const timing = element("small", { title: "The median RR interval before them, against those around" }, `RR ${Math.round(100 * family.relative_rr)}%`);
-    const card = element("figure", { class: "card", "data-label": family.label }, element("figcaption", {}, name, timing), element("canvas"));
-    card.onclick = () => choose(index);
+    const card = element("figure", { class: "card", "data-label": family.label }, element("figcaption", {}, name, family.apart ? "" : timing), element("canvas"));
+    if (family.apart) Object.assign(card, { className: "card apart", title: "These beats are also counted in their new families" });
+    card.onclick = () => choose(family.key);
     return card;
   });
   grid.replaceChildren(...(cards.length ? cards : [element("p", { class: "quiet" }, "No beats in good signal.")]));
   draw();
-  const places = wanted.map((key) => families.findIndex((family) => family.key.startsWith(key)));
-  choose(places.find((place) => place >= 0) ?? current);
+  choose(chosenKey);
 }
 
-function choose(index) {
-  current = clamp(index, 0, families.length - 1);
-  const family = families[current];
-  $("#family-edits b").textContent = family ? `${counted(family.count, "beat")}:` : "";
-  if (!family) return;
-  markCurrent(grid.children, (_, place) => place === current);
-  grid.children[current].scrollIntoView({ block: "nearest" });
+function choose(key) {
+  chosenKey = key;
+  const family = families[place()];
+  $("#family-edits b").textContent = family ? `${counted(family.count, "beat")}:` : "Choose a family:";
+  for (const button of $("#family-edits").querySelectorAll("button")) button.disabled = !family;
+  markCurrent(grid.children, (_, index) => index === place());
+  grid.children[place()]?.scrollIntoView({ block: "nearest" });
 }
 
 function draw() {

@@ -1,7 +1,8 @@
 // Many beats, each in a small strip of its own: those that an answer changed, or a family's.
 
 import { $, clamp, clock, controls, element, gridKeys, labelButtons, markCurrent, number } from "./dom.js";
-import { change, getStrip, inTurn } from "./review.js";
+import { kept } from "./place.js";
+import { beatAt, change, getStrip, inTurn } from "./review.js";
 import { drawStrip } from "./strip.js";
 
 const PER_PAGE = 12;
@@ -9,15 +10,22 @@ const [BEFORE_S, AFTER_S] = [2.1, 1.5];
 const dialog = $("#gallery");
 const grid = $(".cards", dialog);
 let times = [];
-let current = 0;
+let strips = new Map(); // by time, of the beats that are shown
+// `beats` tells one set of beats from another, so that the same ones open where they were left.
+let { source, beats, current, isOpen } = kept("gallery", () => ({ source, beats, current, isOpen: dialog.open })) ?? {};
 
 export function galleryView(showInRecording) {
-  const edit = (kind, label) => inTurn(() => change(kind, [times[current]], label));
+  const edit = (kind, label = "") => {
+    const time = times[current];
+    if (strips.has(time)) change(() => (!strips.has(time) || beatAt(strips.get(time), time)) && { kind, label, times_s: [time] });
+  };
+  // Outside a modal dialog, the notice could not be clicked.
+  dialog.onclose = () => dialog.open || document.body.append($("#notice"));
   const context = () => {
     dialog.close();
     showInRecording(times[current]);
   };
-  grid.ondblclick = context;
+  grid.ondblclick = (event) => event.target.matches("canvas") && context();
   const keys = {
     ...labelButtons(dialog, (label, isAlone) => edit(isAlone ? "label" : "answer", label)),
     ...gridKeys(grid, go),
@@ -28,29 +36,29 @@ export function galleryView(showInRecording) {
       [null, ["x", "delete"], () => edit("delete")],
     ),
   };
-  return { keys, load, open };
+  return { keys, load, open, wasOpen: isOpen && source };
 }
 
 /** Of many beats, each page shows some from all through the recording. */
-async function open(title, beats) {
-  const pages = Math.ceil(beats.length / PER_PAGE);
-  const ranked = beats.map((time, index) => [index % pages, time]);
+async function open(from, title, rising) {
+  if (!rising.length) throw new Error("those beats are gone");
+  const pages = Math.ceil(rising.length / PER_PAGE);
+  const ranked = rising.map((time, index) => [index % pages, time]);
   times = ranked.sort((a, b) => a[0] - b[0]).map(([, time]) => time);
-  current = 0;
+  const these = `${rising.length} ${rising.reduce((sum, time) => sum + time)}`;
+  [source, beats, current, strips] = [from, these, these === beats ? current : 0, new Map()];
   $("h2", dialog).textContent = title;
   grid.replaceChildren();
-  dialog.showModal();
+  dialog.append($("#notice"));
+  if (!dialog.open) dialog.showModal();
   dialog.focus();
   await load();
 }
 
 function go(cards) {
-  inTurn(async () => {
-    const page = Math.floor(current / PER_PAGE);
-    current = clamp(current + cards, 0, times.length - 1);
-    if (page !== Math.floor(current / PER_PAGE)) await load();
-    else showCurrent();
-  });
+  current = clamp(current + cards, 0, times.length - 1);
+  if (strips.has(times[current])) showCurrent();
+  else inTurn(() => strips.has(times[current]) || load());
 }
 
 function showCurrent() {
@@ -60,13 +68,13 @@ function showCurrent() {
 async function load() {
   const first = current - (current % PER_PAGE);
   const shown = times.slice(first, first + PER_PAGE);
-  const strips = await Promise.all(shown.map((time) => getStrip(time - BEFORE_S, time + AFTER_S, 800)));
+  strips = new Map(await Promise.all(shown.map(async (time) => [time, await getStrip(time - BEFORE_S, time + AFTER_S, 800)])));
   $(".page", dialog).textContent = `${number(first + 1)} to ${number(first + shown.length)} of ${number(times.length)}`;
   grid.replaceChildren(...shown.map(() => element("figure", { class: "card" }, element("canvas"))));
   shown.forEach((time, place) => {
     const canvas = $("canvas", grid.children[place]);
     const pxPerS = canvas.clientWidth / (BEFORE_S + AFTER_S);
-    const { pen } = drawStrip(canvas, strips[place], { start: time - BEFORE_S, pxPerS, chosen: time, small: true });
+    const { pen } = drawStrip(canvas, strips.get(time), { start: time - BEFORE_S, pxPerS, chosen: time, small: true });
     pen.text(clock(time), 4, pen.height - 8, { align: "left", halo: true });
     canvas.onclick = () => {
       current = first + place;
@@ -74,4 +82,5 @@ async function load() {
     };
   });
   showCurrent();
+  if (!strips.has(times[current])) await load(); // a key went elsewhere meanwhile
 }

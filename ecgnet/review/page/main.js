@@ -4,19 +4,25 @@ import { nextGain, nextLeads } from "./canvas.js";
 import { $, controls, counted, markCurrent } from "./dom.js";
 import { familiesView } from "./families.js";
 import { galleryView } from "./gallery.js";
+import { kept } from "./place.js";
 import { questionsView } from "./questions.js";
 import { recordingView } from "./recording.js";
-import { get, inTurn, on, onChange, post, refresh, review, travel } from "./review.js";
-import { showCounts, showEffect, showEnd, showProblem, showSaving } from "./status.js";
+import { catchUp, get, inTurn, on, onChange, post, refresh, review, sleep } from "./review.js";
+import { showCounts, showEffect, showElsewhere, showEnd, showLost, showProblem, showRefusal, showSaving } from "./status.js";
 import { startTimeline } from "./timeline.js";
+import { travel, undoOwn } from "./undo.js";
 
 const POLL_MS = 1000;
 // Only keys that change nothing may be held down.
 const REPEATING = /^(arrow|page)|^[+=-]$/;
-const ENDED = "Every change is saved. Run the same ecgnet review command to go on.";
+let isFinishing = false;
+let isFinished = false;
 
 on("problem", showProblem);
-on("lost", () => showEnd("The review is no longer running", ENDED));
+on("refused", showRefusal);
+on("lost", () => isFinished || showLost(false));
+on("gone", () => isFinished || showLost(true));
+on("found", () => isFinished || $("#ended").close());
 [review.about, review.state] = await Promise.all([get("about"), get("state")]);
 document.title = `${review.about.name} · ecgnet review`;
 $("h1").textContent = $("h1").title = review.about.name;
@@ -29,7 +35,7 @@ const views = {
   families: familiesView(gallery.open),
 };
 const front = () => views[document.body.dataset.view];
-let followers = [];
+let changed = []; // the times of the beats that the last change altered
 
 function switchTo(name) {
   document.body.dataset.view = name;
@@ -52,9 +58,18 @@ function redrawAfter(choose) {
   if ($("#gallery").open) inTurn(gallery.load);
 }
 
+function seeChanged() {
+  const times = changed;
+  if (times.length && !$("#see").hidden) inTurn(() => gallery.open("changed", `${counted(times.length, "beat")} changed`, times));
+}
+
 async function finish() {
+  if (isFinished) return;
+  isFinishing = true;
   $("#saved").textContent = "Writing the results…";
-  const { folder } = await post("finish");
+  const { folder } = await post("finish", {}, { signal: null }).finally(() => (isFinishing = false));
+  isFinished = true;
+  showSaving({ written: true });
   showEnd("Finished", `The results are in ${folder}. You can close this tab.`);
 }
 
@@ -63,9 +78,12 @@ const anywhere = controls(
   ["#redo", ["y"], () => travel("redo")],
   ["#gain", ["g"], () => redrawAfter(nextGain)],
   ["#leads", ["l"], () => redrawAfter(nextLeads)],
+  ["#notice .undo", [], undoOwn],
+  ["#notice .see", [], seeChanged],
+  ["#notice .dismiss", [], () => ($("#notice").hidden = true)],
 );
 const outsideDialogs = controls(
-  ["#see", ["c"], () => followers.length && inTurn(() => gallery.open(`${counted(followers.length, "beat")} changed`, followers))],
+  ["#see", ["c"], seeChanged],
   ["#show-help", ["?"], () => $("#help").showModal()],
   ["#finish", [], () => inTurn(finish)],
   ...Object.keys(views).map((name, index) => [null, [`${index + 1}`], () => open(name)]),
@@ -75,14 +93,28 @@ document.addEventListener("keydown", (event) => {
   const key = event.key.toLowerCase();
   const isShortcut = (event.ctrlKey || event.metaKey || event.altKey) && !"zy[]".includes(key);
   // A button that was reached by Tab keeps its own keys.
-  const isOwn = event.target.matches("select") || (event.target.matches("button") && [" ", "enter"].includes(key));
-  if (isShortcut || isOwn || $("#help").open || $("#ended").open) return;
+  const isOwn = event.target.matches("button") && [" ", "enter"].includes(key);
+  if (isOwn && event.repeat) event.preventDefault();
+  if (isShortcut || isOwn || $("dialog[open]:not(#gallery)")) return;
   const keys = $("#gallery").open ? gallery.keys : { ...outsideDialogs, ...front().keys };
   const action = keys[key] ?? anywhere[key];
   if (!action) return;
   event.preventDefault();
   if (!event.repeat || REPEATING.test(key)) action(event);
 });
+
+// The second click of a double click lands on whatever the first has brought up. So it counts only
+// on the same thing, and on a button only if that changes nothing.
+let firstClicked = null;
+for (const name of ["click", "dblclick"]) {
+  const sift = (event) => {
+    if (event.detail < 2) return (firstClicked = event.target);
+    const button = event.target.closest("button");
+    button?.blur();
+    if (button ? !button.matches(".repeats") : event.target !== firstClicked) event.stopPropagation();
+  };
+  document.addEventListener(name, sift, { capture: true });
+}
 document.addEventListener("click", (event) => {
   const button = event.target.closest("button");
   if (event.detail) button?.blur();
@@ -91,11 +123,13 @@ document.addEventListener("click", (event) => {
 });
 $("#ended").oncancel = (event) => event.preventDefault();
 
-on("effect", (effect) => {
-  followers = effect.followers;
+function takeEffect(effect) {
+  changed = effect.changed;
   showEffect(effect);
-  showSaving({});
-});
+}
+
+on("effect", takeEffect);
+on("elsewhere", showElsewhere);
 onChange(showCounts);
 onChange(() => front().load());
 onChange(() => $("#gallery").open && gallery.load());
@@ -104,15 +138,23 @@ startTimeline((time) => {
   views.recording.centre(time);
 });
 
-async function poll() {
-  const status = await get("status");
-  showSaving(status);
-  if (status.revision !== review.state.revision) await refresh();
+async function resume() {
+  const effect = await get("effect");
+  await refresh();
+  if (effect?.revision === review.state.revision) takeEffect(effect);
+  if (gallery.wasOpen === "changed") seeChanged();
+  if (gallery.wasOpen === "family") views.families.open();
 }
 
-switchTo("questions");
-await inTurn(refresh);
-while (!$("#ended").open) {
-  await inTurn(poll);
-  await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+async function poll() {
+  const status = await get("status");
+  if (!isFinishing && !isFinished && !review.sending && status.revision === review.state.revision) showSaving(status);
+  if (status.revision > review.state.revision) await inTurn(() => isFinished || catchUp());
+}
+
+switchTo(kept("view", () => document.body.dataset.view) ?? "questions");
+await inTurn(resume);
+while (!isFinished) {
+  await poll().catch((error) => showProblem(error.message));
+  await sleep(POLL_MS);
 }

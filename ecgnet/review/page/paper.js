@@ -2,7 +2,8 @@
 
 import { PX_PER_MM, onResize, tone } from "./canvas.js";
 import { clamp, duration } from "./dom.js";
-import { getStrip, inTurn, review, tell } from "./review.js";
+import { kept } from "./place.js";
+import { beatAt, getStrip, inTurn, review, tell } from "./review.js";
 import { BAND, HEAD, drawStrip } from "./strip.js";
 import { showOnTimeline } from "./timeline.js";
 
@@ -15,7 +16,7 @@ export class Paper {
   speed = 25;
   chosen = null; // a time; `beat` is the beat there, if there is one
   stretch = null;
-  pointer = null; // the time under the pointer
+  #pointer = null; // its last event, while it is over the paper
   #strip = null;
   #loading = null;
   #heights = null; // of the calipers' tips
@@ -26,13 +27,15 @@ export class Paper {
 
   constructor(canvas, listeners) {
     Object.assign(this, { canvas }, listeners);
+    const place = () => ({ start: this.start, speed: this.speed, chosen: this.chosen });
+    Object.assign(this, kept("paper", place));
     onResize(canvas, () => inTurn(() => this.load()));
     canvas.addEventListener("wheel", (event) => this.#roll(event), { passive: false });
     canvas.onpointerdown = (event) => this.#press(event);
     canvas.onpointermove = (event) => this.#glide(event);
     canvas.onpointerup = (event) => this.#release(event);
-    canvas.onpointerleave = () => (this.pointer = null);
-    canvas.ondblclick = (event) => this.#beatNear(event) || this.onAdd(this.#time(event));
+    canvas.onpointerleave = () => (this.#pointer = null);
+    canvas.ondblclick = (event) => this.#beatNear(event) || this.#isBelowSignal(event) || this.onAdd(this.#time(event));
   }
 
   get pxPerS() {
@@ -44,8 +47,35 @@ export class Paper {
   }
 
   get beat() {
-    const isChosen = (beat) => Math.abs(beat.time - this.chosen) <= 1 / review.about.fs;
-    return (this.chosen !== null && this.#strip?.beats.find(isChosen)) || null;
+    return this.beatAt(this.chosen);
+  }
+
+  /** The time that is now under the pointer, or null. */
+  get pointer() {
+    const isOver = this.#pointer && this.#isDrawn && this.canvas.matches(":hover") && !this.#isBelowSignal(this.#pointer);
+    return isOver ? this.#time(this.#pointer) : null;
+  }
+
+  /** Those that are held, which lie around the view. */
+  get beats() {
+    return this.#isDrawn ? this.#strip.beats : [];
+  }
+
+  /** Calipers that fit on the paper must be wholly in sight; another stretch, in part. */
+  get isChoiceInSight() {
+    if (!this.#isDrawn) return false;
+    if (!this.stretch) return this.chosen !== null && this.shows(this.chosen);
+    const [from, to] = this.stretch;
+    if (this.#heights && to - from < this.seconds) return this.shows(from) && this.shows(to);
+    return from < this.start + this.seconds && to > this.start;
+  }
+
+  get #isDrawn() {
+    return Boolean(this.#drawn) && this.#strip.start <= this.start && this.#strip.end >= this.start + this.seconds;
+  }
+
+  beatAt(time) {
+    return beatAt(this.#strip, time);
   }
 
   shows(time) {
@@ -60,6 +90,8 @@ export class Paper {
 
   scrollTo(start) {
     this.start = clamp(start, 0, Math.max(review.about.seconds - this.seconds, 0));
+    this.canvas.ariaBusy = !this.#isDrawn;
+    this.onChoice();
     this.#drawSoon();
     this.ready().catch((error) => tell("problem", error.message));
   }
@@ -87,8 +119,8 @@ export class Paper {
     const strip = await getStrip(start - seconds, start + 2 * seconds, 3 * this.canvas.clientWidth);
     if (revision !== review.state.revision) return; // a later load is under way
     this.#strip = { ...strip, speed };
-    this.onChoice();
     this.draw();
+    this.onChoice();
   }
 
   /** Loads, one request at a time, until what is held covers the view. */
@@ -107,6 +139,7 @@ export class Paper {
     const { pen, x, bottom } = this.#drawn;
     if (chosen !== null) pen.box(x(chosen) - 0.5, HEAD, 1, bottom - HEAD, "#b98300", 0.7);
     if (this.stretch) this.#drawCalipers();
+    this.canvas.ariaBusy = !this.#isDrawn;
     Object.assign(this.canvas.dataset, { start: this.start, pxPerS: this.pxPerS });
     showOnTimeline(this.start, this.start + this.seconds);
   }
@@ -138,7 +171,12 @@ export class Paper {
   }
 
   #time(event) {
-    return clamp(this.start + event.offsetX / this.pxPerS, 0, review.about.seconds);
+    const x = clamp(event.clientX - this.canvas.getBoundingClientRect().left, 0, this.canvas.clientWidth - 0.01);
+    return Math.min(this.start + x / this.pxPerS, review.about.seconds);
+  }
+
+  #isBelowSignal(event) {
+    return !this.#drawn || event.clientY - this.canvas.getBoundingClientRect().top > this.#drawn.bottom - BAND;
   }
 
   #beatNear(event) {
@@ -172,7 +210,7 @@ export class Paper {
   }
 
   #glide(event) {
-    const [drag, time] = [this.#drag, (this.pointer = this.#time(event))];
+    const [drag, time] = [this.#drag, this.#time((this.#pointer = event))];
     if (!drag) {
       const isGrip = (event.offsetY < HEAD && this.#beatNear(event)) || this.#legNear(event) >= 0;
       this.canvas.style.cursor = isGrip ? "ew-resize" : "";
@@ -195,10 +233,9 @@ export class Paper {
     if (!drag) return;
     if (drag.isMoving) {
       this.#drawSoon();
-      return drag.beat && this.onMove(drag.beat, time);
+      return drag.beat && this.onMove(drag.beat.time, time);
     }
-    const isOnBand = event.offsetY > this.#drawn.bottom - BAND;
-    const rhythm = isOnBand && this.#strip.rhythms.find(([, from, to]) => from <= time && time < to);
+    const rhythm = this.#isBelowSignal(event) && this.#strip.rhythms.find(([, from, to]) => from <= time && time < to);
     if (rhythm) this.choose(null, rhythm.slice(1));
     else this.choose(this.#beatNear(event)?.time ?? null);
   }

@@ -2,22 +2,29 @@
 
 import { PX_PER_MM, Pen, drawBeats, onResize, tone } from "./canvas.js";
 import { $, clock, controls, counted, element, labelButtons, markCurrent } from "./dom.js";
-import { change, get, getStrip, inTurn, review, unpack } from "./review.js";
+import { kept } from "./place.js";
+import { change, get, getStrip, inTurn, on, review, tell, unpack } from "./review.js";
 import { drawStrip } from "./strip.js";
 import { showOnTimeline } from "./timeline.js";
 
 const PX_PER_S = 25 * PX_PER_MM;
 const BEFORE = 0.58; // the share of the strip that leads up to the beat
+// A key that comes sooner after a beat is shown was meant for the one before. That takes longer to
+// see when another tab has changed the question.
+const [GLANCE_MS, SURPRISE_MS] = [200, 1000];
 const canvas = $("#question-strip");
 let question = null;
 let strip = null;
-let isInsisting = false;
+let isInsisting = kept("insisting", () => isInsisting) ?? false;
 let isWaiting = false;
+let isSurprise = false;
+let glance = null; // a timer, while the beat is too new to answer
 
 const isAsking = () => Boolean(question && (question.worthwhile || isInsisting));
 
 export function questionsView(showInRecording) {
   onResize(canvas, () => inTurn(load));
+  on("elsewhere", () => (isSurprise = Boolean(canvas.clientWidth)));
   const insist = () => {
     isInsisting = true;
     draw();
@@ -36,12 +43,22 @@ export function questionsView(showInRecording) {
   return { keys, load, draw };
 }
 
-/** A key that comes before the next beat is shown is not meant for that beat. */
-function reply(kind, label) {
-  if (isWaiting || !isAsking()) return;
+function reply(kind, label = "") {
+  if (glance && isSurprise) tell("problem", "another tab has changed the question, so that key was not taken");
+  if (isWaiting || glance || !isAsking()) return;
   isWaiting = true;
   const { time } = question;
-  inTurn(() => change(kind, [time], label).finally(() => (isWaiting = false)));
+  change(() => ({ kind, label, times_s: [time] })).then(() => {
+    isWaiting = false;
+    offer();
+  });
+}
+
+/** `data-time` is that of the beat that a key would answer. */
+function offer() {
+  if (isWaiting || glance) return;
+  isSurprise = false;
+  $("#questions").dataset.time = isAsking() ? question.time : "";
 }
 
 async function load() {
@@ -50,6 +67,13 @@ async function load() {
   const seconds = canvas.clientWidth / PX_PER_S;
   const start = asked ? asked.time - BEFORE * seconds : 0;
   strip = { ...(await getStrip(start, start + seconds, 2 * canvas.clientWidth)), from: start };
+  if (question && asked?.time !== question.time) {
+    clearTimeout(glance);
+    glance = setTimeout(() => {
+      glance = null;
+      offer();
+    }, isSurprise ? SURPRISE_MS : GLANCE_MS);
+  }
   question = asked;
   draw();
 }
@@ -62,7 +86,7 @@ function draw() {
   $("#enough h2").textContent = question ? "More questions would change little" : "No beat is left to ask about";
   $("#insist").hidden = !question;
   for (const button of $("#answers").querySelectorAll("button")) button.disabled = !isAsking();
-  $("#questions").dataset.time = isAsking() ? question.time : "";
+  offer();
   $("#asked").replaceChildren();
   $("#advice").textContent = "";
   if (!isAsking()) return;

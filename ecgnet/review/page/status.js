@@ -1,7 +1,13 @@
-// The counts at the top, and the line at the foot that says what has just happened.
+// The counts at the top, the line at the foot that says what has just happened, and the notice
+// for what must not be missed.
 
 import { $, clock, counted, element, number, rhythmName } from "./dom.js";
 import { review } from "./review.js";
+
+const MANY = 10; // beats that one change alters or removes
+const VERBS = { change: ["", "Not saved"], undo: ["Undone: ", "Not undone"], redo: ["Redone: ", "Not redone"] };
+const notice = $("#notice");
+let isRefused = false; // whether the last change that was tried here failed
 
 export function showCounts() {
   const { about, state } = review;
@@ -27,43 +33,95 @@ export function showCounts() {
   $("#progress").textContent = `${counted(state.answers, "answer")} · ${number(state.by_person)} labelled, ${number(state.inferred)} followed`;
 }
 
-export function showEffect({ name, change, followers, moves }) {
-  const what = name === "change" ? describe(change) : `${name === "undo" ? "Undone" : "Redone"}: ${describe(change)}`;
-  const parts = moves.map(([from, to, count]) => `${moves.length > 1 ? `${number(count)} ` : ""}${from} → ${to}`);
-  const changed = element("b", {}, `${counted(followers.length, "other beat")} changed`);
-  const none = change.kind === "answer" ? [" No other beat changed."] : [];
-  say(`${what}.`, ...(followers.length ? [" ", changed, `: ${parts.join(", ")}`] : none));
-  $("#see").hidden = !followers.length;
+export function showEffect({ name, change, changed, moves, instead, spared }) {
+  const isSingle = ["answer", "add", "move", "skip"].includes(change.kind) || (change.count === 1 && change.kind !== "family");
+  const isOneWay = moves.length === 1;
+  const parts = moves.map(([from, to, count]) => `${isOneWay ? "" : `${number(count)} `}${!to ? `${from} removed` : !from ? `${to} back` : `${from} → ${to}`}`);
+  const verb = moves.every(([, to]) => !to) ? "removed" : "changed";
+  const none = change.kind === "answer" ? " No other beat changed." : !isSingle && change.kind !== "mark" ? " No label changed." : "";
+  const isPlain = name !== "undo" && change.kind === "delete" && verb === "removed"; // it has said all
+  const isOverruled = name !== "undo" && instead.length > 0;
+  const words = () => [
+    `${VERBS[name][0]}${describe(change)}.`,
+    ...(changed.length && !isPlain
+      ? [" ", element("b", {}, `${counted(changed.length, isSingle ? "other beat" : "beat")} ${verb}`), verb === "removed" ? "." : `: ${parts.join(", ")}.`]
+      : [isPlain ? "" : none]),
+    spared ? ` Left: ${counted(spared, "beat")} that you labelled singly.` : "",
+    isOverruled ? ` It still shows ${instead.map(rhythmName).join(", ")}.` : "",
+  ];
+  say(...words());
+  $("#see").hidden = $(".see", notice).hidden = !changed.length;
+  isRefused = false;
+  showSaving({});
+  if (name !== "undo" && (changed.length >= MANY || isOverruled)) announce("many", ...words());
+  else notice.hidden = true;
+}
+
+export function showRefusal({ name, change, problem }) {
+  const words = `${VERBS[name][1]}${change ? `: ${describe(change)}` : ""}. ${sentence(problem)}`;
+  say(element("span", { class: "problem" }, words));
+  announce("problem", words);
+  isRefused ||= name === "change";
+  showSaving({});
+}
+
+/** `before` is the state that this tab showed. */
+export function showElsewhere(before) {
+  const { undo, taken_back: takenBack } = review.state;
+  say(`Changed in another tab. ${undo ? `The last change is now: ${describe(undo)}.` : "No change is left."}`);
+  if (notice.className === "many") notice.hidden = true;
+  const lost = takenBack.filter((each) => !before.taken_back.some((known) => JSON.stringify(known) === JSON.stringify(each)));
+  if (lost.length) announce("problem", `Another tab took back what you did here: ${lost.map(describe).join("; ")}.`);
 }
 
 export function showProblem(problem) {
-  say(element("span", { class: "problem" }, `${problem[0].toUpperCase()}${problem.slice(1)}.`));
+  say(element("span", { class: "problem" }, sentence(problem)));
 }
 
 export function showSaving({ written, problem }) {
-  $("#saved").textContent = problem ? `Saved, but ${problem}` : written ? "Saved; results written" : "Saved; results follow";
-  $("#saved").className = problem ? "problem" : "";
+  const words = problem ? `Saved, but ${problem}` : written ? "Saved; results written" : "Saved; results follow";
+  $("#saved").textContent = $("#saved").title = isRefused ? "The last change was not saved" : words;
+  $("#saved").className = problem || isRefused ? "problem" : "";
 }
 
-export function showEnd(title, words) {
-  if ($("#ended").open) return;
-  $("#ended h2").textContent = title;
-  $("#ended p").textContent = words;
-  $("#ended").showModal();
+/** Without a server, it claims only what the server has confirmed. */
+export function showLost(isForGood) {
+  const [{ sending }, last] = [review, review.state?.undo];
+  showEnd(
+    isForGood ? "This review is no longer running" : "ecgnet review does not answer; trying again…",
+    last ? `Saved up to: ${describe(last)}.` : "No change has been saved.",
+    sending?.change ? `Not known to be saved: ${VERBS[sending.name][0]}${describe(sending.change)}, nor any key after it.` : "",
+    "If it has ended, run the same command to go on.",
+  );
+  $("#saved").textContent = "Not connected";
 }
+
+export function showEnd(title, ...lines) {
+  $("#ended h2").textContent = title;
+  $("#ended div").replaceChildren(...lines.filter(Boolean).map((line) => element("p", {}, line)));
+  if (!$("#ended").open) $("#ended").showModal();
+}
+
+const sentence = (words) => `${words[0].toUpperCase()}${words.slice(1)}.`;
 
 function say(...parts) {
   $("#message").replaceChildren(...parts);
+  $("#message").title = $("#message").textContent;
   $("#see").hidden = true;
 }
 
-function describe({ kind, label, count, time }) {
-  const beats = count === 1 ? `the beat at ${clock(time)}` : counted(count, "beat");
+function announce(kind, ...parts) {
+  $("span", notice).replaceChildren(...parts);
+  Object.assign(notice, { className: kind, hidden: false });
+}
+
+export function describe({ kind, label, count, time }) {
+  const beats = count === 1 && time !== undefined ? `the beat at ${clock(time)}` : counted(count, "beat");
   return {
     answer: `Answered ${label} at ${clock(time)}`,
     skip: `Skipped ${beats}`,
     label: `Labelled ${beats} ${label}`,
-    family: `Labelled a family of ${counted(count, "beat")} ${label}`,
+    family: `Labelled a family ${label}`,
     add: `Added a beat at ${clock(time)}`,
     move: `Moved the beat at ${clock(time)}`,
     delete: `Deleted ${beats}`,

@@ -32,7 +32,7 @@ def as_before(outputs: Outputs, name: str) -> Outputs:
     )
 
 
-class Rewriter:
+class ResultWriter:
     def __init__(self, session: Session, notices: Sequence[str], outputs: Outputs) -> None:
         self.session, self.notices, self.outputs = session, notices, outputs
         self.revision: int | None = None  # that the files show
@@ -48,7 +48,8 @@ class Rewriter:
             await asyncio.to_thread(self._write, self.session.state, self.session.notices())
             self.problem = None
         except (EcgnetError, OSError) as error:
-            self.problem = f"the results were not written: {getattr(error, 'strerror', error)}"
+            cause = getattr(error, "strerror", None) or error
+            self.problem = f"the results were not written: {cause}"
 
     async def keep_up(self) -> None:
         history = self.session.history
