@@ -7,8 +7,8 @@ with a file that was cut, which is what `_Downloader` is for.
 import threading
 import warnings
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from http import HTTPStatus
+from multiprocessing.pool import ThreadPool
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -64,11 +64,17 @@ def get_files(url: str, checksums: Checksums, folder: Path, title: str, retries:
             failure = _explained(error)
             raise type(failure)(f"{name}: {failure}", failure.status) from error
 
-    with progress_bars() as bars, ThreadPoolExecutor(CONNECTIONS) as pool:
+    # Unlike a ThreadPoolExecutor, this pool lets Ctrl+C end a wait for a slow server.
+    with progress_bars() as bars, ThreadPool(CONNECTIONS) as pool:
         downloader = _Downloader(folder, bars, retries)
         try:
-            for _ in bars.track(pool.map(get, checksums), len(checksums), description=title):
+            for _ in bars.track(pool.imap(get, checksums), len(checksums), description=title):
                 pass
+        except Exception:  # the other threads must be done before the caller unlocks the folder
+            downloader.stopped.set()
+            pool.terminate()
+            pool.join()
+            raise
         finally:
             downloader.stopped.set()
 

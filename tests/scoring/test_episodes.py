@@ -84,7 +84,7 @@ def test_for_ec57_flutter_is_not_af():
 
 
 def test_each_rhythm_is_scored_where_the_reference_names_one():
-    reference = marks("0:(SBR 10:(BII 30:(NOISE 40:(ASYS 50:(N 60:(VT 70:(N")
+    reference = marks("0:(SBR 10:(BII 30:(NOISE 40:(HGEA 50:(N 60:(VT 70:(N")
     test = marks("0:(EAR 15:(BII 25:(VT 55:(N 60:(NOISE 70:(N", fs=250)
     counts = compare_rhythms(reference, test, 0, length=10_000)
     seconds = {
