@@ -16,13 +16,12 @@ const POLL_MS = 1000;
 // Only keys that change nothing may be held down.
 const REPEATING = /^(arrow|page)|^[+=-]$/;
 let isFinishing = false;
-let isFinished = false;
 
 on("problem", showProblem);
 on("refused", showRefusal);
-on("lost", () => isFinished || showLost(false));
-on("gone", () => isFinished || showLost(true));
-on("found", () => isFinished || $("#ended").close());
+on("lost", () => showLost(false));
+on("gone", () => showLost(true));
+on("found", () => $("#ended").close());
 [review.about, review.state] = await Promise.all([get("about"), get("state")]);
 document.title = `${review.about.name} · ecgnet review`;
 $("h1").textContent = $("h1").title = review.about.name;
@@ -60,15 +59,15 @@ function redrawAfter(choose) {
 
 function seeChanged() {
   const times = changed;
-  if (times.length && !$("#see").hidden) inTurn(() => gallery.open("changed", `${counted(times.length, "beat")} changed`, times));
+  if (times.length) inTurn(() => gallery.open("changed", `${counted(times.length, "beat")} changed`, times));
 }
 
 async function finish() {
-  if (isFinished) return;
+  if (review.isFinished) return;
   isFinishing = true;
   $("#saved").textContent = "Writing the results…";
   const { folder } = await post("finish", {}, { signal: null }).finally(() => (isFinishing = false));
-  isFinished = true;
+  review.isFinished = true;
   showSaving({ written: true });
   showEnd("Finished", `The results are in ${folder}. You can close this tab.`);
 }
@@ -129,7 +128,10 @@ function takeEffect(effect) {
 }
 
 on("effect", takeEffect);
-on("elsewhere", showElsewhere);
+on("elsewhere", (before) => {
+  changed = [];
+  showElsewhere(before);
+});
 onChange(showCounts);
 onChange(() => front().load());
 onChange(() => $("#gallery").open && gallery.load());
@@ -148,13 +150,13 @@ async function resume() {
 
 async function poll() {
   const status = await get("status");
-  if (!isFinishing && !isFinished && !review.sending && status.revision === review.state.revision) showSaving(status);
-  if (status.revision > review.state.revision) await inTurn(() => isFinished || catchUp());
+  if (!isFinishing && !review.sending && status.revision === review.state.revision) showSaving(status);
+  if (status.revision > review.state.revision) await inTurn(catchUp);
 }
 
 switchTo(kept("view", () => document.body.dataset.view) ?? "questions");
 await inTurn(resume);
-while (!isFinished) {
+while (!review.isFinished) {
   await poll().catch((error) => showProblem(error.message));
   await sleep(POLL_MS);
 }

@@ -14,6 +14,7 @@ let paper;
 let target = kept("target", () => target) ?? "V";
 let opening = null; // the stretch around the beat at which "[" was pressed
 let jumps = 0; // under way
+let counted = null; // the chosen time that the jump counter speaks of
 
 export function recordingView() {
   paper = new Paper($("#paper"), { onChoice: describeChoice, onAdd: add, onMove: move });
@@ -128,7 +129,6 @@ function step(way) {
   if (!beat) return;
   paper.reveal(beat.time);
   paper.choose(beat.time);
-  if ($("#place").textContent) inTurn(count);
 }
 
 function backToChoice() {
@@ -203,7 +203,9 @@ function close() {
 }
 
 function describeChoice() {
-  const { beat, stretch } = paper;
+  const { beat, stretch, chosen } = paper;
+  if (chosen !== counted && !jumps && $("#place").textContent) inTurn(count);
+  counted = chosen;
   const origin = { model: "the model's", person: "yours", inferred: "followed" };
   $("#selection").textContent = stretch
     ? `${duration(stretch[1] - stretch[0])} from ${clock(stretch[0])}`
@@ -215,6 +217,6 @@ function describeChoice() {
     opening !== null ? `A stretch is open at ${clock(opening[0])}; ] closes it`
     : (beat || stretch) && !isInSight ? "Out of sight; Enter goes back to it"
     : stretch ? ""
-    : beat ? "With Shift, similar beats follow. Drag the letter to move it."
+    : beat ? "Shift: similar beats follow. Drag the letter to move it."
     : "Click a beat. Drag for calipers or a stretch. Double-click to add a beat.";
 }

@@ -4,10 +4,11 @@ import { kept } from "./place.js";
 
 const RETRY_MS = [100, 400, 1000]; // the last one again and again, once the reviewer has been told
 const PATIENCE_MS = 30_000;
+const NEVER = new Promise(() => {});
 
 /** Fires "effect" or "refused" after this tab's changes, "elsewhere" after another's, "problem",
  * and "lost", "found" and "gone" of the server. `sending` is what it has yet to confirm. */
-export const review = Object.assign(new EventTarget(), { about: null, state: null, sending: null });
+export const review = Object.assign(new EventTarget(), { about: null, state: null, sending: null, isFinished: false });
 const tab = kept("tab", () => tab) ?? { id: crypto.randomUUID(), requests: 0 };
 const listeners = [];
 let queue = Promise.resolve();
@@ -38,12 +39,14 @@ async function request(name, query, options) {
   const address = `${name}?${new URLSearchParams({ ...query, tab: tab.id })}`;
   let [reply, failures] = [null, 0];
   while (!(reply = await attempt(address, options).catch(() => null))) {
+    if (review.isFinished) return NEVER;
     if (++failures >= RETRY_MS.length) tell("lost");
     await sleep(RETRY_MS[failures - 1] ?? RETRY_MS.at(-1));
   }
   const { response, text } = reply;
   // A server that was started anew on the same port has another token, and will never answer.
-  if (response.status === 403) return new Promise(() => tell("gone"));
+  if (response.status === 403) tell("gone");
+  if (response.status === 403 || review.isFinished) return NEVER;
   if (failures >= RETRY_MS.length) tell("found");
   const isJson = response.headers.get("Content-Type")?.includes("json");
   const body = isJson ? JSON.parse(text) : { error: "the server failed; see its terminal" };

@@ -7,6 +7,9 @@ import { review } from "./review.js";
 const MANY = 10; // beats that one change alters or removes
 const VERBS = { change: ["", "Not saved"], undo: ["Undone: ", "Not undone"], redo: ["Redone: ", "Not redone"] };
 const notice = $("#notice");
+const READING_MS = 1500; // for so long, a key that follows does not clear a refusal away
+let refusal = { words: null, at: -Infinity };
+let confirmed = { revision: -1 }; // this tab's last effect
 let isRefused = false; // whether the last change that was tried here failed
 
 export function showCounts() {
@@ -33,7 +36,8 @@ export function showCounts() {
   $("#progress").textContent = `${counted(state.answers, "answer")} · ${number(state.by_person)} labelled, ${number(state.inferred)} followed`;
 }
 
-export function showEffect({ name, change, changed, moves, instead, spared }) {
+export function showEffect(effect) {
+  const { name, change, changed, moves, instead, spared } = (confirmed = effect);
   const isSingle = ["answer", "add", "move", "skip"].includes(change.kind) || (change.count === 1 && change.kind !== "family");
   const isOneWay = moves.length === 1;
   const parts = moves.map(([from, to, count]) => `${isOneWay ? "" : `${number(count)} `}${!to ? `${from} removed` : !from ? `${to} back` : `${from} → ${to}`}`);
@@ -54,13 +58,14 @@ export function showEffect({ name, change, changed, moves, instead, spared }) {
   isRefused = false;
   showSaving({});
   if (name !== "undo" && (changed.length >= MANY || isOverruled)) announce("many", ...words());
-  else notice.hidden = true;
+  else if (performance.now() - refusal.at > READING_MS || refusal.words === describe(change)) notice.hidden = true;
 }
 
 export function showRefusal({ name, change, problem }) {
   const words = `${VERBS[name][1]}${change ? `: ${describe(change)}` : ""}. ${sentence(problem)}`;
   say(element("span", { class: "problem" }, words));
   announce("problem", words);
+  refusal = { words: change && describe(change), at: performance.now() };
   isRefused ||= name === "change";
   showSaving({});
 }
@@ -86,10 +91,11 @@ export function showSaving({ written, problem }) {
 
 /** Without a server, it claims only what the server has confirmed. */
 export function showLost(isForGood) {
-  const [{ sending }, last] = [review, review.state?.undo];
+  const { sending, state } = review;
+  const last = confirmed.revision > state?.revision ? confirmed : { name: "change", change: state?.undo };
   showEnd(
     isForGood ? "This review is no longer running" : "ecgnet review does not answer; trying again…",
-    last ? `Saved up to: ${describe(last)}.` : "No change has been saved.",
+    last.change ? `Saved up to: ${VERBS[last.name][0]}${describe(last.change)}.` : "",
     sending?.change ? `Not known to be saved: ${VERBS[sending.name][0]}${describe(sending.change)}, nor any key after it.` : "",
     "If it has ended, run the same command to go on.",
   );
