@@ -84,7 +84,7 @@ def test_an_install_trains_fine_tunes_and_labels_outside_the_checkout(tmp_path):
     assert "model=context" in run(command, "train", "init_from=shipped", *brief, env=env)
     np.save(tmp_path / "ecg.npy", simulate(0, 30).recording.signal)
     run(command, "annotate", "ecg.npy", "--fs", "360", "--out", "out", "--report", env=env)
-    assert json.loads((tmp_path / "out" / "ecg.summary.json").read_text())["format"] == 3
+    assert json.loads((tmp_path / "out" / "ecg.summary.json").read_text())["format"] == 4
     assert (tmp_path / "out" / "ecg.html").is_file()
 
     review = [command, "review", "ecg.npy", "--fs", "360", "--out", "out", "--no-browser"]

@@ -1,15 +1,18 @@
 """ecgnet annotate"""
 
+import warnings
 from argparse import ArgumentParser, Namespace
-from contextlib import closing
+from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ecgnet.errors import EcgnetError
+from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.terminal import complain, progress_bars, say
 
 if TYPE_CHECKING:
-    from ecgnet.commands.batch import Outcome
+    from ecgnet.commands.batch import Outcome, Settings
+    from ecgnet.readers.folders import Input
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -48,12 +51,23 @@ def add_labelling_options(parser: ArgumentParser) -> None:
     add("--report", action="store_true", help="also write NAME.html, a page to look at")
     add("--waves", action="store_true", help="also write NAME.waves.csv: each P, QRS and T wave")
     add("--clock", action="store_true", help="give times of day, if the file states its start")
+    add(
+        "--limits",
+        nargs="+",
+        default=[],
+        metavar="NAME=VALUE",
+        help="where a measurement becomes a finding (default: pr_ms=200 qrs_ms=120 qtc_ms=480 "
+        "tachycardia_bpm=100 bradycardia_bpm=50 sustained_s=30 pause_s=3)",
+    )
 
 
 def run(args: Namespace) -> int:
     from ecgnet.commands.batch import Settings, annotate_files
     from ecgnet.readers.folders import find_recordings, name_outputs
     from ecgnet.records.limits import check_rate
+    from ecgnet.report.results import Outputs
+    from ecgnet.results.description import describe_gravest
+    from ecgnet.results.limits import Limits
 
     if args.fs is not None:
         check_rate(args.fs, "--fs")
@@ -62,23 +76,16 @@ def run(args: Namespace) -> int:
     if args.out.exists() and not args.out.is_dir():
         raise EcgnetError(f"{args.out}: is a file; give --out a folder")
 
+    outputs = Outputs(args.out, args.report, args.waves, args.clock, Limits().changed(args.limits))
+
     paths, problems = find_recordings(args.inputs)
     for problem in problems:
         complain(problem)
     if not paths:
         return 1
-    inputs = name_outputs(paths, args.out)
-    settings = Settings(
-        args.out,
-        args.model,
-        args.detector,
-        args.fs,
-        args.leads,
-        args.report,
-        args.waves,
-        args.clock,
-    )
-    done = 0
+    settings = Settings(outputs, args.model, args.detector, args.fs, args.leads)
+    inputs = _named_as_reviewed(name_outputs(paths, args.out), settings)
+    findings = []
     bars = progress_bars()
     task = bars.add_task("labelling", total=1)
     outcomes = annotate_files(
@@ -89,8 +96,11 @@ def run(args: Namespace) -> int:
             bars.stop()  # or rich would send standard output to the bar's stream
             _show(outcome)
             bars.start()
-            done += outcome.error is None
-    total = len(inputs) + len(problems)
+            if outcome.summary:
+                findings.append((outcome.input.name, outcome.summary["findings"]))
+    done, total = len(findings), len(inputs) + len(problems)
+    if done > 1:
+        say(describe_gravest(findings))
     if total > 1:
         say(f"{done} of {total} recordings labelled; results are in {args.out}")
     elif done:
@@ -98,9 +108,33 @@ def run(args: Namespace) -> int:
     return int(done < total)
 
 
+def _named_as_reviewed(inputs: "list[Input]", settings: "Settings") -> "list[Input]":
+    """Of inputs that share a name, the one that was reviewed under it keeps it, and its review."""
+    from ecgnet.readers import open_recording
+    from ecgnet.readers.folders import name_outputs
+    from ecgnet.review.history import SavedHistory, review_file
+
+    out, inputs = settings.outputs.folder, list(inputs)
+    names, unclaimed = {item.name for item in inputs}, {}
+    for index, item in enumerate(inputs if any(out.glob("*.review.json")) else ()):
+        (alone,) = name_outputs([item.path], out)
+        if alone.name in names or not (review := review_file(out, alone.name)).exists():
+            continue
+        unclaimed[alone.name] = review
+        # A bad file is reported when its turn comes.
+        with suppress(EcgnetError, OSError), warnings.catch_warnings():
+            warnings.simplefilter("ignore", EcgnetWarning)
+            SavedHistory(review, open_recording(item.path, settings.fs, settings.leads))
+            inputs[index] = replace(item, name=alone.name)
+            names.add(alone.name)
+    for name in unclaimed.keys() - names:
+        complain(f"{unclaimed[name]}: fits none of the inputs, so it is not applied", "warning")
+    return inputs
+
+
 def _show(outcome: "Outcome") -> None:
     from ecgnet.readers import recording_name
-    from ecgnet.results.summary import describe
+    from ecgnet.results.description import describe
 
     path, name = outcome.input.path, outcome.input.name
     for notice in outcome.warnings:

@@ -12,11 +12,13 @@ from typing import Any
 
 from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.pipeline.annotator import load_annotator
+from ecgnet.pipeline.intervals import with_bounds
 from ecgnet.pipeline.notices import signal_notice
 from ecgnet.pipeline.pipeline import Pipeline
 from ecgnet.readers import open_recording
 from ecgnet.readers.folders import Input
-from ecgnet.report.results import WRITING, Outputs, write_results
+from ecgnet.report.results import Outputs, write_results
+from ecgnet.results.result_set import WRITING
 from ecgnet.results.wording import counted
 from ecgnet.review.history import SavedHistory, review_file
 from ecgnet.review.session import Session
@@ -27,14 +29,11 @@ Progress = Callable[[float], None]  # is told the share of the work that is done
 
 @dataclass(frozen=True)
 class Settings:
-    out: Path
+    outputs: Outputs
     model: Path | None = None
     detector: str | None = None
     fs: float | None = None
     leads: Sequence[str] | None = None
-    report: bool = False
-    waves: bool = False
-    clock: bool = False
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ def annotate_files(
 ) -> Generator[Outcome, None, None]:
     """The outcome of each input, in order. `jobs` is how many cores to use; by default, all."""
     annotator = load_annotator(settings.model, settings.detector)  # a bad model fails here, once
-    settings.out.mkdir(parents=True, exist_ok=True)
+    settings.outputs.folder.mkdir(parents=True, exist_ok=True)
     jobs = jobs or cores()
     if (processes := min(jobs, len(inputs))) > 1:
         yield from _in_parallel(inputs, settings, processes, jobs // processes, progress)
@@ -74,7 +73,8 @@ def _attempt(item: Input, settings: Settings, annotator: Pipeline, progress: Pro
         except EcgnetError as problem:
             error = str(problem)
         except OSError as problem:
-            error = f"{item.path}: {problem.strerror or problem}; check it and {settings.out}"
+            cause = str(problem.strerror or problem)
+            error = f"{item.path}: {cause}; check it and {settings.outputs.folder}"
         except Exception as problem:
             cause = f"{type(problem).__name__}: {problem!s:.200}"
             error = f"{item.path}: failed unexpectedly ({cause}); please report this"
@@ -93,17 +93,18 @@ def _annotate(
         done += samples
         progress(done / len(source))
 
-    waves, notices, applied = settings.waves or settings.report, [], None
-    if (path := review_file(settings.out, item.name)).exists():
+    outputs = settings.outputs
+    waves, notices, applied = outputs.waves or outputs.report, [], None
+    if (path := review_file(outputs.folder, item.name)).exists():
         history = SavedHistory(path, source)  # refuses another signal before anything is written
-        found, evidence = annotator.examine(source, advance, waves)
-        session = Session(source, found, evidence, annotator.classes, history)
+        found = annotator(source, advance, waves, embed=True)
+        found = with_bounds(found, source, annotator.delineator)
+        session = Session(source, found, annotator.classes, history)
         beats, notices = session.state.beats, session.notices()
         applied = f"applied {counted(len(history.changes), 'change')} from the review in {path}"
     else:
-        beats = annotator(source, advance, waves)
+        beats = with_bounds(annotator(source, advance, waves), source, annotator.delineator)
     notice = signal_notice(source)
-    outputs = Outputs(settings.out, settings.report, settings.waves, settings.clock)
     notices = [notice, *notices] if notice else notices
     summary = write_results(source, beats, annotator.classes, notices, outputs)
     if not (notice or len(beats) or beats.episodes):

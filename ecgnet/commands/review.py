@@ -39,7 +39,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     import asyncio
 
-    from ecgnet.results.summary import describe
+    from ecgnet.results.description import describe
     from ecgnet.review.server import Server, listen
     from ecgnet.review.views import Views
 
@@ -67,6 +67,7 @@ async def _serve(server: "Server", listener: "socket", no_browser: bool) -> None
 def _prepare(args: Namespace) -> "ResultWriter":
     """Label the recording, apply the review so far, and write the results."""
     from ecgnet.pipeline.annotator import load_annotator
+    from ecgnet.pipeline.intervals import with_bounds
     from ecgnet.pipeline.notices import signal_notice
     from ecgnet.readers import main_file, open_recording
     from ecgnet.readers.folders import name_outputs
@@ -74,7 +75,7 @@ def _prepare(args: Namespace) -> "ResultWriter":
     from ecgnet.report.results import Outputs
     from ecgnet.results.wording import counted
     from ecgnet.review.history import SavedHistory, review_file
-    from ecgnet.review.result_writer import ResultWriter, SharedSource, as_before
+    from ecgnet.review.result_writer import ResultWriter, SharedSource
     from ecgnet.review.session import Session
 
     if args.fs is not None:
@@ -89,12 +90,14 @@ def _prepare(args: Namespace) -> "ResultWriter":
     annotator = replace(load_annotator(args.model, args.detector), threads=1)
     history = SavedHistory(review_file(args.out, item.name), source)
     args.out.mkdir(parents=True, exist_ok=True)
-    outputs = as_before(Outputs(args.out, args.report, args.waves, args.clock), item.name)
+    outputs = Outputs(args.out, args.report, args.waves, args.clock)
+    outputs = outputs.as_before(item.name, args.limits)
 
     with progress_bars() as bars:
         task = bars.add_task("labelling", total=len(source))
         waves = outputs.waves or outputs.report
         found = annotator(source, lambda samples: bars.advance(task, samples), waves, embed=True)
+    found = with_bounds(found, source, annotator.delineator)
     if notice := signal_notice(source):
         warnings.warn(f"{item.path}: {notice}", EcgnetWarning, stacklevel=1)
     session = Session(source, found, annotator.classes, history)

@@ -17,14 +17,14 @@ from ecgnet.readers.kinds import TEXT, Kind, plain_name, recognise
 from ecgnet.readers.wfdb_header import read_header
 
 # How the tables among the results begin, in every version of their format.
-_RESULTS = {
+RESULT_TABLES = {
     ".beats.csv": b"sample,time_s,label,confidence",
     ".episodes.csv": b"rhythm,start_s,",
     ".rhythms.csv": b"rhythm,start_s,",
     ".waves.csv": b"wave,onset_s,",
     ".hrv.csv": b"start_s,",
 }
-OUTPUT_SUFFIXES = (*_RESULTS, ".ecgnet", ".summary.json", ".html")
+OUTPUT_SUFFIXES = (*RESULT_TABLES, ".ecgnet", ".summary.json", ".html")
 _COMPANION = re.compile(
     r"(readme|licen[cs]e|records|annotators|(sha\d*|md5)sums?)\b.*txt|dicomdir"
     r"|~\$.*"  # Excel's lock on an open workbook
@@ -99,7 +99,7 @@ def _is_recording(path: Path) -> bool:
 
 
 def _is_companion(path: Path) -> bool:
-    for ending, header in _RESULTS.items():
+    for ending, header in RESULT_TABLES.items():
         if path.name.endswith(ending):
             with suppress(OSError), path.open("rb") as file:
                 return file.read(100).startswith(header)

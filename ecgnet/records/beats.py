@@ -19,7 +19,7 @@ EPISODE_NAMES = ("AF", "VF")
 _SINUS_TIMED = ("sinus", "bigeminy", "trigeminy")
 _OF_EACH_BEAT = (
     *("sample", "label", "confidence", "quality", "p_wave", "source"),
-    *("subsample", "embedding", "probability"),
+    *("subsample", "embedding", "probability", "bounds"),
 )
 
 
@@ -93,6 +93,9 @@ class Beats:
         With `embed=True`, the classifier's last hidden layer.
     probability : (beats, classes) float, or None
         With `embed=True`, the model's probability of each class.
+    bounds : (beats, 4) float, or None
+        Where a summary is written, the seconds of the P onset, QRS onset, QRS end and T end over
+        all leads, for a sample of the beats. NaN for the others, and for a bound that is not seen.
     beatless : (stretches, 2) int64
         The long parts of `unreadable` that may be asystole or a lost lead.
     uncounted : (stretches, 2) int64
@@ -122,6 +125,7 @@ class Beats:
     subsample: np.ndarray | None = None
     embedding: np.ndarray | None = None
     probability: np.ndarray | None = None
+    bounds: np.ndarray | None = None
     beatless: np.ndarray = field(default_factory=_no_stretches)
     uncounted: np.ndarray = field(default_factory=_no_stretches)
     marks: tuple[Episode, ...] = ()
@@ -224,6 +228,10 @@ class Beats:
         """The `rhythms` of these names, in samples like `unreadable`."""
         return self._in_samples(self.rhythms, names)
 
+    def marked_stretches(self, *names: str) -> np.ndarray:
+        """The `marks` of these names, in samples like `unreadable`."""
+        return self._in_samples(self.marks, names)
+
     def touches(self, stretches: np.ndarray) -> np.ndarray:
         """Whether any of `stretches` holds a beat, the one before it, or a sample between them."""
         starts, stops = np.sort(stretches.reshape(-1, 2), axis=0).T
@@ -260,3 +268,4 @@ class RhythmEvidence:
     asystole: np.ndarray = field(default_factory=_no_stretches)  # a live lead, however graded
     beatless: np.ndarray = field(default_factory=_no_stretches)  # asystole or a lost lead
     waves: tuple[np.ndarray, ...] | None = None  # as `decoding.wave_frames.Waves`, in samples
+    bounds: np.ndarray | None = None  # as `Beats.bounds`

@@ -7,9 +7,9 @@ from itertools import zip_longest
 import numpy as np
 
 from ecgnet.dsp import stretches
-from ecgnet.report.reasons import Reasons
 from ecgnet.report.strips import ROW_S
 from ecgnet.results.patterns import ECTOPIC, BeatSeries, Spans
+from ecgnet.results.reasons import Reasons
 from ecgnet.results.summary import Summary
 from ecgnet.results.wording import class_name, duration
 
@@ -114,7 +114,10 @@ def further_events(rhythm: BeatSeries, lanes: list[Lane], seconds: float, most: 
 
 def beat_event(rhythm: BeatSeries, beat: int, lane: str, title: str) -> Event:
     label, time = str(rhythm.beats.label[beat]), float(rhythm.time[beat])
-    detail = f"labelled {label}, confidence {percent(rhythm.beats.confidence[beat])}"
+    source = "model" if rhythm.beats.source is None else rhythm.beats.source[beat]
+    confidence = f"confidence {percent(rhythm.beats.confidence[beat])}"
+    how = {"person": " by a person", "inferred": " as the review implies"}
+    detail = f"labelled {label}" + how.get(str(source), f", {confidence}")
     return Event(lane, title, detail, time, time, label)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ecgnet.report.strips import MM_PER_MV, Paper
 from ecgnet.report.svg import Axis, line
+from ecgnet.results.intervals import BeatIntervals
 from ecgnet.results.summary import Summary
 
 MOST_BEATS = 200
@@ -25,10 +26,11 @@ class MedianBeat:
 
 
 def draw_median_beat(paper: Paper, summary: Summary) -> MedianBeat | None:
-    metrics, intervals, series = summary["intervals"], paper.series.intervals, paper.series
-    measured = np.flatnonzero(intervals.is_normal & np.isfinite(intervals.qrs_onset_s))
-    if not (metrics and metrics["qrs_ms"] and len(measured)):
+    metrics, series = summary["intervals"], paper.series
+    if series.beats.bounds is None or not metrics["qrs_ms"]:
         return None
+    intervals = BeatIntervals(series.beats, series.beats.bounds)
+    measured = np.flatnonzero(intervals.is_measured)
     spans = {
         key: sorted([0, sign * metrics[key] / 1000])
         for key, sign in (("pr_ms", -1), ("qrs_ms", 1), ("qt_ms", 1))

@@ -12,17 +12,19 @@ from ecgnet.records.recording import Source
 from ecgnet.report import events as choice
 from ecgnet.report.events import Event
 from ecgnet.report.families import Family, find_families
-from ecgnet.report.findings import in_turns, list_findings, rhythm_events
 from ecgnet.report.median_beat import draw_median_beat
 from ecgnet.report.poincare import draw_poincare
+from ecgnet.report.rhythm_events import finding_events, in_turns, rhythm_events, strip_of
 from ecgnet.report.strips import ROW_S, Panel, Paper
 from ecgnet.report.svg import WIDTH
 from ecgnet.report.tiles import draw_tiles
 from ecgnet.report.timeline import TimelineChart
 from ecgnet.results import wording
+from ecgnet.results.description import describe_review, extent
+from ecgnet.results.findings import is_grave
 from ecgnet.results.intervals import INTERVAL_TITLES
 from ecgnet.results.patterns import BeatSeries
-from ecgnet.results.summary import Summary, describe_review, upgraded
+from ecgnet.results.summary import Summary
 from ecgnet.results.time_of_day import WallClock, moment
 
 WHOLE_S = 63  # a recording up to this long is drawn from end to end
@@ -39,7 +41,7 @@ class Strip:
 
 def render(source: Source, beats: Beats, summary: Summary) -> str:
     """The page for `beats` and their `summary`. Reads only what it draws of a long `source`."""
-    series, summary = BeatSeries(beats), upgraded(summary)
+    series = BeatSeries(beats)
     wall_clock = WallClock.of(summary)
     paper = Paper(source, series, wall_clock)
     lanes = choice.lanes_of(series)
@@ -49,12 +51,14 @@ def render(source: Source, beats: Beats, summary: Summary) -> str:
     whole = paper.seconds <= WHOLE_S and paper.seconds / ROW_S * len(source.leads) <= MOST_TRACES
     rhythms = rhythm_events(series, whole)
     if whole:
-        events = sorted(rhythms + choice.every_event(series, lanes), key=lambda e: e.start_s)
+        events = rhythms + choice.every_event(series, lanes)
+        events = sorted(events + finding_events(summary, events), key=lambda e: e.start_s)
         strips = _end_to_end(paper, events)
         links = {event: strips[_row_of(paper, event.start_s)].id for event in events + examples}
     else:
         events = [event for event in rhythms if event.featured]
-        events += choice.notable_events(series, lanes, summary)
+        notable = choice.notable_events(series, lanes, summary)
+        events += finding_events(summary, events + notable) + notable
         strips = [_strip(paper, event, number) for number, event in enumerate(events, 1)]
         drawn = sum(len(panel.traces) for strip in strips for panel in strip.panels)
         room = (MOST_TRACES - drawn) // len(paper.leads) - len(examples)
@@ -65,6 +69,7 @@ def render(source: Source, beats: Beats, summary: Summary) -> str:
         events += further
         links = {event: strip.id for event, strip in zip(events + examples, strips, strict=True)}
 
+    has_content = len(beats) or summary["findings"]
     linked = [(event, links[event]) for event in events]
     page = _templates().get_template("page.html")
     return page.render(
@@ -74,9 +79,11 @@ def render(source: Source, beats: Beats, summary: Summary) -> str:
         days=_by_day(summary["hours"], wall_clock) if wall_clock else None,
         millivolts=source.millivolts,
         shown_leads=[source.leads[lead] for lead in paper.leads],
-        findings=list_findings(summary, lanes, events),
+        findings=[(each, strip_of(each, events)) for each in summary["findings"]],
+        extent=partial(extent, summary),
+        has_waves=beats.waves is not None,
         links=links,
-        timeline=TimelineChart(series, summary, lanes, linked) if len(beats) or rhythms else None,
+        timeline=TimelineChart(series, summary, lanes, linked) if has_content else None,
         poincare=draw_poincare(series, summary),
         median=draw_median_beat(paper, summary),
         shapes=draw_tiles(families),
@@ -153,6 +160,7 @@ def _templates() -> Environment:
         number=_number,
         counted=wording.counted,
         describe_review=describe_review,
+        is_grave=is_grave,
         duration=wording.duration,
         share=wording.share,
         thousands="{:,}".format,

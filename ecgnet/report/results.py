@@ -1,16 +1,16 @@
 """All that is written of a labelled recording."""
 
-import threading
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ecgnet.errors import EcgnetWarning
-from ecgnet.files import write_text
 from ecgnet.records.annotations import write_annotations
 from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Source
+from ecgnet.results.limits import Limits
+from ecgnet.results.result_set import BEATS, CHECKSUMS, REPORT, SUMMARY, WAVES, ResultSet
 from ecgnet.results.summary import Summary, summarise
 from ecgnet.results.time_of_day import WallClock
 from ecgnet.results.variability import hrv
@@ -23,8 +23,6 @@ from ecgnet.results.writers import (
 )
 from ecgnet.scoring.episodes import ASSESSED
 
-WRITING = threading.Lock()  # a worker that is told to stop first finishes its files
-
 
 @dataclass(frozen=True)
 class Outputs:
@@ -34,12 +32,26 @@ class Outputs:
     report: bool = False
     waves: bool = False
     clock: bool = False
+    limits: Limits = Limits()  # noqa: RUF009
+
+    def as_before(self, name: str, limits: Sequence[str]) -> "Outputs":
+        """With all that the folder's results of that name had, but for the given `limits`."""
+        results = ResultSet(self.folder, name)
+        summary = results.stored_summary()
+        kept = [f"{key}={value}" for key, value in summary.get("limits", {}).items()]
+        return replace(
+            self,
+            report=self.report or results.has(REPORT),
+            waves=self.waves or results.has(WAVES),
+            clock=self.clock or bool(summary.get("start")),
+            limits=Limits().changed([*kept, *limits]),
+        )
 
 
 def write_results(
     source: Source, beats: Beats, classes: Sequence[str], notices: Sequence[str], outputs: Outputs
 ) -> Summary:
-    """Write the files that are named after `source`, and return the summary."""
+    """Replace the set of files that is named after `source`, and return the summary."""
     wall_clock = WallClock(source.start) if outputs.clock and source.start is not None else None
     if outputs.clock and not wall_clock:
         _warn(source, "the file states no start, so --clock adds nothing; times count from 0")
@@ -47,28 +59,38 @@ def write_results(
         _warn(source, "this model cannot mark waves, so --waves gives an empty table")
     variability = hrv(beats, len(source) / source.fs)
     summary = summarise(
-        beats, source, classes, notices, wall_clock=wall_clock, variability=variability
+        beats,
+        source,
+        classes,
+        notices,
+        wall_clock=wall_clock,
+        variability=variability,
+        limits=outputs.limits,
     )
 
-    def output(suffix: str) -> Path:
-        return outputs.folder / f"{source.name}{suffix}"
-
     comment = ASSESSED if beats.episodes is not None and beats.rhythms is None else ""
-    with WRITING:
-        write_beats(output(".beats.csv"), beats, wall_clock)
-        write_episodes(output(".episodes.csv"), beats.episodes, wall_clock)
-        write_episodes(output(".rhythms.csv"), beats.rhythms, wall_clock)
-        write_hrv(output(".hrv.csv"), variability["windows"], wall_clock)
-        if outputs.waves:
-            write_waves(output(".waves.csv"), beats.waves, wall_clock)
-        write_annotations(output(".ecgnet"), beats.as_annotations(), comment)
-        write_summary(output(".summary.json"), summary)
+    results, html = ResultSet(outputs.folder, source.name), None
     if outputs.report:
         from ecgnet.report.page import render
 
         html = render(source, beats, summary)
-        with WRITING:
-            write_text(output(".html"), html)
+    optional = {REPORT: outputs.report, WAVES: outputs.waves}
+    stale = [(results / k).name for k, wanted in optional.items() if not wanted and results.has(k)]
+    with results.replaced() as new:
+        write_beats(new / BEATS, beats, wall_clock)
+        write_episodes(new / ".episodes.csv", beats.episodes, wall_clock)
+        write_episodes(new / ".rhythms.csv", beats.rhythms, wall_clock)
+        write_hrv(new / ".hrv.csv", variability["windows"], wall_clock)
+        if outputs.waves:
+            write_waves(new / WAVES, beats.waves, wall_clock)
+        write_annotations(new / ".ecgnet", beats.as_annotations(), comment)
+        if html:
+            (new / REPORT).write_bytes(html.encode(errors="replace"))  # a name may be no UTF-8
+        write_summary(new / SUMMARY, summary | {CHECKSUMS: new.checksums()})
+    if stale:
+        _warn(
+            source, f"removed {' and '.join(stale)} with the earlier results; see --report, --waves"
+        )
     return summary
 
 

@@ -228,6 +228,3 @@ class TimelineChart:
         pushed_left = np.minimum.accumulate(slack[::-1])[::-1]
         x = ((pushed_left + pushed_right) / 2).clip(LEFT, RIGHT - room[-1]) + room
         return list(zip(x.round(2).tolist(), events, strict=True))
-
-
-Timeline = TimelineChart  # as released

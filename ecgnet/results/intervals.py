@@ -12,6 +12,7 @@ from ecgnet.records.rhythms import NOT_CONDUCTED, WAVE
 FEWEST_BEATS = 3
 LEAST_SHARE = 0.1  # of the normal beats; a wave that is marked more rarely is probably not there
 INTERVAL_TITLES = {"pr_ms": "PR", "qrs_ms": "QRS", "qt_ms": "QT", "qtc_ms": "QTc"}
+_BOUNDS = (("P", "onset_s"), ("QRS", "onset_s"), ("QRS", "end_s"), ("T", "end_s"))
 # In these, a P wave before a beat need not have caused it.
 _WITHOUT_PR = ("flutter", "junctional", "av_block")
 
@@ -32,23 +33,34 @@ class PWaves:
 
 
 class BeatIntervals:
-    """Of each beat, in ms; NaN where a bound is not seen, and throughout if there are no waves."""
+    """Of each beat, in ms; NaN where a bound is not seen. `bounds` is like `Beats.bounds`."""
 
-    def __init__(self, beats: Beats) -> None:
+    def __init__(self, beats: Beats, bounds: np.ndarray) -> None:
         self.beats = beats
-        self.qrs_onset_s = self._bound("QRS", "onset_s")
-        self.pr_ms = 1000 * (self.qrs_onset_s - self._bound("P", "onset_s"))
-        self.qrs_ms = 1000 * (self._bound("QRS", "end_s") - self.qrs_onset_s)
-        self.qt_ms = 1000 * (self._bound("T", "end_s") - self.qrs_onset_s)
+        p_onset_s, self.qrs_onset_s, qrs_end_s, t_end_s = bounds.T
+        self.pr_ms = 1000 * (self.qrs_onset_s - p_onset_s)
+        self.qrs_ms = 1000 * (qrs_end_s - self.qrs_onset_s)
+        self.qt_ms = 1000 * (t_end_s - self.qrs_onset_s)
         self.is_normal = np.isin(beats.label, list(EC57.symbols["N"]))
         self.is_normal &= ~stretches.inside(beats.sample, beats.poor)
+        self.is_measured = self.is_normal & np.isfinite(self.qrs_onset_s)
+
+    @classmethod
+    def of_waves(cls, beats: Beats) -> "BeatIntervals":
+        """As the strips show them. All are NaN if no waves were marked."""
+        bounds = np.full((len(beats), len(_BOUNDS)), np.nan)
+        for column, (wave, bound) in enumerate(_BOUNDS):
+            if (waves := beats.waves) is not None:
+                own = (waves["wave"] == wave) & (waves["beat"] != NOT_CONDUCTED)
+                bounds[waves["beat"][own], column] = waves[bound][own]
+        return cls(beats, bounds)
 
     def medians(self) -> dict[str, Any]:
         """Over the normal beats; with the number of "beats" behind each, and "reasons" for None."""
-        beats, normal = self.beats, self.is_normal
+        beats, normal = self.beats, self.is_measured
         unrelated = [beats.episode_stretches("AF"), beats.rhythm_stretches(*_WITHOUT_PR)]
-        conducted = normal & ~stretches.inside(beats.sample, stretches.merge(np.vstack(unrelated)))
-        after_normal = normal & np.roll(normal, 1)
+        conducted = normal & ~stretches.inside(beats.sample, stretches.union(*unrelated))
+        after_normal = normal & np.roll(self.is_normal, 1)
         values = {
             "pr_ms": self.pr_ms[conducted],
             "qrs_ms": self.qrs_ms[normal],
@@ -65,15 +77,13 @@ class BeatIntervals:
             elif len(own) >= FEWEST_BEATS:
                 reasons[name] = f"its bounds are seen in {len(known):,} of {len(own):,} beats"
             else:
-                reasons[name] = f"needs {FEWEST_BEATS} normal beats" + {
+                reasons[name] = f"needs {FEWEST_BEATS} clear normal beats" + {
                     "pr_ms": " outside AF, flutter, AV block and junctional rhythm",
                     "qtc_ms": " that follow a normal beat",
                 }.get(name, "")
         return medians | {"beats": counts, "reasons": reasons}
 
-    def _bound(self, wave: str, bound: str) -> np.ndarray:
-        seconds = np.full(len(self.beats), np.nan)
-        if (waves := self.beats.waves) is not None:
-            own = (waves["wave"] == wave) & (waves["beat"] != NOT_CONDUCTED)
-            seconds[waves["beat"][own]] = waves[bound][own]
-        return seconds
+
+def median_intervals(beats: Beats) -> dict[str, Any] | None:
+    """The summary's. None if they were not measured."""
+    return None if beats.bounds is None else BeatIntervals(beats, beats.bounds).medians()

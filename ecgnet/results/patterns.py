@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 
 from ecgnet.dsp import stretches
-from ecgnet.records.beats import Beats, Episode
+from ecgnet.records.beats import Beats
 from ecgnet.results.intervals import BeatIntervals, PWaves
 from ecgnet.results.wording import RHYTHM_TITLES
 
 ECTOPIC = ("V", "S")
-PAUSE_S = 2.0
+PAUSE_S, ASYSTOLE_S = 2.0, 4.0
 RATE_WINDOW_S = 10.0
 PATTERN_BEATS = 3  # the ectopic beats that it takes to make a run, bigeminy or trigeminy
 
@@ -63,7 +63,7 @@ class BeatSeries:
 
     @cached_property
     def intervals(self) -> BeatIntervals:
-        return BeatIntervals(self.beats)
+        return BeatIntervals.of_waves(self.beats)
 
     @cached_property
     def p_waves(self) -> PWaves:
@@ -81,6 +81,10 @@ class BeatSeries:
 
     def rate_windows(self) -> Spans:
         """From each beat to the first one that is at least `RATE_WINDOW_S` later."""
+        return self._rate_windows
+
+    @cached_property
+    def _rate_windows(self) -> Spans:
         sample = self.beats.sample
         last = np.searchsorted(sample, sample + RATE_WINDOW_S * self.beats.fs)
         windows = Spans(np.arange(len(sample)), last)[last < len(sample)]
@@ -90,9 +94,27 @@ class BeatSeries:
         """The stretches in which every interval is trusted."""
         return _chains(np.arange(len(self.time)), self.trusted)
 
-    def pauses(self) -> Spans:
-        first = np.flatnonzero(self.trusted & (self.rr >= PAUSE_S))
+    def pauses(self, least_s: float = PAUSE_S) -> Spans:
+        """Those between two beats."""
+        first = np.flatnonzero(self.trusted & (self.rr >= least_s))
         return Spans(first, first + 1)
+
+    def pause_times(self, least_s: float = PAUSE_S) -> np.ndarray:
+        """(pauses, 2) in seconds, with any asystole that runs into bad signal or to an end."""
+        beats, pauses = self.beats, self.pauses(least_s)
+        between = self.time[np.column_stack([pauses.first, pauses.last])]
+        if beats.rhythms is None and beats.evidence:
+            empty = beats.poor, beats.unreadable, beats.episode_stretches("VF")
+            spans = arrests(beats.sample, stretches.union(*empty), beats.evidence.length, beats.fs)
+        else:
+            spans = beats.rhythm_stretches("asystole")
+        # Its edge, if it lies on a beat, is that beat's time.
+        near = (beats.sample.searchsorted(spans) - [1, 0]).clip(0, len(beats))
+        sample, time = np.append(beats.sample, -2), np.append(self.time, np.nan)
+        rest = np.where(sample[near] == spans - [1, 0], time[near], spans / beats.fs)
+        rest = rest[~stretches.inside(rest.mean(axis=1), between)]
+        both = np.vstack([between, rest[rest[:, 1] - rest[:, 0] >= least_s]])
+        return both[np.argsort(both[:, 0])]
 
     def ectopy(self, label: str) -> Ectopy:
         members = np.flatnonzero(self.beats.label == label)
@@ -136,27 +158,23 @@ class BeatSeries:
         return chains[chains.beats > period * (PATTERN_BEATS - 1)]
 
 
-def abnormal_rhythms(beats: Beats) -> dict[str, list[Episode]]:
-    """The episodes of each rhythm that occurs, but sinus and noise, the gravest first.
-
-    "AF" includes flutter only if the model does not tell them apart.
-    """
-    found: dict[str, list[Episode]] = {name: [] for name in RHYTHM_TITLES}
-    for episode in beats.rhythms or beats.episodes or ():
-        if episode.rhythm in found:
-            found[episode.rhythm].append(episode)
-    return {name: own for name, own in found.items() if own}
+def arrests(sample: np.ndarray, bad: np.ndarray, length: int, fs: float) -> np.ndarray:
+    """Where the signal outside `bad` holds no beat for `ASYSTOLE_S`, from beat to beat."""
+    gaps = np.column_stack([np.append(0, sample + 1), np.append(sample, length)])
+    gaps = stretches.without(gaps[gaps[:, 1] - gaps[:, 0] + 1 >= ASYSTOLE_S * fs], bad)
+    gaps = gaps[gaps[:, 1] - gaps[:, 0] + 1 >= ASYSTOLE_S * fs]
+    # A lone beat between two keeps a moment of its own.
+    gaps[1:, 0] += (gaps[1:, 0] - gaps[:-1, 1] == 1) * round(0.1 * fs)
+    return gaps
 
 
 def abnormal_stretches(beats: Beats) -> dict[str, np.ndarray]:
-    """The same in samples. On AF and VF the episodes have the last word, as a user may set them."""
-    spans = {name: beats.rhythm_stretches(name) for name in RHYTHM_TITLES}
-    if beats.episodes is not None:
-        af = beats.episode_stretches("AF")
-        rest = stretches.without(af, spans["flutter"]) if len(spans["flutter"]) else af
-        flutter = stretches.without(af, rest)
-        spans |= {"AF": rest, "flutter": flutter, "VF": beats.episode_stretches("VF")}
-    return {name: own for name, own in spans.items() if len(own)}
+    """Those of each rhythm that occurs, but sinus and noise, the gravest first.
+
+    "AF" includes flutter only if the model does not tell them apart.
+    """
+    of = beats.episode_stretches if beats.rhythms is None else beats.rhythm_stretches
+    return {name: own for name in RHYTHM_TITLES if len(own := of(name))}
 
 
 def _chains(members: np.ndarray, linked: np.ndarray) -> Spans:

@@ -13,12 +13,12 @@ from ecgnet.dsp import stretches
 from ecgnet.records.beats import EPISODE_NAMES, Beats, RhythmEvidence
 from ecgnet.records.rhythms import ATRIAL_RHYTHMS
 from ecgnet.results.layers import Layer, Painting, code
-from ecgnet.results.patterns import PATTERN_BEATS, BeatSeries, Spans
+from ecgnet.results.patterns import PATTERN_BEATS, BeatSeries, Spans, arrests
 
 TACHYCARDIA_BPM = 100
-ASYSTOLE_S = 4.0
 T_END_S = 0.45  # a rhythm starts so long after the beat before its first, or halfway to it
 SLIVER_S = 2.0  # so little signal without a beat, beside noise or VF, is part of it
+FROM_LABELS = ("trigeminy", "bigeminy", "ectopic_atrial", "SVT", "paced", "IVR", "VT")
 _FEWEST_BEATS = {"junctional": PATTERN_BEATS, "wenckebach": 1, "av_block": 1}
 _PLAIN = ("sinus", "undetermined")
 _BEATLESS = ("noise", "VF", "asystole")
@@ -49,7 +49,7 @@ def with_rhythms(beats: Beats, evidence: RhythmEvidence, marks: Painting, vf: np
         episodes = Painting.of_layers(over, length).episodes(fs, "VF")
         layers += _label_layers(replace(beats, episodes=episodes), atria, length)
         bad = stretches.union(beats.poor, beats.unreadable, beats.uncounted, vf)
-        layers.append(Layer(_arrests(beats.sample, bad, length, fs), code("asystole"), 1.0))
+        layers.append(Layer(arrests(beats.sample, bad, length, fs), code("asystole"), 1.0))
     whole = Painting.of_layers([*layers, marked, *over], length)
     whole = _without_slivers(whole, beats, marks)
     if has_rhythms:
@@ -73,9 +73,19 @@ def _atrial_layers(evidence: RhythmEvidence) -> Iterator[Layer]:
         return
     bounds = _bounds(found, length)
     is_sinus = rhythm == ATRIAL_RHYTHMS.index("sinus")
+    series, belief = BeatSeries(found), np.where(is_sinus, confidence, 0)
+    if (is_atrial := rhythm == ATRIAL_RHYTHMS.index("atrial")).any():
+        # That rhythm is decoded in long pieces. Where the beats in one make no run, they are
+        # sinus beats with ectopic ones between them, as the classifier says.
+        runs = series.ectopy("S").runs
+        in_run = stretches.inside(
+            np.arange(len(found)), np.column_stack([runs.first, runs.last + 1])
+        )
+        is_sinus = is_sinus | (is_atrial & ~in_run & ((found.label == "S") | (confidence < 0.5)))
+        belief = np.where(is_sinus & is_atrial, 1 - confidence, belief)
     name = np.where(is_sinus, code("sinus"), code("undetermined"))
-    yield Layer(np.column_stack([bounds[:-1], bounds[1:]]), name, np.where(is_sinus, confidence, 0))
-    clear_so_far = np.append([0, 0], BeatSeries(found).trusted.cumsum())
+    yield Layer(np.column_stack([bounds[:-1], bounds[1:]]), name, belief)
+    clear_so_far = np.append([0, 0], series.trusted.cumsum())
     for each, fewest in _FEWEST_BEATS.items():
         runs = stretches.where(rhythm == ATRIAL_RHYTHMS.index(each))
         runs = runs[np.diff(clear_so_far[runs])[:, 0] >= fewest]
@@ -87,7 +97,7 @@ def _atrial_layers(evidence: RhythmEvidence) -> Iterator[Layer]:
     yield Layer(flutter, code("flutter"), np.asarray(af.confidence)[owner])
     # The nets judge beats, so they say nothing of where they found none.
     empty = stretches.union(found.unreadable, evidence.beatless, found.episode_stretches("VF"))
-    empty = stretches.union(empty, _arrests(found.sample, empty, length, found.fs))
+    empty = stretches.union(empty, arrests(found.sample, empty, length, found.fs))
     yield Layer(empty, code("undetermined"), 0.0)
 
 
@@ -115,16 +125,6 @@ def _label_layers(beats: Beats, atria: Painting, length: int) -> Iterator[Layer]
     # An escape rhythm is part of the block that causes it.
     yield layer(ventricular.runs[~is_fast], "IVR", [*_PLAIN, "junctional", "AF", "flutter"])
     yield layer(ventricular.runs[is_fast], "VT", ())
-
-
-def _arrests(sample: np.ndarray, bad: np.ndarray, length: int, fs: float) -> np.ndarray:
-    """Where the signal outside `bad` holds no beat for `ASYSTOLE_S`, from beat to beat."""
-    gaps = np.column_stack([np.append(0, sample + 1), np.append(sample, length)])
-    gaps = stretches.without(gaps[gaps[:, 1] - gaps[:, 0] + 1 >= ASYSTOLE_S * fs], bad)
-    gaps = gaps[gaps[:, 1] - gaps[:, 0] + 1 >= ASYSTOLE_S * fs]
-    # A lone beat between two keeps a moment of its own.
-    gaps[1:, 0] += (gaps[1:, 0] - gaps[:-1, 1] == 1) * round(0.1 * fs)
-    return gaps
 
 
 def _without_slivers(whole: Painting, beats: Beats, marks: Painting) -> Painting:

@@ -1,6 +1,7 @@
 """The metrics of a labelled recording. docs/report.md defines each."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ from ecgnet.records.beats import EPISODE_NAMES, Beats, Episode
 from ecgnet.records.labels import EC57
 from ecgnet.records.recording import Source
 from ecgnet.records.rhythms import RHYTHM_NAMES
-from ecgnet.results.intervals import INTERVAL_TITLES
+from ecgnet.results.episodes import clinical_episodes, heart_rate_within
+from ecgnet.results.findings import Findings
+from ecgnet.results.limits import Limits
 from ecgnet.results.patterns import (
     ECTOPIC,
     PAUSE_S,
@@ -19,9 +22,9 @@ from ecgnet.results.patterns import (
     Spans,
     abnormal_stretches,
 )
-from ecgnet.results.time_of_day import WallClock, by_hour, moment
+from ecgnet.results.time_of_day import WallClock, by_hour
 from ecgnet.results.variability import hrv
-from ecgnet.results.wording import RHYTHM_TITLES, class_name, counted, duration, share
+from ecgnet.results.waves import rows_of
 
 Summary = dict[str, Any]
 
@@ -34,6 +37,7 @@ def summarise(
     *,
     wall_clock: WallClock | None = None,
     variability: Summary | None = None,
+    limits: Limits = Limits(),  # noqa: B008
 ) -> Summary:
     """Plain JSON values; None where a metric is undefined.
 
@@ -43,6 +47,7 @@ def summarise(
     times of day. `variability` is what `hrv` gave, if the caller has it already.
     """
     series = BeatSeries(beats)
+    findings = Findings(series, len(source), limits)
     gaps, poor = beats.unreadable.reshape(-1, 2), beats.poor.reshape(-1, 2)
     readable = len(source) - int(np.diff(gaps).sum())
     good = len(source) - int(np.diff(stretches.merge(np.concatenate([gaps, poor]))).sum())
@@ -59,6 +64,8 @@ def summarise(
         "good_percent": _percent(good, len(source)),
         "beats": len(beats),
         "poor_beats": int(series.in_poor.sum()),
+        "findings": findings.listed(),
+        "limits": asdict(limits),
         "heart_rate": _heart_rate(series),
         "classes": {
             label: {"count": count, "burden_percent": _percent(count, len(beats))}
@@ -66,181 +73,65 @@ def summarise(
         },
         "ectopy": {label: _ectopy(series, label) for label in ECTOPIC if label in counts},
         "pauses": _pauses(series),
-        "rhythms": _rhythms(beats, seconds, good / float(source.fs)),
-        "intervals": None if beats.waves is None else series.intervals.medians(),
+        "rhythms": _rhythms(series, seconds, good / float(source.fs)),
+        "intervals": findings.intervals,
         "hrv": _variability(variability or hrv(beats)),
         "hours": wall_clock and by_hour(series, wall_clock, seconds, abnormal_stretches(beats)),
         "unreadable": _in_seconds(gaps, source.fs),
         "poor": _in_seconds(poor, source.fs),
-        "review": _review(beats),
+        "beatless": _in_seconds(beats.beatless, source.fs),
+        "review": _review(beats, findings),
         "notices": list(notices),
     }
 
 
-def describe(summary: Summary) -> str:
-    """A few lines for the terminal, from a summary of any format."""
-    summary = upgraded(summary)
-    found = rhythm_findings(summary)
-    rows = {RHYTHM_TITLES[name]: _describe_episodes(summary, each) for name, each in found.items()}
-    if summary["beats"]:
-        rows |= _describe_beats(summary)
-    if summary["beats"] or found:
-        rows |= _describe_other_rhythms(summary)
-    if summary["poor"]:
-        seconds = sum(each["end_s"] - each["start_s"] for each in summary["poor"])
-        beats = counted(summary["poor_beats"], "beat")
-        rows["poor signal"] = f"{duration(seconds)}, with {beats} found but not classified"
-    if summary["review"]:
-        rows["reviewed"] = describe_review(summary["review"])
-
-    title = (
-        f"{summary['name']}: {counted(summary['beats'], 'beat')} in "
-        f"{duration(summary['duration_s'])}, {share(summary['readable_percent'] or 0)} readable"
-    )
-    if summary["poor"]:
-        title += f", {share(summary['good_percent'])} good"
-    width = max(map(len, rows), default=0)
-    lines = [title, *(f"  {name:{width}}  {text}" for name, text in rows.items())]
-    if found:
-        flutter = "" if summary["rhythms"]["sinus"] else ", flutter included,"
-        lines.append(f"  Episodes are a model's labels{flutter} and not a diagnosis.")
-    return "\n".join(lines)
-
-
-def upgraded(summary: Summary) -> Summary:
-    """With the keys that formats 1 and 2 lack, as not graded or not assessed."""
-    lacking = {
-        "good_s": summary["readable_s"],
-        "good_percent": summary["readable_percent"],
-        "poor_beats": 0,
-        "poor": [],
-        "notices": [],
-        **dict.fromkeys(("start", "intervals", "hrv", "hours", "review")),
-    }
-    return lacking | summary | {"rhythms": dict.fromkeys(RHYTHM_NAMES) | summary.get("rhythms", {})}
-
-
-def rhythm_findings(summary: Summary) -> dict[str, Summary]:
-    """The abnormal rhythms that occur, the gravest first. "AF" leaves out flutter, if it can."""
-    found = {name: summary["rhythms"][name] for name in RHYTHM_TITLES}
-    found["AF"] = found["AF"] and found["AF"].get("without_flutter", found["AF"])
-    return {name: each for name, each in found.items() if each and each["count"]}
-
-
-def patterns(ectopy: Summary) -> list[str]:
-    """A phrase for each pattern that occurs in one class's entry under "ectopy"."""
-    phrases = [counted(ectopy["couplets"], "couplet")] if ectopy["couplets"] else []
-    if count := ectopy["runs"]["count"]:
-        beats = ectopy["runs"]["longest"]["beats"]
-        phrases.append(f"{counted(count, 'run')} of {'up to ' * (count > 1)}{beats} beats")
-    for pattern in ("bigeminy", "trigeminy"):
-        if ectopy[pattern]["count"]:
-            phrases.append(f"{duration(ectopy[pattern]['total_s'])} of {pattern}")
-    return phrases
-
-
-def describe_review(review: Summary) -> str:
-    return (
-        f"{counted(review['person'], 'beat')} labelled by a person, "
-        f"{review['inferred']:,} inferred from the answers"
-    )
-
-
-def _review(beats: Beats) -> Summary | None:
+def _review(beats: Beats, findings: Findings) -> Summary | None:
     if beats.source is None:
         return None
-    return {name: int(np.count_nonzero(beats.source == name)) for name in ("person", "inferred")}
-
-
-def _describe_rate(rate: Summary) -> str:
-    if rate["mean_bpm"] is None:
-        return "too few beats"
-    text = f"{rate['mean_bpm']:.0f} bpm"
-    if rate["lowest"]:
-        text += f", lowest {rate['lowest']['bpm']:.0f}, highest {rate['highest']['bpm']:.0f}"
-    return text
-
-
-def _describe_beats(summary: Summary) -> dict[str, str]:
-    rows = {"heart rate": _describe_rate(summary["heart_rate"])}
-    if not summary["good_s"]:
-        return rows | {"ectopy and pauses": "not assessed"}
-    for label, metrics in summary["classes"].items():
-        if metrics["count"] or label in ECTOPIC:
-            parts = [f"{metrics['count']:,} ({share(metrics['burden_percent'] or 0)})"]
-            if label in summary["ectopy"]:
-                parts += patterns(summary["ectopy"][label])
-            rows[class_name(label)] = ", ".join(parts)
-    pauses = summary["pauses"]
-    rows["pauses"] = f"{pauses['count'] or 'none'} of {pauses['threshold_s']:g} s or more"
-    if longest := pauses["longest"]:
-        at = moment(summary, longest["start_s"])
-        rows["pauses"] += f", longest {longest['duration_s']:.1f} s at {at}"
-    for row, metrics, titles in (
-        ("intervals", summary["intervals"], INTERVAL_TITLES),
-        ("variability", summary["hrv"], {"sdnn_ms": "SDNN", "rmssd_ms": "RMSSD"}),
-    ):
-        if metrics:
-            known = [key for key in titles if metrics[key] is not None]
-            parts = [f"{titles[key]} {metrics[key]:.0f} ms" for key in known]
-            rows[row] = ", ".join(parts) or "too few normal beats to measure"
-    return rows
-
-
-def _describe_other_rhythms(summary: Summary) -> dict[str, str]:
-    """What was looked for in vain, and what was not looked for."""
-    rhythms, found = summary["rhythms"], rhythm_findings(summary)
-    none = "none found" + " in the good signal" * (summary["good_percent"] != 100)
-    if rhythms["sinus"] and summary["good_s"]:
-        sinus = f"{share(rhythms['sinus']['burden_percent'])} of {_whole(summary)}"
-        return {"sinus rhythm": sinus} | ({} if found else {"other rhythms": none})
+    found = beats.evidence.found if beats.evidence else beats
+    kept = int(np.count_nonzero(rows_of(beats, found.sample) >= 0))
     return {
-        RHYTHM_TITLES[name]: none if rhythms[name] and summary["good_s"] else "not assessed"
-        for name in EPISODE_NAMES
-        if name not in found
-    } | {"other rhythms": "not assessed"}
+        **{name: int(np.count_nonzero(beats.source == name)) for name in ("person", "inferred")},
+        "beats_added": len(beats) - kept,
+        "beats_deleted": len(found) - kept,
+        "marks": [
+            {"rhythm": name, "start_s": round(start, 3), "end_s": round(end, 3)}
+            for name, start, end, _ in beats.marks
+        ],
+        **findings.changes(),
+    }
 
 
-def _describe_episodes(summary: Summary, found: Summary) -> str:
-    longest = found["longest"]
-    return (
-        f"{counted(found['count'], 'episode')}, {share(found['burden_percent'] or 0)} of "
-        f"{_whole(summary)}, {'longest ' * (found['count'] > 1)}{duration(longest['duration_s'])} "
-        f"from {moment(summary, longest['start_s'])}"
-    )
-
-
-def _whole(summary: Summary) -> str:
-    return "the time" if summary["good_percent"] == 100 else "the good signal"
-
-
-def _rhythms(beats: Beats, duration_s: float, good_s: float) -> dict[str, Summary | None]:
+def _rhythms(series: BeatSeries, duration_s: float, good_s: float) -> dict[str, Summary | None]:
     """AF and VF are those of `episodes`, so flutter is counted twice: in AF, and by itself."""
-    found: dict[str, Summary | None] = {}
+    beats, found = series.beats, {}
     for name in dict.fromkeys([*EPISODE_NAMES, *RHYTHM_NAMES]):
         episodes = beats.episodes if name in EPISODE_NAMES else beats.rhythms
-        found[name] = _episodes(episodes, name, duration_s if name == "noise" else good_s)
-    if found["AF"] and beats.rhythms is not None:
-        found["AF"]["without_flutter"] = _episodes(beats.rhythms, "AF", good_s)
+        found[name] = _episodes(series, episodes, name, duration_s if name == "noise" else good_s)
+    if (af := found["AF"]) and beats.rhythms is not None:
+        af["without_flutter"] = _episodes(series, beats.rhythms, "AF", good_s)
     return found
 
 
-def _episodes(episodes: Sequence[Episode] | None, name: str, whole_s: float) -> Summary | None:
+def _episodes(
+    series: BeatSeries, episodes: Sequence[Episode] | None, name: str, whole_s: float
+) -> Summary | None:
     if episodes is None:
         return None
-    own = [episode for episode in episodes if episode.rhythm == name]
-    seconds = float(sum(episode.end_s - episode.start_s for episode in own))
-    longest = max(own, key=lambda episode: episode.end_s - episode.start_s, default=None)
+    own = np.reshape([each[1:3] for each in episodes if each.rhythm == name], (-1, 2))
+    seconds, whole = float(np.diff(own).sum()), clinical_episodes(series.beats, episodes, name)
+    longest = max(whole, key=lambda episode: episode.end_s - episode.start_s, default=None)
     return {
-        "count": len(own),
+        "count": len(whole),
         "total_s": round(seconds, 3),
         "burden_percent": _percent(min(seconds, whole_s), whole_s),
         "longest": longest
         and {
-            "start_s": round(float(longest.start_s), 3),
-            "duration_s": round(float(longest.end_s - longest.start_s), 3),
-            "confidence": round(float(longest.confidence), 4),
+            "start_s": round(longest.start_s, 3),
+            "duration_s": round(longest.end_s - longest.start_s, 3),
+            "confidence": round(longest.confidence, 4),
         },
+        "heart_rate": longest and heart_rate_within(series, np.rint(own * series.beats.fs)),
     }
 
 
@@ -301,8 +192,20 @@ def _ectopy(series: BeatSeries, label: str) -> Summary:
 
 
 def _pauses(series: BeatSeries) -> Summary:
-    pauses = series.pauses()
-    return {"threshold_s": PAUSE_S, **_tally(series, pauses, series.seconds(pauses))}
+    pauses, longest = series.pause_times(), None
+    seconds = pauses[:, 1] - pauses[:, 0]
+    if len(pauses):
+        start, end = ends = pauses[seconds.round(9).argmax()]
+        # Asystole may run to the recording's end, or into bad signal.
+        beats = int(np.isin(ends, series.time).sum())
+        longest = {
+            "start_s": round(float(start), 3),
+            "duration_s": round(float(end - start), 3),
+            "beats": beats,
+            "bpm": round(60 / float(end - start), 2) if beats == 2 else None,
+        }
+    total_s = round(float(seconds.sum()), 3)
+    return {"threshold_s": PAUSE_S, "count": len(pauses), "total_s": total_s, "longest": longest}
 
 
 def _tally(series: BeatSeries, episodes: Spans, length: np.ndarray) -> Summary:

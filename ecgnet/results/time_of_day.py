@@ -80,7 +80,7 @@ def by_hour(
 
     good_s = np.diff(edges) - seconds_in(np.vstack([beats.unreadable.reshape(-1, 2), beats.poor]))
     rhythm_s = {name: seconds_in(own).round(3) for name, own in rhythms.items() if len(own)}
-    pauses, _ = np.histogram(series.time[series.pauses().first], edges)
+    pauses, _ = np.histogram(series.pause_times()[:, 0], edges)
     windows = series.rate_windows()
     rates = np.full(len(beats), np.nan)
     rates[windows.first] = series.rate(windows)

@@ -16,11 +16,18 @@ NO_P = 0.8  # the probability from which a P wave is called absent
 
 def with_waves(beats: Beats, evidence: RhythmEvidence) -> Beats:
     """`beats` has its rhythms. One that the model did not find has only a QRS peak."""
-    if evidence.waves is None:
-        return replace(beats, waves=None, p_wave=None)
-    p, *of_beats = evidence.waves
+    if evidence.waves is None and evidence.bounds is None:
+        return beats
     rows = rows_of(beats, evidence.found.sample)
-    qrs, t, no_p = (np.insert(each, len(each), np.nan, axis=0)[rows] for each in of_beats)
+
+    def of_beats(values: np.ndarray) -> np.ndarray:
+        return np.insert(values, len(values), np.nan, axis=0)[rows]
+
+    if evidence.bounds is not None:
+        beats = replace(beats, bounds=of_beats(evidence.bounds))
+    if evidence.waves is None:
+        return beats
+    p, (qrs, t, no_p) = evidence.waves[0], map(of_beats, evidence.waves[1:])
     qrs[:, 1] = beats.sample
     qrs[~(qrs[:, 0] < qrs[:, 1]), 0] = qrs[~(qrs[:, 2] > qrs[:, 1]), 2] = np.nan
     unclear = stretches.union(beats.poor, beats.unreadable, beats.episode_stretches("VF"))
@@ -63,15 +70,21 @@ def rows_of(beats: Beats, samples: np.ndarray) -> np.ndarray:
     return np.where(is_same, rows, -1)
 
 
+def leading_p_waves(sample: np.ndarray, peaks: np.ndarray, fs: float) -> np.ndarray:
+    """For each beat, which of the P waves' `peaks` may have brought it about; -1 if none."""
+    last = np.searchsorted(peaks, sample - SHORTEST_PR_S * fs) - 1
+    earliest = np.maximum(np.append(-np.inf, sample[:-1] + 0.1 * fs), sample - LONGEST_PR_S * fs)
+    return np.where(np.append(peaks, -np.inf)[last] > earliest, last, -1)
+
+
 def _conducted(beats: Beats, peaks: np.ndarray) -> np.ndarray:
     """The beat that each P wave brought about."""
     owner = np.full(len(peaks), NOT_CONDUCTED)
     if not (len(peaks) and len(beats)):
         return owner
-    last = np.searchsorted(peaks, beats.sample - SHORTEST_PR_S * beats.fs) - 1
+    last = leading_p_waves(beats.sample, peaks, beats.fs)
     pr = (beats.sample - peaks[last]) / beats.fs
-    is_led = (last >= 0) & (pr < LONGEST_PR_S) & (beats.label != "V")
-    is_led &= peaks[last] > np.append(-np.inf, beats.sample[:-1] + 0.1 * beats.fs)
+    is_led = (last >= 0) & (beats.label != "V")
     # In these rhythms a wave may come before a beat by chance. It must then keep its distance,
     # which speaks against the rhythm's name.
     steps = np.abs(np.diff(np.where(is_led, pr, np.nan), prepend=np.nan, append=np.nan))

@@ -1,4 +1,4 @@
-"""The files that hold a recording's results. Each appears whole or not at all."""
+"""The files that hold a recording's results."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ecgnet.files import replacing, write_text
 from ecgnet.records.beats import Beats, Episode
 from ecgnet.records.rhythms import NOT_CONDUCTED, WAVE
 from ecgnet.results.time_of_day import WallClock
 
 Columns = Mapping[str, Any]  # arrays or lists, by name
 
-SUMMARY_FORMAT = 3
+SUMMARY_FORMAT = 4
 _ROWS_AT_ONCE = 50_000
 # By a column's name, or by the unit that it ends in.
 _FORMATS = {
@@ -49,7 +48,8 @@ def write_hrv(path: Path, windows: Columns, wall_clock: WallClock | None = None)
 
 
 def write_summary(path: Path, summary: dict[str, Any]) -> None:
-    write_text(path, json.dumps({"format": SUMMARY_FORMAT, **summary}, indent=2) + "\n")
+    text = json.dumps({"format": SUMMARY_FORMAT, **summary}, indent=2) + "\n"
+    path.write_text(text, encoding="utf-8", newline="")
 
 
 def table_rows(columns: Columns) -> str:
@@ -63,7 +63,7 @@ def table_rows(columns: Columns) -> str:
 def _write_table(path: Path, columns: Columns, wall_clock: WallClock | None, **times: str) -> None:
     """With a clock, `times` names further columns, and whose seconds."""
     times = times if wall_clock else {}
-    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+    with path.open("w", encoding="utf-8", newline="") as file:
         file.write(",".join([*columns, *times]) + "\n")
         for start in range(0, max(map(len, columns.values())), _ROWS_AT_ONCE):
             block = {k: np.asarray(v[start : start + _ROWS_AT_ONCE]) for k, v in columns.items()}

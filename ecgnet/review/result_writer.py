@@ -1,11 +1,8 @@
 """Keeping the files of results in step with a review, without holding up the page."""
 
 import asyncio
-import json
 import threading
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,19 +14,6 @@ from ecgnet.results.summary import Summary
 from ecgnet.review.session import Session, State
 
 QUIET_S = 1.5  # without a change, before the results are written
-
-
-def as_before(outputs: Outputs, name: str) -> Outputs:
-    """With all that the folder's results had. An old report would go on showing the old labels."""
-    had_clock = False
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        had_clock = json.loads((outputs.folder / f"{name}.summary.json").read_bytes())["start"]
-    return replace(
-        outputs,
-        report=outputs.report or (outputs.folder / f"{name}.html").exists(),
-        waves=outputs.waves or (outputs.folder / f"{name}.waves.csv").exists(),
-        clock=outputs.clock or bool(had_clock),
-    )
 
 
 class ResultWriter:

@@ -131,7 +131,7 @@ def test_each_kind_of_file_gives_the_true_beats(tmp_path, out, annotate, write, 
     marked = [each for each in zip(marks.sample, marks.symbol, strict=True) if each[1] != "+"]
     assert (marks.fs, marked) == (fs, [(int(row["sample"]), row["label"]) for row in rows])
     summary = json.loads((out / "a.summary.json").read_text())
-    assert (summary["format"], summary["beats"]) == (3, len(rows))
+    assert (summary["format"], summary["beats"]) == (4, len(rows))
 
 
 def test_the_annotations_can_be_scored(database, out, annotate, capsys):
@@ -302,7 +302,7 @@ def test_loading_a_model_runs_no_code_from_it(tmp_path, annotate):
 def test_progress_rises_to_the_end(tmp_path, out):
     inputs = [batch.Input(write_csv(tmp_path / f"{name}.csv", ecg()), name) for name in "ab"]
     shares = []
-    list(batch.annotate_files(inputs, batch.Settings(out), 1, shares.append))
+    list(batch.annotate_files(inputs, batch.Settings(batch.Outputs(out)), 1, shares.append))
     assert shares == [0.5, 1]
 
 

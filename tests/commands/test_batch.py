@@ -40,7 +40,9 @@ def test_a_killed_worker_fails_only_its_own_file(folder):
         if not killed and (workers := set(multiprocessing.active_children()) - others):
             killed.append(workers.pop().kill())
 
-    outcomes = batch.annotate_files(inputs, batch.Settings(folder / "out", fs=360), 2, kill_one)
+    outcomes = batch.annotate_files(
+        inputs, batch.Settings(batch.Outputs(folder / "out"), fs=360), 2, kill_one
+    )
     (error,) = filter(None, [outcome.error for outcome in outcomes])
     assert "killed" in error
     assert len(list(folder.glob("out/*.beats.csv"))) == 5

@@ -1,4 +1,5 @@
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -80,6 +81,11 @@ def heart():
             waves=waves,
             p_wave=np.where(led, "present", "absent"),
         )
+        bounds = [("P", "onset_s"), ("QRS", "onset_s"), ("QRS", "end_s"), ("T", "end_s")]
+        beats = replace(beats, bounds=np.full((len(beats), 4), np.nan))
+        for column, (wave, bound) in zip(beats.bounds.T, bounds, strict=True):
+            own = waves[(waves.wave == wave) & (waves.beat >= 0)]
+            column[own.beat] = own[bound]
         return Recording("heart", signal[:, None], fs, ("II",)), beats
 
     return make

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import ecgnet
-from ecgnet.report.findings import rhythm_events
+from ecgnet.report.rhythm_events import rhythm_events
 from ecgnet.results.patterns import BeatSeries
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -63,7 +63,7 @@ def test_the_gravest_finding_comes_first_and_leads_to_its_strip(heart, show):
     junctional = ("junctional", 60, 0, [], 1.3, "N")
     page = show(*heart(SINUS, junctional, WENCKEBACH, SINUS, COMPLETE_BLOCK, SINUS))
     assert page.locator(".finding b").all_inner_texts() == [
-        *("AV block", "Slow heart rate", "Wenckebach block", "Junctional rhythm")
+        *("AV block", "Wenckebach block", "Junctional rhythm", "Bradycardia")
     ]
     assert "AV block" in page.text_content("#timeline")
     page.locator(".finding", has_text="Wenckebach").locator("a").click()
@@ -80,11 +80,11 @@ def test_the_gravest_finding_comes_first_and_leads_to_its_strip(heart, show):
     ("part", "finding"),
     [
         (SINUS, "Sinus rhythm"),
-        (("sinus", 10, 1.8, [160]), "Slow heart rate"),
+        (("sinus", 10, 1.8, [160]), "Bradycardia"),
         (("sinus", 80, 0.8, [160] * 60 + [None] * 3), "Long pause"),
-        (("sinus", 5, 0, [], 0.4, "V"), "Ventricular run"),
-        (("VT", 5, 0, [], 0.4, "V"), "Ventricular tachycardia"),
-        (("flutter", 20, 0, [], 0.4, "N"), "Atrial flutter"),
+        (("sinus", 10, 0.8, [240]), "First-degree AV block"),
+        (("IVR", 5, 0, [], 0.8, "V"), "Idioventricular rhythm"),
+        (("flutter", 20, 0, [], 0.8, "N"), "Atrial flutter"),
     ],
 )
 def test_only_a_clean_recording_looks_clean(heart, report, part, finding):
@@ -93,10 +93,18 @@ def test_only_a_clean_recording_looks_clean(heart, report, part, finding):
 
 def test_a_model_that_names_no_rhythms_does_not_call_them_sinus(heart, report):
     recording, beats = heart(SINUS)
-    html = report(recording, replace(beats, rhythms=None, waves=None, p_wave=None))
+    html = report(recording, replace(beats, rhythms=None, waves=None, p_wave=None, bounds=None))
     assert headings(html) == []
     assert "all other rhythms but AF and VF are not assessed" in html
     assert "PR, QRS and QT are not assessed" in html
+
+
+def test_a_finding_has_the_rate_of_its_episode_and_not_of_its_strip(heart, report):
+    recording, beats = heart(SINUS, ("IVR", 20, 0, [], 1.6, "V"), ("IVR", 60, 0, [], 0.8, "V"))
+    sinus, slow, fast = beats.rhythms
+    html = report(recording, replace(beats, rhythms=(sinus, slow._replace(end_s=fast.end_s))))
+    assert "88 beats at 66 a minute" in html.split('id="headline"')[0]
+    assert "On this strip: beats at 38 a minute" in html
 
 
 def test_a_plot_shows_rhythms_and_waves(heart):

@@ -126,9 +126,8 @@ def test_episodes_get_a_tile_a_lane_and_a_strip_of_their_onset(report, beats_of,
     poor = np.array([[15, 20]]) * 360
     beats = replace(beats, unreadable=poor[:0], poor=poor, episodes=episodes)
     html = report(record.recording, replace(beats, quality=beats.confidence))
-    assert "2 episodes, 12 s" in html
-    assert "Atrial fibrillation onset at 0:00:08: 7 s, confidence 90%; the longest of 2" in html
-    assert "Atrial fibrillation at 0:00:20: 5 s, confidence 80%; follows bad signal" in html
+    assert "1 episode, 12 s" in html
+    assert "Atrial fibrillation onset at 0:00:08: 17 s, confidence 85%" in html
     assert "Ventricular fibrillation onset at 0:00:30" in html
     for drawn in ("AF episodes", "VF episodes", "Signal quality", 'class="poor"', "5 s poor"):
         assert drawn in html

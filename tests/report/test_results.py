@@ -12,7 +12,8 @@ import wfdb
 import ecgnet
 from ecgnet.records.rhythms import RHYTHM_NAMES
 from ecgnet.report.results import Outputs, write_results
-from ecgnet.results.summary import describe, summarise
+from ecgnet.results.description import describe
+from ecgnet.results.summary import summarise
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::ecgnet.EcgnetWarning")
 SINUS = ("sinus", 32, 0.8, [160])
@@ -57,9 +58,7 @@ def test_rhythms_are_in_the_table_the_marks_and_the_summary(heart, write, tmp_pa
     shares = {name: each["burden_percent"] for name, each in rhythms.items() if each["count"]}
     assert shares == {"AF": 10, "VF": 10, "sinus": 64, "flutter": 10, "wenckebach": 16}
     lines = [line[2:].split("  ")[0] for line in describe(summary).splitlines()[1:]]
-    assert lines[:4] == [
-        *("ventricular fibrillation", "atrial flutter", "Wenckebach block", "heart rate")
-    ]
+    assert lines[:6:2] == ["ventricular fibrillation", "atrial flutter", "Wenckebach block"]
     assert "atrial fibrillation" not in lines
 
 
@@ -82,7 +81,7 @@ def test_intervals_are_medians_of_the_normal_beats(heart):
     assert found["qtc_ms"] == pytest.approx(380 / 0.81 ** (1 / 3), abs=0.5)
 
     recording, beats = heart(("av_block", 20, 0.8, [180, None]))
-    beats.waves.end_s[beats.waves.wave == "T"] = np.nan
+    beats.bounds[:, 3] = np.nan
     found = summarise(beats, recording)["intervals"]
     assert (found["pr_ms"], found["qrs_ms"], found["qt_ms"]) == (None, 90, None)
     assert "AV block" in found["reasons"]["pr_ms"]
@@ -92,7 +91,7 @@ def test_intervals_are_medians_of_the_normal_beats(heart):
 @pytest.mark.parametrize("option", ["waves", "clock"])
 def test_an_option_that_cannot_be_served_gets_a_warning(heart, write, tmp_path, option):
     recording, beats = heart(SINUS)
-    beats = replace(beats, rhythms=None, waves=None, p_wave=None)
+    beats = replace(beats, rhythms=None, waves=None, p_wave=None, bounds=None)
     with pytest.warns(ecgnet.EcgnetWarning, match=f"--{option}"):
         summary = write(recording, beats, **{option: True})
     assert summary["intervals"] is summary["hours"] is summary["rhythms"]["VT"] is None

@@ -1,7 +1,5 @@
 import json
-import os
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,7 +10,8 @@ from ecgnet.readers.labelled import read_labelled
 from ecgnet.records.beats import Beats, Episode
 from ecgnet.records.labels import EC57
 from ecgnet.records.recording import Recording
-from ecgnet.results.summary import describe, summarise
+from ecgnet.results.description import describe
+from ecgnet.results.summary import summarise
 from ecgnet.results.wording import clock, duration, share
 
 FS = 100
@@ -114,6 +113,10 @@ def test_a_class_that_the_model_cannot_give_is_not_reported_as_absent():
 def test_the_terminal_text():
     assert describe(summary_of("NVNVNVNNVVVN", [*range(1, 12), 14])).splitlines() == [
         "strip: 12 beats in 15 s, 100% readable",
+        "  long pause                1 pause, 3 s from 0:00:11",
+        "                            no beat for 3 s",
+        "  idioventricular rhythm    1 episode, 2 s from 0:00:09",
+        "                            3 beats at 60 a minute, all ventricular",
         "  heart rate                51 bpm, lowest 48, highest 60",
         "  normal                    6 (50.0%)",
         "  supraventricular          0 (0%)",
@@ -123,6 +126,7 @@ def test_the_terminal_text():
         "  atrial fibrillation       not assessed",
         "  ventricular fibrillation  not assessed",
         "  other rhythms             not assessed",
+        "  Findings follow from a model's labels, and are no diagnosis.",
     ]
 
 
@@ -191,15 +195,16 @@ def test_nothing_reaches_across_ventricular_fibrillation():
 
 
 def test_burden_is_a_share_of_the_good_signal():
-    episodes = [("AF", 0, 2), ("AF", 12, 18)]
+    episodes = [("AF", 0, 2), ("AF", 14, 20)]
     summary = summary_of("N" * 19, poor=[(2, 12)], episodes=episodes)
     assert summary["rhythms"]["AF"] == {
         "count": 2,
         "total_s": 8,
         "burden_percent": 80,
-        "longest": {"start_s": 12, "duration_s": 6, "confidence": 0.9},
+        "longest": {"start_s": 14, "duration_s": 6, "confidence": 0.9},
+        "heart_rate": {"mean_bpm": 60, "lowest_bpm": None, "highest_bpm": None},
     }
-    assert "2 episodes, 80.0% of the good signal, longest 6 s from 0:00:12" in describe(summary)
+    assert "2 episodes, 80.0% of the good signal, longest 6 s from 0:00:14" in describe(summary)
 
 
 @pytest.mark.parametrize(
@@ -212,12 +217,3 @@ def test_burden_is_a_share_of_the_good_signal():
 )
 def test_none_is_said_only_of_what_was_looked_for(options, words):
     assert re.search(f"atrial fibrillation +{words}", describe(summary_of("NNNN", **options)))
-
-
-@pytest.mark.parametrize("release", ["315b0a6", "f24d774"])
-def test_a_summary_of_an_earlier_format_is_still_described(need, release):
-    need(os.environ.get("ECGNET_RELEASED"), "needs $ECGNET_RELEASED")
-    path = Path(os.environ["ECGNET_RELEASED"], release, "results/200.summary.json")
-    released = json.loads(path.read_text())
-    assert "not assessed" in describe(released)
-    assert set(released) - {"format"} <= set(summary_of("NNN"))

@@ -26,7 +26,7 @@ def labelled(database, tmp_path_factory):
     folder = tmp_path_factory.mktemp("study")
     signals = {
         name: ecgnet.read(database("mitdb") / record).signal[3600:14_400]
-        for name, record in (("9", "115"), ("10", "210"))
+        for name, record in (("9", "101"), ("10", "210"))
     }
     for name, signal in (signals | {"flat": np.zeros((10_800, 2))}).items():
         np.save(folder / f"{name}.npy", signal)

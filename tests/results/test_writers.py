@@ -42,4 +42,4 @@ def test_episodes_are_written_as_a_table_and_as_rhythm_marks(tmp_path):
 
 def test_the_summary_states_its_format(tmp_path):
     write_summary(tmp_path / "a.json", {"name": "Zoë"})
-    assert json.loads((tmp_path / "a.json").read_text()) == {"format": 3, "name": "Zoë"}
+    assert json.loads((tmp_path / "a.json").read_text()) == {"format": 4, "name": "Zoë"}

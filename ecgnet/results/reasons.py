@@ -1,4 +1,4 @@
-"""What the beats and waves of a strip show, in words that a reader can check on it.
+"""What the beats and waves of an episode show, in words that a reader can check on its strip.
 
 The rhythm's name only chooses what to look at. Every statement is measured, so where the model's
 waves do not bear out its rhythm, the words say less, or say so.
@@ -6,10 +6,11 @@ waves do not bear out its rhythm, the words say less, or say so.
 
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from ecgnet.records.beats import Episode
+from ecgnet.dsp import stretches
 from ecgnet.records.rhythms import NOT_CONDUCTED
 from ecgnet.results.patterns import BeatSeries
 from ecgnet.results.wording import counted, duration
@@ -17,6 +18,7 @@ from ecgnet.results.wording import counted, duration
 BLOCKS = ("av_block", "wenckebach")
 SAME_PR_MS = 40  # one small square: PR intervals that differ by no more count as the same
 REGULAR = 0.15  # the range of the RR intervals of a regular rhythm, over their median
+STRIP_BEATS = 12  # whether beats and P waves are related is judged on so many
 UNSUPPORTED = "no blocked P wave is marked here, so check the strip"
 
 
@@ -25,23 +27,22 @@ class Reasons:
         self.series, self.beats = series, series.beats
         self.intervals, self.p_waves = series.intervals, series.p_waves
 
-    def of_rhythm(self, episode: Episode, start_s: float, end_s: float) -> str:
-        """For the part of an episode from `start_s` to `end_s`."""
-        name, is_all = episode.rhythm, (start_s, end_s) == episode[1:3]
-        own = slice(*np.searchsorted(self.series.time, [start_s, end_s]))
+    def of_rhythm(self, name: str, start_s: float, end_s: float, is_all: bool = True) -> str:
+        """For an episode, or for a part of it."""
+        own = self._between(start_s, end_s)
         labels = self.beats.label[own]
         if name == "VF":
             return "no beats can be told apart"
         if name == "asystole":
-            return self.of_pause(*episode[1:3])
+            return self.of_pause(start_s, end_s)
         if name in BLOCKS:
             return self._block(name, own, start_s, end_s)
         if not len(labels):
-            return ""
+            return "no beats are marked"
         rate = self._rate(own)
         at = f" at {rate:.0f} a minute" if rate else ""
         beats = (counted(len(labels), "beat") if is_all else "beats") + at
-        if name in ("AF", "flutter"):
+        if name in ("AF", "flutter", "undetermined"):
             parts = [beats + self._spacing(own), self._p_before(own)]
         elif name in ("VT", "IVR"):
             width = self._against_usual("QRS", self.intervals.qrs_ms, own)
@@ -58,6 +59,16 @@ class Reasons:
                 parts.append(self._against_usual("QRS", self.intervals.qrs_ms, own))
         return "; ".join(filter(None, parts))
 
+    def of_fibrillation(self, spans: np.ndarray, rate: dict[str, Any] | None) -> str:
+        """For an episode of AF or flutter that is seen in these stretches, and has this rate."""
+        own = np.flatnonzero(stretches.inside(self.beats.sample, spans))
+        if not rate:
+            return counted(len(own), "beat")
+        text = f"beats at {rate['mean_bpm']:.0f} a minute"
+        if rate["lowest_bpm"] and rate["highest_bpm"] - rate["lowest_bpm"] >= 2:
+            text += f", from {rate['lowest_bpm']:.0f} to {rate['highest_bpm']:.0f} over 10 s"
+        return "; ".join(filter(None, [text + self._spacing(own), self._p_before(own)]))
+
     def of_pause(self, start_s: float, end_s: float) -> str:
         text = f"no beat for {duration(end_s - start_s)}"
         if self.beats.waves is None:
@@ -71,7 +82,11 @@ class Reasons:
         peak_s, beat = self.p_waves.between(start_s, end_s)
         return peak_s[beat == NOT_CONDUCTED]
 
-    def _block(self, name: str, own: slice, start_s: float, end_s: float) -> str:
+    def _block(self, name: str, own: np.ndarray, start_s: float, end_s: float) -> str:
+        if self.beats.waves is None:
+            if not len(rr := self._rr(own)):
+                return "too few beats to measure"
+            return f"beats at {60 / rr.mean():.0f} a minute, up to {duration(rr.max())} apart"
         peak_s, beat = self.p_waves.between(start_s, end_s)
         is_blocked = beat == NOT_CONDUCTED
         pr_ms = np.full(len(beat), np.nan)
@@ -97,48 +112,56 @@ class Reasons:
             )
         return "; ".join(filter(None, [rates, text]))
 
-    def _are_unrelated(self, own: slice, peak_s: np.ndarray, period_s: float) -> bool:
+    def _are_unrelated(self, own: np.ndarray, peak_s: np.ndarray, period_s: float) -> bool:
         """Whether the beats keep their own pace, at no fixed time after the P waves."""
-        rr, time = self._rr(own), self.series.time[own]
+        rr, time = self._rr(own[:STRIP_BEATS]), self.series.time[own[:STRIP_BEATS]]
         time = time[time > peak_s[0]]
         lag_ms = 1000 * (time - peak_s[np.searchsorted(peak_s, time) - 1])
         lag_ms = lag_ms[lag_ms < 1100 * period_s]  # before a longer one, a P wave went unseen
-        if len(lag_ms) < 3 or np.ptp(rr) > REGULAR * np.median(rr):
+        if min(len(lag_ms), len(rr) + 1) < 3 or np.ptp(rr) > REGULAR * np.median(rr):
             return False
         alike = np.abs(lag_ms - lag_ms[:, None]) <= SAME_PR_MS / 2
         return bool(alike.sum(axis=0).max() <= len(lag_ms) / 2 and np.ptp(lag_ms) > 3 * SAME_PR_MS)
 
-    def _rr(self, own: slice) -> np.ndarray:
-        rr = self.series.rr[own.start : max(own.stop - 1, 0)]
+    def _between(self, start_s: float, end_s: float) -> np.ndarray:
+        """The indices of the beats."""
+        ends = np.rint(np.multiply([start_s, end_s], self.beats.fs))
+        return np.arange(*self.beats.sample.searchsorted(ends))
+
+    def _rr(self, own: np.ndarray) -> np.ndarray:
+        rr = self.series.rr[own[:-1][np.diff(own) == 1]]
         return rr[np.isfinite(rr)]
 
-    def _rate(self, own: slice) -> float | None:
+    def _rate(self, own: np.ndarray) -> float | None:
         return 60 / float(rr.mean()) if len(rr := self._rr(own)) else None
 
-    def _spacing(self, own: slice) -> str:
+    def _spacing(self, own: np.ndarray) -> str:
         if len(rr := self._rr(own)) < 2:
             return ""
-        if np.ptp(rr) <= REGULAR * np.median(rr):
+        # Of many intervals, a few odd ones do not count.
+        low, high = np.quantile(rr, [0.02, 0.98], method="nearest")
+        if high - low <= REGULAR * np.median(rr):
             return ", regular"
-        return f", {1000 * rr.min():.0f} to {1000 * rr.max():.0f} ms apart"
+        return f", {1000 * low:.0f} to {1000 * high:.0f} ms apart"
 
-    def _change(self, own: slice, rate: float | None) -> str:
+    def _change(self, own: np.ndarray, rate: float | None) -> str:
         """The rate of the three beats before, if it was clearly another."""
-        before = self._rate(slice(max(own.start - 3, 0), own.start))
+        before = self._rate(np.arange(max(own[0] - 3, 0), own[0]))
         if rate and before and abs(rate / before - 1) > REGULAR:
             return f", {'up' if rate > before else 'down'} from {before:.0f}"
         return ""
 
-    def _p_before(self, own: slice) -> str:
+    def _p_before(self, own: np.ndarray) -> str:
         if self.beats.p_wave is None:
             return ""
         states = self.beats.p_wave[own]
-        if (states == "present").any():
+        if (states == "present").mean() >= 0.05:
             return f"a P wave before {_how_many(states == 'present')}"
         is_absent = (states == "absent").mean() > 0.5
-        return "no P wave before them" if is_absent else "no P wave can be made out"
+        most = "most of " * bool((states == "present").any())
+        return f"no P wave {'before' if is_absent else 'can be made out before'} {most}them"
 
-    def _against_usual(self, title: str, all_ms: np.ndarray, own: slice) -> str:
+    def _against_usual(self, title: str, all_ms: np.ndarray, own: np.ndarray) -> str:
         known = all_ms[own][np.isfinite(all_ms[own])]
         if 2 * len(known) < len(all_ms[own]):
             return ""
@@ -186,7 +209,7 @@ def _repetition(labels: np.ndarray) -> str:
 
 
 def _how_many(flags: np.ndarray) -> str:
-    return "all" if flags.all() else f"{flags.sum()} of {len(flags)}"
+    return "all" if flags.all() else f"{flags.sum():,} of {len(flags):,}"
 
 
 def _ms(value: float) -> int:

@@ -1,43 +1,36 @@
-"""The abnormal rhythms' strips, and the list of findings that heads the report."""
+"""The strips of the abnormal rhythms, and of the other findings."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import zip_longest
 
 import numpy as np
 
 from ecgnet.dsp import stretches
 from ecgnet.records.beats import Episode
-from ecgnet.report.events import PAUSES, RATE, Event, Lane, percent
-from ecgnet.report.reasons import BLOCKS, Reasons
+from ecgnet.report.events import PAUSES, Event, percent
 from ecgnet.report.strips import LEAD_IN_S, ROW_S
-from ecgnet.results.patterns import BeatSeries, Spans, abnormal_rhythms
-from ecgnet.results.summary import Summary, rhythm_findings
-from ecgnet.results.wording import RHYTHM_TITLES, capitalised, counted, duration, share
+from ecgnet.results.episodes import clinical_episodes
+from ecgnet.results.findings import OF_INTERVALS, Finding, kind_of
+from ecgnet.results.patterns import BeatSeries, Spans, abnormal_stretches
+from ecgnet.results.reasons import BLOCKS, Reasons
+from ecgnet.results.rhythms import FROM_LABELS
+from ecgnet.results.summary import Summary
+from ecgnet.results.wording import RHYTHM_TITLES, capitalised, duration
 
 FEATURED, MOST_ONSETS = 4, 40  # of each rhythm: strips that are shown, and that are drawn
 MOST_FEATURED = 12  # of all rhythms together, though each has one
-LONG_PAUSE_S, SLOW_BPM = 3, 40  # what heads the report, whatever the rhythm is called
-V_RUNS = "V runs"
-_GRAVEST = ("VF", "asystole", "VT", "av_block", PAUSES)
 _SLOW = (*BLOCKS, "IVR", "junctional")
-_ORDER = list(dict.fromkeys([*_GRAVEST, V_RUNS, RATE, *RHYTHM_TITLES]))
-
-
-@dataclass(frozen=True)
-class Finding:
-    title: str
-    label: str  # the class or rhythm whose colour it takes
-    extent: str
-    event: Event | None  # its strip
-    is_grave: bool
+_LANES = {"pause": PAUSES, "VT": "V runs", "IVR": "V runs"}
 
 
 def rhythm_events(series: BeatSeries, whole: bool) -> list[Event]:
     """By gravity, then by time. In a recording that is drawn `whole`, all are featured."""
-    rhythms = abnormal_rhythms(series.beats)
+    beats = series.beats
+    pieces = beats.rhythms or beats.episodes or ()
+    rhythms = [clinical_episodes(beats, pieces, name) for name in abnormal_stretches(beats)]
     room = MOST_ONSETS if whole else min(FEATURED, max(MOST_FEATURED // max(len(rhythms), 1), 1))
-    return [event for own in rhythms.values() for event in _events(series, own, room, whole)]
+    return [event for own in rhythms for event in _events(series, own, room, whole)]
 
 
 def _events(series: BeatSeries, own: list[Episode], room: int, whole: bool) -> Iterator[Event]:
@@ -58,9 +51,9 @@ def _events(series: BeatSeries, own: list[Episode], room: int, whole: bool) -> I
     featured = list(dict.fromkeys([*winners.values(), 0, *longest]))[:room]
     ranking = dict.fromkeys([*featured, *sorted(longest, key=lambda at: not is_seen[at])])
     for index in sorted(list(ranking)[:MOST_ONSETS]):
-        name, start, end, confidence = episode = own[index]
+        name, start, end, _ = episode = own[index]
         title = capitalised(RHYTHM_TITLES[name]) + (" onset" if is_seen[index] else "")
-        detail = f"{duration(end - start)}, confidence {percent(confidence)}"
+        detail = duration(end - start) + _origin(series, episode)
         if len(own) > 1 and (ranks := [rank for rank in winners if winners[rank] == index]):
             detail += f"; the {' and '.join(ranks)} of {len(own):,}"
         if not is_seen[index] and before[index] > 0:
@@ -69,7 +62,21 @@ def _events(series: BeatSeries, own: list[Episode], room: int, whole: bool) -> I
         shown = None if whole else _telling_part(episode, rows, reasons)
         part = (start, end) if whole else shown or _first_part(episode, rows)
         event = Event(name, title, detail, start, end, name, rows, index in featured)
-        yield replace(event, reason=reasons.of_rhythm(episode, *part), shown=shown)
+        is_all = part == (start, end) or name == "asystole"
+        reason = reasons.of_rhythm(name, *((start, end) if is_all else part), is_all)
+        yield replace(event, reason="on this strip: " * (not is_all) + reason, shown=shown)
+
+
+def _origin(series: BeatSeries, episode: Episode) -> str:
+    """The model's confidence, but only of what is the model's."""
+    beats, (name, start, end, confidence) = series.beats, episode
+    marks = [each for each in beats.marks if each.start_s < end and start < each.end_s]
+    if marked_s := sum(min(b, end) - max(a, start) for kind, a, b, _ in marks if kind == name):
+        return f", {'partly ' * (marked_s < 0.9 * (end - start))}marked by a person"
+    own = slice(*series.time.searchsorted([start, end]))
+    if name in FROM_LABELS and beats.source is not None and (beats.source[own] != "model").any():
+        return ", from labels that a person corrected"
+    return "" if name in ("asystole", "undetermined") else f", confidence {percent(confidence)}"
 
 
 def in_turns(events: list[Event], most: int) -> list[Event]:
@@ -81,34 +88,33 @@ def in_turns(events: list[Event], most: int) -> list[Event]:
     return [event for event in events if event in kept]
 
 
-def list_findings(summary: Summary, lanes: list[Lane], events: list[Event]) -> list[Finding]:
-    """The gravest first. A long pause, a run or a slow heart counts even if no rhythm names it."""
-    rows: dict[str, tuple[str, str, str]] = {}
-    for name, found in rhythm_findings(summary).items():
-        longest = "up to " * (found["count"] > 1) + duration(found["longest"]["duration_s"])
-        burden = share(found["burden_percent"] or 0)
-        extent = f"{burden} · {counted(found['count'], 'episode')}, {longest}"
-        rows[name] = capitalised(RHYTHM_TITLES[name]), name, extent
-    if (pause := summary["pauses"]["longest"]) and pause["duration_s"] >= LONG_PAUSE_S:
-        rows[PAUSES] = "Long pause", "VF", f"up to {duration(pause['duration_s'])}"
-    for lane in lanes:
-        if lane.name == V_RUNS:
-            extent = (
-                f"{counted(len(lane.episodes), 'run')}, up to {lane.episodes.beats.max()} beats"
+def strip_of(finding: Finding, events: list[Event]) -> Event | None:
+    """The one that shows most of its longest episode. Intervals show on the typical rhythm."""
+    kind, start = kind_of(finding), finding["start_s"]
+    end = start + finding["duration_s"]
+
+    def overlap(event: Event) -> float:
+        return min(end, event.end_s) - max(start, event.start_s)
+
+    if kind in OF_INTERVALS:
+        return next((event for event in events if event.all_leads), None)
+    lanes = (kind, _LANES.get(kind))
+    own = [event for event in events if event.lane in lanes and overlap(event) > 0]
+    return max(own, key=lambda event: (event.featured, overlap(event)), default=None)
+
+
+def finding_events(summary: Summary, events: list[Event]) -> list[Event]:
+    """A strip for each finding that has none among `events`."""
+    more = []
+    for each in summary["findings"]:
+        kind, start, seconds = kind_of(each), each["start_s"], each["duration_s"]
+        if kind not in OF_INTERVALS and not strip_of(each, events):
+            event = Event(
+                kind, capitalised(each["title"]), duration(seconds), start, start + seconds
             )
-            rows[V_RUNS] = lane.title, "V", extent
-    rate = summary["heart_rate"]
-    lowest = rate["lowest"]["bpm"] if rate["lowest"] else rate["mean_bpm"]
-    if lowest and round(lowest) < SLOW_BPM and (rate["lowest"] or not summary["poor"]):
-        rows[RATE] = "Slow heart rate", "", f"down to {lowest:.0f} bpm"
-
-    def strip_of(lane: str) -> Event | None:
-        own = [event for event in events if event.lane == lane and event.featured]
-        if lane == RATE:
-            return own[0] if own else None
-        return max(own, key=lambda event: event.end_s - event.start_s, default=None)
-
-    return [Finding(*rows[key], strip_of(key), key in _GRAVEST) for key in _ORDER if key in rows]
+            is_rate = kind in ("bradycardia", "tachycardia")
+            more.append(replace(event, rows=2 - is_rate, steady=is_rate, reason=each["reason"]))
+    return more
 
 
 def _first_part(episode: Episode, rows: int) -> tuple[float, float]:
