@@ -17,7 +17,7 @@ from ecgnet.commands import review as command
 def served(serve, patient, tmp_path_factory):
     folder = tmp_path_factory.mktemp("served")
     np.save(folder / "ecg.npy", patient.recording.signal[:7200])
-    (folder / "ecg.html").write_text("a report from before")
+    (folder / "ecg.html").write_text("Made by ecgnet before")
     process, address = serve(folder / "ecg.npy", "--fs", 360, "--out", folder)
     return process, urlsplit(address), folder
 
