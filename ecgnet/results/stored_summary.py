@@ -5,11 +5,11 @@ from pathlib import Path
 
 from ecgnet.errors import EcgnetError
 from ecgnet.records.rhythms import RHYTHM_NAMES
+from ecgnet.results.findings import TITLES, Finding, gravity
+from ecgnet.results.limits import Limits
 from ecgnet.results.summary import Summary
 from ecgnet.results.wording import RHYTHM_TITLES
 from ecgnet.results.writers import SUMMARY_FORMAT
-
-_PAUSE_S = 3  # from which the reports of earlier releases listed a pause
 
 
 def read_summary(path: Path) -> Summary:
@@ -24,13 +24,19 @@ def _migrated(old: Summary) -> Summary:
     lacking = {
         "good_s": old["readable_s"],  # format 1 graded no signal, and counted in all of it
         "notices": [],
-        **dict.fromkeys(("good_percent", "start", "intervals", "hrv", "review", "limits")),
+        **dict.fromkeys(("good_percent", "start", "intervals", "hrv", "review")),
+        **dict.fromkeys(("limits", "beatless")),
     }
-    rhythms = dict.fromkeys(RHYTHM_NAMES) | old.get("rhythms", {})
-    occurring = rhythms | {
-        "AF": rhythms["AF"] and rhythms["AF"].get("without_flutter", rhythms["AF"])
-    }
-    names = [name for name in RHYTHM_TITLES if occurring[name] and occurring[name]["count"]]
-    if (pause := old["pauses"]["longest"]) and pause["duration_s"] >= _PAUSE_S:
-        names.insert(sum(name in ("VF", "VT", "av_block") for name in names), "pause")
-    return lacking | old | {"rhythms": rhythms, "findings": [{"name": name} for name in names]}
+    summary = lacking | old | {"rhythms": dict.fromkeys(RHYTHM_NAMES) | old.get("rhythms", {})}
+    return summary | {"findings": _findings(summary)}
+
+
+def _findings(old: Summary) -> list[Finding]:
+    """Those that a summary without findings implies: its abnormal rhythms, and a long pause."""
+    tallies = {name: old["rhythms"][name] for name in RHYTHM_TITLES}
+    tallies["AF"] = tallies["AF"] and tallies["AF"].get("without_flutter", tallies["AF"])
+    longest = {name: each["longest"] for name, each in tallies.items() if each and each["count"]}
+    if (pause := old["pauses"]["longest"]) and pause["duration_s"] >= Limits.pause_s:
+        longest["pause"] = pause
+    found = [{"name": name, "title": TITLES[name], **span} for name, span in longest.items()]
+    return sorted(found, key=gravity)

@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]  # None where a value was not assessed, or is undefined
 
-TEXT_COLUMNS = ("name", "findings", "not_assessed", "review", "notices", "start", "leads", "folder")
+TEXT_COLUMNS = (
+    *("name", "findings", "reasons", "not_assessed", "review"),
+    *("notices", "start", "leads", "folder"),
+)
 _SUFFIX = ".summary.json"
 # The findings that follow from a limit, and the column that must be known to judge each.
 _MEASURED_BY = {
@@ -127,12 +130,16 @@ def _row(path: Path, summary: Summary) -> Row:
         "name": name,
         "findings": ";".join(findings),
         **measures,
+        "reasons": " | ".join(
+            f"{each['title']}: {each['reason']}" for each in summary["findings"] if "reason" in each
+        ),
         "not_assessed": ";".join(
             each for each in _not_assessed(summary, measures) if each not in findings
         ),
         "review": _review_state(path, name, summary),
         "person_beats": _at(summary, "review", "person") or 0,
         "inferred_beats": _at(summary, "review", "inferred") or 0,
+        "person_marks": len(_at(summary, "review", "marks") or ()),
         "notices": " ".join(summary["notices"]),
         "start": summary["start"] or "",
         "fs": summary["fs"],
@@ -167,6 +174,9 @@ def _measures(summary: Summary) -> Iterator[tuple[str, float | None]]:
         yield f"{prefix}_fastest_run_bpm", _at(runs, "fastest", "bpm")
     yield "pauses", _at(judged, "pauses", "count")
     yield "longest_pause_s", _longest(_at(judged, "pauses"), "duration_s")
+    beatless = [each["end_s"] - each["start_s"] for each in summary["beatless"] or ()]
+    is_assessed = beatless or _at(judged, "rhythms", "asystole")
+    yield "longest_no_beats_s", round(max(beatless, default=0), 3) if is_assessed else None
 
     for name in RHYTHM_NAMES:
         episodes = _at(summary if name == "noise" else judged, "rhythms", name)
@@ -174,13 +184,21 @@ def _measures(summary: Summary) -> Iterator[tuple[str, float | None]]:
         if name in RHYTHM_TITLES:
             yield f"{name.lower()}_episodes", _at(episodes, "count")
             yield f"{name.lower()}_longest_s", _longest(episodes, "duration_s")
-        for key in ("mean_bpm", "lowest_bpm", "highest_bpm") if name == "AF" else ():
-            yield f"af_{key}", _at(episodes, "heart_rate", key)
+    for key in ("mean_bpm", "lowest_bpm", "highest_bpm"):
+        yield f"af_{key}", _at(judged, "rhythms", "AF", "heart_rate", key)
+    yield "vt_sustained", _sustained_vt(summary, _at(judged, "rhythms", "VT"))
 
     for key in INTERVAL_TITLES:
         yield key, _at(summary, "intervals", key)
     for key in ("nn_intervals", *METRICS):
         yield key, _at(summary, "hrv", key)
+
+
+def _sustained_vt(summary: Summary, episodes: Summary | None) -> int | None:
+    for finding in summary["findings"]:
+        if finding["name"] == "VT":
+            return None if finding.get("sustained") is None else int(finding["sustained"])
+    return None if episodes is None else 0
 
 
 def _not_assessed(summary: Summary, measures: Row) -> list[str]:
@@ -196,12 +214,20 @@ def _not_assessed(summary: Summary, measures: Row) -> list[str]:
 def _review_state(path: Path, name: str, summary: Summary) -> str:
     """A review from Python, or one that was killed, has changes that the summary lacks."""
     review = path.with_name(f"{name}.review.json")
-    if review.is_file():
-        is_newer = review.stat().st_mtime > path.stat().st_mtime
-        if is_newer if summary["review"] else json.loads(review.read_bytes())["changes"]:
-            _warn(f"{review}: has changes that the row lacks; annotate again into that folder")
-            return "pending"
+    # Copying files can lose their times, so a review that the summary does not know counts too.
+    if review.is_file() and (
+        review.stat().st_mtime > path.stat().st_mtime if summary["review"] else _has_changes(review)
+    ):
+        _warn(f"{review}: has changes that the row lacks; annotate again into that folder")
+        return "pending"
     return "applied" if summary["review"] else "none"
+
+
+def _has_changes(review: Path) -> bool:
+    try:
+        return bool(json.loads(review.read_bytes())["changes"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return True  # annotate then says what is wrong with it
 
 
 def _longest(tally: Summary | None, key: str) -> float | None:

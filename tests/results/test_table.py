@@ -65,10 +65,14 @@ def test_each_recording_has_one_row_with_its_summarys_figures(results, command):
         summary = json.loads((results / f"{row['name']}.summary.json").read_text())
         assert float(row["mean_bpm"]) == summary["heart_rate"]["mean_bpm"]
         assert float(row["af_percent"]) == summary["rhythms"]["AF"]["burden_percent"]
+        assert row["findings"] == ";".join(each["name"] for each in summary["findings"])
+        assert all(each["reason"] in row["reasons"] for each in summary["findings"])
         assert int(row["v_beats"]) == summary["classes"]["V"]["count"]
     assert (rows[0]["findings"], rows[0]["af_episodes"], rows[0]["pauses"]) == ("", "0", "0")
     assert "AF" in rows[1]["findings"].split(";")
     assert float(rows[0]["rmssd_ms"]) > 0
+    assert float(rows[1]["af_lowest_bpm"]) <= float(rows[1]["af_highest_bpm"])
+    assert (rows[0]["not_assessed"], rows[1]["not_assessed"]) == ("", "first_degree_block")
 
 
 def test_nothing_is_zero_that_could_not_be_looked_for(results, command):
@@ -76,7 +80,7 @@ def test_nothing_is_zero_that_could_not_be_looked_for(results, command):
     zeros = {key for key, cell in flat.items() if cell in ("0", "0.0")}
     assert zeros == {
         *("readable_percent", "good_percent", "beats", "nn_intervals"),
-        *("person_beats", "inferred_beats"),
+        *("person_beats", "inferred_beats", "person_marks"),
     }
     assert {"VF", "AF", "pause", "tachycardia", "wide_qrs"} < set(flat["not_assessed"].split(";"))
 
@@ -115,6 +119,18 @@ def test_the_table_follows_a_review(labelled, results, command):
     _, (row, *_), complaints = command(results)
     assert (row["review"], row["person_beats"], row["v_longest_run_beats"]) == ("applied", "5", "5")
     assert ("IVR" in row["findings"], complaints) == (True, "")
+    review.mark(0, 10_800, "VT")
+    assert command(results)[1][0]["review"] == "pending"
+    assert main(["annotate", str(labelled / "9.npy"), "--fs", "360", "--out", str(results)]) == 0
+    row = command(results)[1][0]
+    assert (row["findings"][:2], row["vt_sustained"], row["person_marks"]) == ("VT", "1", "1")
+
+
+def test_an_old_summarys_long_pause_is_a_finding_in_its_place(released, tmp_path):
+    summary = json.loads((released / "30ac771/results/200.summary.json").read_text())
+    summary["pauses"] |= {"count": 1, "longest": {"start_s": 9.0, "duration_s": 3.2}}
+    (tmp_path / "a.summary.json").write_text(json.dumps(summary))
+    assert ecgnet.table(tmp_path).findings[0] == "VT;pause;IVR;bigeminy;trigeminy"
 
 
 NAMES = {"007": "007", "=1+1": "'=1+1", " @a": "' @a", "a;-1": "a;'-1", 'Zoë, "Z"': 'Zoë, "Z"'}
