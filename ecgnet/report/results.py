@@ -10,7 +10,15 @@ from ecgnet.records.annotations import write_annotations
 from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Source
 from ecgnet.results.limits import Limits
-from ecgnet.results.result_set import BEATS, CHECKSUMS, REPORT, SUMMARY, WAVES, ResultSet
+from ecgnet.results.result_set import (
+    BEATS,
+    CHECKSUMS,
+    REPORT,
+    REVIEW_CHECKSUM,
+    SUMMARY,
+    WAVES,
+    ResultSet,
+)
 from ecgnet.results.summary import Summary, summarise
 from ecgnet.results.time_of_day import WallClock
 from ecgnet.results.variability import hrv
@@ -52,6 +60,8 @@ def write_results(
     source: Source, beats: Beats, classes: Sequence[str], notices: Sequence[str], outputs: Outputs
 ) -> Summary:
     """Replace the set of files that is named after `source`, and return the summary."""
+    results = ResultSet(outputs.folder, source.name)
+    review = {REVIEW_CHECKSUM: results.review_checksum()}  # now, as a review may go on meanwhile
     wall_clock = WallClock(source.start) if outputs.clock and source.start is not None else None
     if outputs.clock and not wall_clock:
         _warn(source, "the file states no start, so --clock adds nothing; times count from 0")
@@ -69,7 +79,7 @@ def write_results(
     )
 
     comment = ASSESSED if beats.episodes is not None and beats.rhythms is None else ""
-    results, html = ResultSet(outputs.folder, source.name), None
+    html = None
     if outputs.report:
         from ecgnet.report.page import render
 
@@ -86,7 +96,7 @@ def write_results(
         write_annotations(new / ".ecgnet", beats.as_annotations(), comment)
         if html:
             (new / REPORT).write_bytes(html.encode(errors="replace"))  # a name may be no UTF-8
-        write_summary(new / SUMMARY, summary | {CHECKSUMS: new.checksums()})
+        write_summary(new / SUMMARY, summary | review | {CHECKSUMS: new.checksums()})
     if stale:
         _warn(
             source, f"removed {' and '.join(stale)} with the earlier results; see --report, --waves"

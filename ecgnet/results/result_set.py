@@ -20,7 +20,8 @@ from ecgnet.records.labels import BEAT_SYMBOLS, wfdb_symbols
 
 WRITING = threading.Lock()  # a worker that is told to stop first finishes its files
 BEATS, WAVES, SUMMARY, REPORT = ".beats.csv", ".waves.csv", ".summary.json", ".html"
-CHECKSUMS = "tables_sha256"  # the summary's key
+REVIEW = ".review.json"  # a person's work: it lies beside the set, and is no part of it
+CHECKSUMS, REVIEW_CHECKSUM = "tables_sha256", "review_sha256"  # the summary's keys
 _BEAT_COLUMNS = "sample time_s label confidence quality rr_s nn source p_wave clock"
 
 
@@ -40,6 +41,10 @@ class ResultSet:
 
     def checksums(self) -> dict[str, str]:
         return {each: _checksum(self / each) for each in RESULT_TABLES if (self / each).exists()}
+
+    def review_checksum(self) -> str | None:
+        """The summary keeps it, so that a change to the review since then can be told."""
+        return _checksum(self / REVIEW) if (self / REVIEW).is_file() else None
 
     def has(self, suffix: str) -> bool:
         """Whether that file is there, and is of ours, though perhaps edited since."""

@@ -11,6 +11,7 @@ from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.records.labels import EC57
 from ecgnet.records.rhythms import RHYTHM_NAMES
 from ecgnet.results.intervals import INTERVAL_TITLES
+from ecgnet.results.result_set import REVIEW, REVIEW_CHECKSUM, SUMMARY, ResultSet
 from ecgnet.results.stored_summary import read_summary
 from ecgnet.results.summary import Summary
 from ecgnet.results.variability import METRICS
@@ -26,7 +27,6 @@ TEXT_COLUMNS = (
     *("name", "findings", "reasons", "not_assessed", "review"),
     *("notices", "start", "leads", "folder"),
 )
-_SUFFIX = ".summary.json"
 # The findings that follow from a limit, and the column that must be known to judge each.
 _MEASURED_BY = {
     "bradycardia": "mean_bpm",
@@ -100,7 +100,7 @@ def _summaries(folders: Iterable[str | Path]) -> list[Path]:
     """Each once, in the folders' order, and within a folder with 9 before 10."""
 
     def natural(path: Path) -> list[Any]:
-        pieces = re.split(r"([0-9]+)", str(path).removesuffix(_SUFFIX))
+        pieces = re.split(r"([0-9]+)", str(path).removesuffix(SUMMARY))
         return [int(each) if k % 2 else each for k, each in enumerate(pieces)]
 
     found: dict[Path, Path] = {}
@@ -110,10 +110,10 @@ def _summaries(folders: Iterable[str | Path]) -> list[Path]:
         if not (folder := Path(given).expanduser()).is_dir():
             raise EcgnetError(f"{folder}: not a folder; name the one that was annotate's --out")
         # macOS leaves a ._NAME beside each file on a foreign disk.
-        paths = [path for path in folder.rglob(f"*{_SUFFIX}") if not path.name.startswith("._")]
+        paths = [path for path in folder.rglob(f"*{SUMMARY}") if not path.name.startswith("._")]
         if not paths:
             raise EcgnetError(
-                f"{folder}: holds no *{_SUFFIX}; name the folder that was annotate's --out"
+                f"{folder}: holds no *{SUMMARY}; name the folder that was annotate's --out"
             )
         for path in sorted(paths, key=natural):
             found.setdefault(path.resolve(), path)
@@ -123,7 +123,7 @@ def _summaries(folders: Iterable[str | Path]) -> list[Path]:
 
 
 def _row(path: Path, summary: Summary) -> Row:
-    name = path.name.removesuffix(_SUFFIX)
+    name = path.name.removesuffix(SUMMARY)
     measures = dict(_measures(summary))
     findings = dict.fromkeys(each["name"] for each in summary["findings"])
     row = {
@@ -136,7 +136,7 @@ def _row(path: Path, summary: Summary) -> Row:
         "not_assessed": ";".join(
             each for each in _not_assessed(summary, measures) if each not in findings
         ),
-        "review": _review_state(path, name, summary),
+        "review": _review_state(ResultSet(path.parent, name), summary),
         "person_beats": _at(summary, "review", "person") or 0,
         "inferred_beats": _at(summary, "review", "inferred") or 0,
         "person_marks": len(_at(summary, "review", "marks") or ()),
@@ -211,23 +211,17 @@ def _not_assessed(summary: Summary, measures: Row) -> list[str]:
     ]
 
 
-def _review_state(path: Path, name: str, summary: Summary) -> str:
+def _review_state(results: ResultSet, summary: Summary) -> str:
     """A review from Python, or one that was killed, has changes that the summary lacks."""
-    review = path.with_name(f"{name}.review.json")
-    # Copying files can lose their times, so a review that the summary does not know counts too.
-    if review.is_file() and (
-        review.stat().st_mtime > path.stat().st_mtime if summary["review"] else _has_changes(review)
-    ):
-        _warn(f"{review}: has changes that the row lacks; annotate again into that folder")
+    # Before format 4 no checksum was kept, and a reviewed summary is taken to be up to date.
+    is_known = REVIEW_CHECKSUM in summary or not summary["review"]
+    checksum = results.review_checksum()
+    if is_known and checksum and checksum != summary.get(REVIEW_CHECKSUM):
+        _warn(
+            f"{results / REVIEW}: has changes that the row lacks; annotate again into that folder"
+        )
         return "pending"
     return "applied" if summary["review"] else "none"
-
-
-def _has_changes(review: Path) -> bool:
-    try:
-        return bool(json.loads(review.read_bytes())["changes"])
-    except (OSError, ValueError, LookupError, TypeError):
-        return True  # annotate then says what is wrong with it
 
 
 def _longest(tally: Summary | None, key: str) -> float | None:

@@ -116,6 +116,7 @@ def test_the_table_follows_a_review(labelled, results, command):
     assert [row["review"] for row in rows] == ["pending", "none", "none"]
     assert "9.review.json: has changes that the row lacks" in complaints
     assert main(["annotate", str(labelled / "9.npy"), "--fs", "360", "--out", str(results)]) == 0
+    (results / "9.review.json").touch()  # as copying does
     _, (row, *_), complaints = command(results)
     assert (row["review"], row["person_beats"], row["v_longest_run_beats"]) == ("applied", "5", "5")
     assert ("IVR" in row["findings"], complaints) == (True, "")
