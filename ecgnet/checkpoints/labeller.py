@@ -12,6 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ecgnet.checkpoints.migration import migrated
 from ecgnet.detection.base import Detector
 from ecgnet.detection.delineator import WaveNet
 from ecgnet.errors import EcgnetError, EcgnetWarning
@@ -115,10 +116,10 @@ def load_labeller(run: Path) -> Labeller:
 
 def read_labeller(run: Path, net: nn.Module | None = None) -> Labeller:
     """Also one that can label only annotated records. A `net` gets the weights of the run's."""
-    return read_checkpoint(run, net)[0]
+    return read_model_file(run, net)[0]
 
 
-def read_checkpoint(run: Path, net: nn.Module | None = None) -> tuple[Labeller, dict[str, Any]]:
+def read_model_file(run: Path, net: nn.Module | None = None) -> tuple[Labeller, dict[str, Any]]:
     """The labeller, and all that the file holds."""
     path = run / CHECKPOINT if run.is_dir() else run
     if not path.is_file():
@@ -129,6 +130,7 @@ def read_checkpoint(run: Path, net: nn.Module | None = None) -> tuple[Labeller, 
             raise EcgnetError("it is Lightning's own, for ckpt_path=; here name the run's folder")
         if stored["format"] > FORMAT:
             raise EcgnetError(f"it has the newer format {stored['format']}; upgrade ecgnet")
+        stored["recipe"] = migrated(stored["recipe"])
         labeller = Labeller(without_foreign_code(stored["recipe"], net))
         try:
             labeller.load_stored(stored)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from omegaconf import OmegaConf
 
-from ecgnet.checkpoints.labeller import CHECKPOINT, Labeller, read_checkpoint, target_class
+from ecgnet.checkpoints.labeller import CHECKPOINT, Labeller, read_model_file, target_class
 from ecgnet.data.draw import Masks
 from ecgnet.data.study import Study
 from ecgnet.detection.base import Detector
@@ -30,7 +30,7 @@ FINE_TUNING_RATE, FINE_TUNING_EPOCHS = 0.1, 10
 _NOT_OF_THE_PROTOCOL = ("root", "batch_size", "num_workers")
 _SEARCHES = {
     "ecgnet.experiments.beat_search.choose_beats",
-    "ecgnet.training.beat_choice.choose_doubtful_beats",
+    "ecgnet.experiments.beat_search.choose_doubtful_beats",
 }
 
 
@@ -94,7 +94,7 @@ class Origin:
 def read_origin(name: str) -> Origin:
     place = WEIGHTS if name == "shipped" else Path(name).expanduser()
     path = place / CHECKPOINT if place.is_dir() else place
-    labeller, stored = read_checkpoint(path)
+    labeller, stored = read_model_file(path)
     metrics = read_run(path.parent).metrics if path.with_name(METRICS).is_file() else {}
     labeller.note_training(metrics.get("training_records", []))
     if (about := path.with_name("weights.json")).is_file():

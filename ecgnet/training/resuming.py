@@ -10,6 +10,7 @@ from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.plugins import TorchCheckpointIO
 
 from ecgnet.checkpoints.labeller import CHECKPOINT, Labeller, without_foreign_code
+from ecgnet.checkpoints.migration import migrated
 from ecgnet.errors import EcgnetError
 from ecgnet.files import replacing
 from ecgnet.models.base import Classifier
@@ -25,6 +26,7 @@ class Checkpoint:
     path: Path
     state_dict: dict[str, Any]
     notes: dict[str, Any]  # as RunNotes saved them
+    resumable: bool  # it holds more than weights
 
 
 def read_checkpoint(path: Path) -> Checkpoint:
@@ -39,7 +41,7 @@ def read_checkpoint(path: Path) -> Checkpoint:
         )
     if notes["format"] > FORMAT:
         raise EcgnetError(f"{path}: has the newer format {notes['format']}; upgrade ecgnet")
-    return Checkpoint(path, stored["state_dict"], notes | {"resumable": "lr_schedulers" in stored})
+    return Checkpoint(path, stored["state_dict"], notes, resumable="lr_schedulers" in stored)
 
 
 def read_lightning_file(path: Path) -> dict[str, Any]:
@@ -47,7 +49,8 @@ def read_lightning_file(path: Path) -> dict[str, Any]:
         raise EcgnetError(f"{path}: no such checkpoint; name one as RUN_DIR/{LAST}")
     try:
         stored = torch.load(path, map_location="cpu", weights_only=True)
-        return {**stored, "state_dict": stored["state_dict"]}
+        ours = {key: migrated(stored[key]) for key in ("recipe", KEY) if key in stored}
+        return {**stored, **ours, "state_dict": stored["state_dict"]}
     except Exception as error:
         raise EcgnetError(
             f"{path}: damaged, or not a checkpoint; remove it or name another"

@@ -9,6 +9,7 @@ from typing import Any
 
 import yaml
 
+from ecgnet.checkpoints.migration import migrated_metrics
 from ecgnet.errors import EcgnetError
 
 METRICS = "metrics.json"
@@ -78,7 +79,7 @@ def read_run(folder: Path) -> Run:
         raise EcgnetError(f"{path}: has the newer format {metrics['format']}; upgrade ecgnet")
     if not complete:
         raise EcgnetError(f"{path}: damaged, or not written by ecgnet; remove it and train anew")
-    return Run(folder, metrics)
+    return Run(folder, migrated_metrics(metrics))
 
 
 def find_runs(folders: Iterable[Path]) -> list[Run]:

@@ -49,7 +49,7 @@ def train(study: Study, trainers: Trainers, validation: Callable[[], Sequence[Ba
     command = f"{digest} {config.get('ckpt_path')}"
     resume = _interrupted(study.folder, digest, command) or _named_checkpoint(study)
     labeller.note_training(resume.notes["training_records"] if resume else [])
-    if resume and not resume.notes["resumable"]:
+    if resume and not resume.resumable:
         raise EcgnetError(f"{resume.path}: holds weights alone; use it with train=false")
     (study.folder / UNFINISHED).write_text(command, encoding="utf-8")
 
