@@ -11,13 +11,12 @@ from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Source
 from ecgnet.report import events as choice
 from ecgnet.report.events import Event
-from ecgnet.report.families import Family, find_families
 from ecgnet.report.median_beat import draw_median_beat
 from ecgnet.report.poincare import draw_poincare
 from ecgnet.report.rhythm_events import finding_events, in_turns, rhythm_events, strip_of
 from ecgnet.report.strips import ROW_S, Panel, Paper
 from ecgnet.report.svg import WIDTH
-from ecgnet.report.tiles import draw_tiles
+from ecgnet.report.tiles import Tile, draw_tiles
 from ecgnet.report.timeline import TimelineChart
 from ecgnet.results import wording
 from ecgnet.results.description import describe_review, extent
@@ -45,8 +44,8 @@ def render(source: Source, beats: Beats, summary: Summary) -> str:
     wall_clock = WallClock.of(summary)
     paper = Paper(source, series, wall_clock)
     lanes = choice.lanes_of(series)
-    families = find_families(paper, summary)
-    examples = [_example(series, family) for family in families]
+    shapes = draw_tiles(paper)
+    examples = [_example(series, tile) for tile in shapes.tiles] if shapes else []
 
     whole = paper.seconds <= WHOLE_S and paper.seconds / ROW_S * len(source.leads) <= MOST_TRACES
     rhythms = rhythm_events(series, whole)
@@ -86,7 +85,7 @@ def render(source: Source, beats: Beats, summary: Summary) -> str:
         timeline=TimelineChart(series, summary, lanes, linked) if has_content else None,
         poincare=draw_poincare(series, summary),
         median=draw_median_beat(paper, summary),
-        shapes=draw_tiles(families),
+        shapes=shapes,
         shape_links=[links[event] for event in examples],
         strips=strips,
         whole=whole,
@@ -98,9 +97,9 @@ def _by_day(hours: list[Summary], wall_clock: WallClock) -> dict[str, list[Summa
     return {day: list(own) for day, own in days}
 
 
-def _example(series: BeatSeries, family: Family) -> Event:
-    title = "Beat that fits no family" if family.mixed else "Typical beat of its family"
-    return replace(choice.beat_event(series, family.example, "", title), featured=False)
+def _example(series: BeatSeries, tile: Tile) -> Event:
+    title = "Beat that fits no family" if tile.family.is_mixed else "Typical beat of its family"
+    return replace(choice.beat_event(series, tile.example, "", title), featured=False)
 
 
 def _strip(paper: Paper, event: Event, number: int) -> Strip:

@@ -35,7 +35,7 @@ class Tab:
     def families(self, chosen_key: str) -> list[Json]:
         """The chosen beats stay chosen, and no others join them, whatever their family becomes."""
         beats = self.session.state.beats
-        groups = [(each.members, each.shape == -1, each.is_early) for each in self.views.families()]
+        groups = [(each.members, each.is_mixed, each.is_early) for each in self.views.families()]
         cards = [self.views.card(*group) for group in groups]
         samples = {card["key"]: beats.sample[g[0]] for card, g in zip(cards, groups, strict=True)}
         if (chosen := self._families.get(chosen_key)) is not None:

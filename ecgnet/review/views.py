@@ -14,14 +14,13 @@ from ecgnet.errors import EcgnetError
 from ecgnet.records.beats import Beats, Episode
 from ecgnet.records.labels import EC57
 from ecgnet.report.strips import Paper
+from ecgnet.results.beat_shapes import spread, windows
+from ecgnet.results.families import NO_SHAPE, Family, Shapes, find_families
 from ecgnet.results.patterns import BeatSeries
 from ecgnet.results.time_of_day import WallClock
 from ecgnet.results.wording import RHYTHM_TAGS, class_name, duration
 from ecgnet.review.changes import Change
-from ecgnet.review.families import NO_SHAPE, Family, find_families, find_shapes
 from ecgnet.review.session import Session, differences
-from ecgnet.review.similarity import spread
-from ecgnet.review.windows import windows
 
 Json = dict[str, Any]
 LONGEST_STRIP_S = 900
@@ -38,8 +37,8 @@ class Views:
         self.seconds = len(self.source) / self.source.fs
 
     @cached_property
-    def shapes(self) -> np.ndarray:
-        return find_shapes(self.session.traits, self.session.found.label)
+    def shapes(self) -> Shapes:
+        return Shapes(self.source, self.session.found)
 
     def about(self) -> Json:
         source, found = self.source, self.session.found
@@ -196,7 +195,7 @@ class Views:
         return self.times(beats.sample[first:stop])
 
     def families(self) -> list[Family]:
-        return find_families(self.session.state, self.shapes, self.session.traits)
+        return find_families(self.session.state.beats, self.shapes)
 
     def card(self, members: np.ndarray, is_mixed: bool, is_early: bool) -> Json:
         """Of a family, or of any other beats. Its key changes when its members do."""
@@ -210,21 +209,21 @@ class Views:
             "count": len(members),
             "mixed": is_mixed,
             "early": is_early,
-            "relative_rr": float(np.median(self.session.traits.relative_rr[rows])),
+            "relative_rr": float(np.median(self.shapes.relative_rr[rows])),
             "members": [_packed(each) for each in drawn],
             "median": _packed(np.median(drawn, axis=0)),
         }
 
     def _usual_beats(self, index: int) -> np.ndarray:
-        """The nearest in time of the largest family that is not ectopic, if there is one."""
+        """The nearest of the commonest shape nearby that is not ectopic, if there is one."""
         state = self.session.state
         is_usual = np.isin(state.beats.label, ["S", "V", "F"], invert=True)
-        is_usual &= state.rows < len(self.shapes)
+        is_usual &= state.rows < len(self.session.found)
         is_usual[index] = False
         usual = np.flatnonzero(is_usual) if is_usual.any() else np.array([index])
-        shapes = self.shapes[state.rows[usual]] - NO_SHAPE
-        usual = usual[shapes == np.bincount(shapes).argmax()]
-        return np.sort(usual[np.argsort(np.abs(usual - index), kind="stable")[:USUAL_BEATS]])
+        usual = usual[np.argsort(np.abs(usual - index), kind="stable")[: 40 * USUAL_BEATS]]
+        shapes = self.shapes.of(state.rows[usual]) - NO_SHAPE
+        return np.sort(usual[shapes == np.bincount(shapes).argmax()][:USUAL_BEATS])
 
     def _windows(self, samples: np.ndarray) -> np.ndarray:
         """(beats, leads, bins) in mm of paper, about each one's own level."""

@@ -15,7 +15,6 @@ from ecgnet.records.beats import RhythmEvidence
 from ecgnet.records.labels import EC57
 from ecgnet.results.derivation import derive
 from ecgnet.review.changes import Change
-from ecgnet.review.families import find_families, find_shapes
 from ecgnet.review.history import History
 from ecgnet.review.learner import REFITTED
 from ecgnet.review.session import Session
@@ -117,16 +116,6 @@ def test_labels_of_other_models_stay_until_an_answer_moves_them(session_of, trut
     session = Session(session.source, found, classes, History())
     index = np.flatnonzero(truth == "V")[0]
     assert np.array_equal(answer(session, index, "V").label, label)
-
-
-def test_families_hold_every_beat_and_keep_shapes_apart(session_of, truth):
-    session = session_of(np.full(len(truth), "N"))
-    shapes = find_shapes(session.traits, session.found.label)
-    families = find_families(session.state, shapes, session.traits)
-    assert sorted(np.concatenate([each.members for each in families])) == list(range(len(truth)))
-    kinds = [set(truth[each.members]) for each in families]
-    assert {"V"} in kinds
-    assert {"S"} in kinds  # by their timing alone
 
 
 @pytest.mark.parametrize("beats", [0, 1, 3])
