@@ -104,7 +104,9 @@ def recording_name(path: Path) -> str:
 
 
 def main_file(path: Path) -> Path:
-    """The file to open. For a WFDB record that is its header, however the record is named."""
+    """The file to open. For a WFDB record or an EEGLAB dataset that is its header."""
+    if path.suffix.lower() == ".fdt" and path.with_suffix(".set").is_file():
+        return path.with_suffix(".set")
     if path.is_file():
         is_own_kind = SUFFIXES.get(path.suffix.lower()) not in (None, "matlab")
         headers = [] if is_own_kind else [Path(f"{path}.hea"), path.with_suffix(".hea")]

@@ -2,37 +2,35 @@
 
 import math
 import zipfile
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
-from ecgnet.readers.beat_lists import check_is_signal
 from ecgnet.readers.channels import Channel
 from ecgnet.readers.packed import Allowance
 from ecgnet.readers.signals import Request, Signals
 from ecgnet.readers.variables import Variables, flattened, from_variables
-from ecgnet.records.limits import HIGHEST_FS, MOST_LEADS, check_duration, check_lead_count
+from ecgnet.records.limits import HIGHEST_FS, LOWEST_FS, MOST_LEADS, SHORTEST_S, check_duration
 
 _AVERAGED_FS = 1000
 
 
 def read_npy(request: Request) -> Signals:
-    leads, length = _mapped(request).shape
-    if not leads or not length:
-        check_duration(0, request.path)
-    if leads == 1:
-        check_is_signal(request, Channel(0), _mapped(request)[0, :2000])
-    fs = request.rate(None)
-    if not request.leads:
-        check_lead_count(leads, request.path)
-    channels = [Channel(index) for index in range(leads)]
-    chosen = request.choose(channels)
+    array = _Mapped(request)
+    if min(array.shape) < 1 or array.shape[1] < LOWEST_FS * SHORTEST_S:
+        check_duration(array.size and array.shape[1] / request.rate(None), request.path)
+    return from_variables(request, {("",): array})
 
-    def read_samples(start: int, stop: int) -> np.ndarray:
-        # A new map for each piece: the pages of a lasting one would stay resident.
-        return np.array(_mapped(request)[chosen, start:stop], dtype=np.float64)
 
-    return Signals([channels[index] for index in chosen], fs, length, read_samples)
+class _Mapped:
+    """A new map for each piece: the pages of a lasting one would stay resident."""
+
+    def __init__(self, request: Request) -> None:
+        self._request, array = request, _mapped(request)
+        self.shape, self.size = array.shape, array.size
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        return np.array(_mapped(self._request)[key])
 
 
 def _mapped(request: Request) -> np.ndarray:

@@ -1,12 +1,19 @@
 """A `NAME.beats.csv` as reference annotations, also after a person has edited it."""
 
-import csv
+import math
+import re
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 from ecgnet.errors import EcgnetError
+from ecgnet.readers.decoding import open_text
+from ecgnet.readers.signals import Request
+from ecgnet.readers.tables.cells import filled, is_comment, number, thousands_mark
+from ecgnet.readers.text.delimiters import split
+from ecgnet.readers.text.lines import checked_lines
 from ecgnet.records.annotations import SYMBOLS, Annotations
 
 _KNOWN = {symbol: symbol for symbol in SYMBOLS.replace(" ", "")}
@@ -14,6 +21,7 @@ _KNOWN |= {"other": "Q", "unclassified": "Q"}
 # The WFDB symbol and note that open an episode, and those that close it.
 _MARKS = {"AF": (("+", "(AFIB"), ("+", "(N")), "VF": (("[", ""), ("]", ""))}
 _SLACK_S = 0.02  # between a row's sample and its time, which a spreadsheet may have rounded
+_MOST_TITLE_ROWS = 50
 
 Mark = tuple[int, str, str]
 
@@ -65,26 +73,34 @@ def _episodes(path: Path, fs: float) -> Iterator[Mark]:
 
 
 def _rows(path: Path, needed: str) -> Iterator[tuple[str, dict[str, str]]]:
-    """Each row, after the words that say where it is."""
-    lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines() or [""]
-    try:
-        header, *rows = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count))
-    except csv.Error as error:
-        raise EcgnetError(f"{path}: not a CSV table ({error}); write it anew") from error
-    names = [name.strip().lower() for name in header]
-    if needed not in names:
+    """Each row under the header that names the `needed` column, after the words for its place."""
+    with open_text(path) as file:
+        lines = list(checked_lines(Request(path, None, ()), file))
+    tried = product(enumerate(lines[:_MOST_TITLE_ROWS]), ",;\t|")
+    headers = ((at, mark, _names(line, mark)) for (at, line), mark in tried)
+    at, mark, names = next((h for h in headers if needed in h[2] and h[2][1:]), (0, "", []))
+    if not names:
         raise EcgnetError(f"{path}: has no column '{needed}'; keep the header that annotate wrote")
-    for number, row in enumerate(rows, 2):
-        if any(cells := [cell.strip() for cell in row]):
-            yield f"{path}, line {number}", {needed: ""} | dict(zip(names, cells, strict=False))
+    rows = {
+        f"{path}, line {index}": dict(zip(names, map(str, row), strict=False))
+        for index, row in enumerate((split(line, mark) for line in lines[at + 1 :]), at + 2)
+        if filled(row) and not is_comment(row)
+    }
+    for name in {"sample", "time_s", "start_s", "end_s"}.intersection(names):
+        cells = [row.get(name, "") for row in rows.values()]
+        # Samples are whole, so 1,234 and 1.234 are both over a thousand.
+        grouped = thousands_mark([*cells, "9" * 9] if name == "sample" else cells)
+        for row, cell in zip(rows.values(), cells, strict=True):
+            row[name] = cell if (value := number(cell, grouped)) is None else str(value)
+    return ((where, {needed: ""} | row) for where, row in rows.items())
+
+
+def _names(line: str, delimiter: str) -> list[str]:
+    return [re.sub(r"\W+", "_", str(cell).lower()).strip("_") for cell in split(line, delimiter)]
 
 
 def _number(row: dict[str, str], name: str, where: str) -> float | None:
-    if not (text := row.get(name)):
-        return None
-    try:
-        if 0 <= (value := float(text.replace(",", "."))) < 2**53:
-            return value
-    except ValueError:
-        pass
-    raise EcgnetError(f"{where}: {name} is '{text}'; give a number of 0 or more")
+    value = number(text := row.get(name, ""))
+    if value is None or not (math.isnan(value) or 0 <= value < 2**53):
+        raise EcgnetError(f"{where}: {name} is '{text}'; give a number of 0 or more")
+    return None if math.isnan(value) else value

@@ -4,13 +4,20 @@ Only the rhythm leads and the start are taken from its record. Its warnings and 
 shown as they are, since they may quote the patient's fields.
 """
 
+import struct
 import warnings
 from dataclasses import replace
-from importlib import import_module
+from typing import Any
 
 import numpy as np
 from ecgdatakit import ChecksumWarning, ECGRecord, Lead, UnsupportedFormatError
+from ecgdatakit.parsing.parsers.alivecor_kardia import AliveCorKardiaParser
+from ecgdatakit.parsing.parsers.mfer import MFERParser
+from ecgdatakit.parsing.parsers.mortara_el250 import MortaraEL250Parser
+from ecgdatakit.parsing.parsers.scp_ecg import SCPECGParser
+from ecgdatakit.parsing.parsers.sierra_xml import SierraXMLParser
 
+from ecgnet.errors import EcgnetError
 from ecgnet.readers.channels import Channel, standard_lead
 from ecgnet.readers.dates import plausible
 from ecgnet.readers.ecg_xml import xml_text
@@ -26,7 +33,7 @@ _LEAST_PULSE = 20  # counts; it is 1 mV
 def read_philips(request: Request) -> Signals:
     _check_size(request)
     xml_text(request)
-    record = _parse(request, "Philips XML", "sierra_xml", "SierraXMLParser")
+    record = _parse(request, "Philips XML", SierraXMLParser())
     for lead in record.leads:
         lead.samples = lead.samples[: _before_calibration(lead)]
     # A lead that is flat throughout shows no pulse, and must not outlast the others.
@@ -37,21 +44,42 @@ def read_philips(request: Request) -> Signals:
 
 def read_mortara(request: Request) -> Signals:
     xml_text(request)
-    return _signals(request, _parse(request, "Mortara XML", "mortara_el250", "MortaraEL250Parser"))
+    return _signals(request, _parse(request, "Mortara XML", MortaraEL250Parser()))
 
 
 def read_scp(request: Request) -> Signals:
     _check_size(request)
-    return _signals(request, _parse(request, "SCP-ECG", "scp_ecg", "SCPECGParser"))
+    try:
+        record = _parse(request, "SCP-ECG", _ScpFromZero(ends_at_count=False))
+    except EcgnetError:
+        record = _parse(request, "SCP-ECG", _ScpFromZero(ends_at_count=True))
+    return _signals(request, record)
+
+
+class _ScpFromZero(SCPECGParser):
+    """Also for makers who number a lead's n samples from 0, either to n − 1 or to n."""
+
+    def __init__(self, ends_at_count: bool) -> None:
+        self._ends_at_count = ends_at_count
+
+    def _parse_section3(self, ctx: Any) -> None:
+        data, at = bytearray(ctx.data), ctx.sections[3].offset + 16  # past the section's header
+        places = range(at + 2, at + 2 + 9 * data[at], 9)
+        spans = {place: struct.unpack_from("<II", data, place) for place in places}
+        if any(first == 0 for first, _ in spans.values()):
+            for place, (first, last) in spans.items():
+                struct.pack_into("<II", data, place, first + 1, last + (not self._ends_at_count))
+        ctx.data = bytes(data)
+        super()._parse_section3(ctx)
 
 
 def read_mfer(request: Request) -> Signals:
-    record = _parse(request, "MFER", "mfer", "MFERParser")
+    record = _parse(request, "MFER", MFERParser())
     return _signals(request, record, all_are_leads=False)
 
 
 def read_kardia(request: Request) -> Signals:
-    record = _parse(request, "Kardia JSON", "alivecor_kardia", "AliveCorKardiaParser")
+    record = _parse(request, "Kardia JSON", AliveCorKardiaParser())
     return _signals(request, record)
 
 
@@ -64,15 +92,14 @@ def _check_size(request: Request) -> None:
         )
 
 
-def _parse(request: Request, kind: str, module: str, parser: str) -> ECGRecord:
+def _parse(request: Request, kind: str, parser: Any) -> ECGRecord:
     check_loadable(request.path)
-    parse = getattr(import_module(f"ecgdatakit.parsing.parsers.{module}"), parser)().parse
     with request.parsing(kind), warnings.catch_warnings(record=True, action="always") as caught:
         try:
-            record = parse(request.path)
+            record = parser.parse(request.path)
         except UnsupportedFormatError:
             raise request.error(
-                f"this variant of {kind} cannot be read; export it as DICOM, HL7 aECG or EDF"
+                f"this dialect of {kind} is not read; export it as DICOM, HL7 aECG or EDF"
             ) from None
     if any(issubclass(each.category, ChecksumWarning) for each in caught):
         request.warn("its checksum is wrong, so it was edited or is damaged; reading it as it is")

@@ -16,11 +16,11 @@ from defusedxml.ElementTree import fromstring
 
 from ecgnet.readers.channels import Channel, millivolts_in, standard_lead
 from ecgnet.readers.dates import start_from, start_in_digits
+from ecgnet.readers.decoding import open_text
 from ecgnet.readers.packed import Allowance
 from ecgnet.readers.segments import Segment, from_groups, stored
 from ecgnet.readers.signals import Request, Signals, rate_from_interval
-from ecgnet.readers.text.columns import SECONDS_IN
-from ecgnet.readers.text.decoding import open_text
+from ecgnet.readers.tables.columns import SECONDS_IN
 from ecgnet.records.limits import MOST_XML_TAGS
 
 _AECG = "HL7 aECG"
@@ -158,7 +158,7 @@ def xml_text(request: Request) -> str:
                 raise request.error(f"is over the limit of {MOST_XML_TAGS:,} XML tags; split it")
             blocks.append(re.sub(r"[\0-\x08\x0b\x0c\x0e-\x1f]", "", block))
     # Exports copy control characters and bare ampersands from what was typed at the machine.
-    text = re.sub(r"&(?!#?\w+;)", "&amp;", "".join(blocks).lstrip())
+    text = re.sub(r"&(?!#?\w+;)", "&amp;", "<" + "".join(blocks).partition("<")[2])
     if "<!ENTITY" in text:
         raise request.error(
             "declares XML entities, which are never resolved; export it without them"

@@ -1,7 +1,7 @@
 """EDF and EDF+, and their 24-bit form BDF.
 
-edfio is not used: its memory map stays resident as it is read, it loads BDF whole, and it does not
-give the times of the records of a discontinuous file. The patient's fields are never decoded.
+The parser is our own, as it must stream: edfio's memory map stays resident as it is read, and it
+loads BDF whole. The tests hold it to edfio. The patient's fields are never decoded.
 """
 
 import math
@@ -14,6 +14,7 @@ import numpy as np
 
 from ecgnet.readers.channels import Channel
 from ecgnet.readers.dates import Start, start_after, start_from
+from ecgnet.readers.decoding import encoding_of
 from ecgnet.readers.signals import (
     Coding,
     Part,
@@ -143,10 +144,10 @@ def _parse_header(path: Path) -> _File:
     if count < 1 or len(table) < 256 * count:
         raise _Damaged("its header is incomplete")
     signals: list[Fields] = [{} for _ in range(count)]
-    at = 0
+    at, encoding = 0, encoding_of(table)  # ASCII by the standard, but µV is usual
     for name, width in _FIELD_WIDTHS.items():
         for fields in signals:
-            fields[name] = _text(table[at : at + width])
+            fields[name] = _text(table[at : at + width], encoding)
             at += width
     sample_bytes = 3 if head[1:8] == b"BIOSEMI" else 2
     sizes = [int(_number(fields["per_record"], "record size")) * sample_bytes for fields in signals]
@@ -174,11 +175,8 @@ def _start(head: bytes) -> Start:
     return start_from(day[::-1], clock)
 
 
-def _text(field: bytes) -> str:
-    try:
-        return field.decode().strip(" \0")
-    except UnicodeDecodeError:
-        return field.decode("latin-1").strip(" \0")
+def _text(field: bytes, encoding: str = "latin-1") -> str:
+    return field.decode(encoding, "replace").strip(" \0")
 
 
 def _number(text: str, what: str) -> float:

@@ -1,5 +1,7 @@
 """The ISHNE Holter format. The patient's fields are never decoded.
 
+The parser is our own, as it must stream: ecgdatakit, to which a test holds it, loads a file whole.
+
 The stated length is passed over: writers count it per lead, over all leads, or before cutting the
 file. So is the checksum, which many leave at zero and anonymising makes wrong.
 """

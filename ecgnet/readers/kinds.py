@@ -16,6 +16,7 @@ _EXPORT = "export it as DICOM, HL7 aECG, EDF or CSV"
 _BIOSIG = "convert it to EDF, as with BioSig's save2gdf -f=EDF"
 _SAMPLES = "ask the device's software for the samples, as DICOM, HL7 aECG, EDF or CSV"
 _ARRAYS = "save the signal with numpy.save, or as CSV"
+_HEADERS = {".dat": ("of a WFDB record", ".hea"), ".fdt": ("of an EEGLAB dataset", ".set")}
 _XML = rb"[\s\xbb\xbf\xef\xfe\xff]*+(?=<[?!A-Za-z])"
 
 
@@ -175,12 +176,10 @@ def reader_of(path: Path) -> Kind:
         raise EcgnetError(f"{path}: only text is read from inside gzip; unpack it with gunzip")
     if kind:
         return kind
-    if path.suffix.lower() == ".dat":
-        raise EcgnetError(f"{path}: its WFDB header {path.stem}.hea is missing; put it beside it")
-    raise EcgnetError(
-        f"{path}: not a kind of file that can be read; export it as EDF, ISHNE, DICOM, HL7 aECG, "
-        "WFDB or CSV"
-    )
+    way_out = "export it from the recorder's software as EDF, ISHNE, DICOM, HL7 aECG or CSV"
+    if header := _HEADERS.get(path.suffix.lower()):
+        way_out = f"if it is {header[0]}, put {path.stem}{header[1]} beside it; else {way_out}"
+    raise EcgnetError(f"{path}: not a kind of file that can be read; {way_out}")
 
 
 def plain_name(path: Path) -> Path:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ecgnet.readers.channels import Channel
 from ecgnet.readers.dates import EXCEL_EPOCH, start_after
+from ecgnet.readers.eeglab import dataset_in, from_dataset
 from ecgnet.readers.packed import Allowance, check_loadable
 from ecgnet.readers.segments import Segment, block_starts, from_groups, stored
 from ecgnet.readers.signals import Request, Signals
@@ -41,6 +42,8 @@ def read(request: Request) -> Signals:
             variables = _load(request, header)
     if is_labchart(variables):
         return from_labchart(request, variables)
+    if dataset := dataset_in(variables):
+        return from_dataset(request, dataset)
     advice = "tables and other objects cannot be read, so save plain arrays, as with table2array"
     return from_variables(request, variables, advice)
 

@@ -1,16 +1,35 @@
 """Compressed data, and the limits on what it may unpack to."""
 
+import binascii
 import gzip
 import io
+import struct
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from ecgnet.errors import EcgnetError
-from ecgnet.records.limits import MOST_LOADED_BYTES, MOST_PACKING, UNPACKED_FREELY_BYTES
+from ecgnet.records.limits import (
+    MOST_DECODED_BYTES,
+    MOST_LOADED_BYTES,
+    MOST_PACKING,
+    UNPACKED_FREELY_BYTES,
+)
 
 _PACKED_BLOCK = 2**13  # unpacks to 8 MB at most
+
+
+def most_unpacked(packed: int) -> int:
+    return UNPACKED_FREELY_BYTES + MOST_PACKING * packed
+
+
+def too_packed(path: Path) -> EcgnetError:
+    return EcgnetError(
+        f"{path}: unpacks past the limit of {UNPACKED_FREELY_BYTES // 10**6} MB plus "
+        f"{MOST_PACKING} times its size; if it is a recording, save it uncompressed"
+    )
 
 
 class Allowance:
@@ -23,11 +42,8 @@ class Allowance:
     def spend(self, packed: int, unpacked: int) -> None:
         self._packed += packed
         self._unpacked += unpacked
-        if self._unpacked > UNPACKED_FREELY_BYTES + MOST_PACKING * self._packed:
-            raise EcgnetError(
-                f"{self._path}: unpacks past the limit of {UNPACKED_FREELY_BYTES // 10**6} MB plus "
-                f"{MOST_PACKING} times its size; if it is a recording, save it uncompressed"
-            )
+        if self._unpacked > most_unpacked(self._packed):
+            raise too_packed(self._path)
         if self._held_in_memory and self._unpacked > MOST_LOADED_BYTES:
             raise EcgnetError(
                 f"{self._path}: holds more than the limit of {MOST_LOADED_BYTES // 10**9} GB for "
@@ -48,6 +64,19 @@ def check_loadable(path: Path) -> None:
     """Refuse a file that is too large to be read whole."""
     size = path.stat().st_size
     Allowance(path).spend(size, size)
+
+
+def checksums_hold(path: Path) -> bool:
+    """Those of a zip archive, as workbooks are, or of SCP-ECG. Other kinds have none."""
+    import zipfile
+
+    size = path.stat().st_size
+    with suppress(Exception), zipfile.ZipFile(path) as archive:
+        is_bounded = sum(member.file_size for member in archive.infolist()) < most_unpacked(size)
+        return is_bounded and archive.testzip() is None
+    data = path.read_bytes() if 6 < size <= MOST_DECODED_BYTES else bytes(6)
+    checksum, length = struct.unpack_from("<HI", data)
+    return 6 < length <= size and binascii.crc_hqx(data[2:length], 0xFFFF) == checksum
 
 
 def is_gzip(path: Path) -> bool:
@@ -77,6 +106,12 @@ class _Gunzipped(io.RawIOBase):
 
     def readable(self) -> bool:
         return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        return self._file.seek(offset, whence)
 
     def readinto(self, buffer: Any) -> int:
         before = self._packed.tell()

@@ -1,79 +1,119 @@
-"""Parquet, through arro3. Its table is read as delimited text, a batch of rows at a time."""
+"""Parquet, through arro3, a batch of rows at a time."""
 
-import io
 import json
-from dataclasses import replace
-from typing import IO, Any
+from collections.abc import Iterable, Iterator
+from itertools import chain
 
+import numpy as np
 from arro3.core import Array, DataType, RecordBatch, Schema
-from arro3.io import read_parquet, write_csv
+from arro3.io import read_parquet
 
-from ecgnet.readers import text
-from ecgnet.readers.packed import Allowance
+from ecgnet.readers import trial
+from ecgnet.readers.dates import UNIX_EPOCH, TimeReader, start_after
+from ecgnet.readers.packed import most_unpacked, too_packed
 from ecgnet.readers.signals import Request, Signals
-from ecgnet.readers.text.cells import is_value
-from ecgnet.readers.text.decoding import text_spool
-from ecgnet.readers.text.layout import title_rate
+from ecgnet.readers.tables.cells import HEAD_ROWS, Row, as_cell, is_value
+from ecgnet.readers.tables.columns import SECONDS_IN, Column, Layout, sort_columns, start_of_rows
+from ecgnet.readers.tables.layout import title_rate
+from ecgnet.readers.tables.rows import Rows, cell_value, from_rows
+from ecgnet.records.limits import check_duration
 
-_BATCH_ROWS = 2**14
+_KIND = "Parquet"
 
 
 def read(request: Request) -> Signals:
-    with text_spool() as lines:
-        with request.parsing("Parquet"), request.path.open("rb") as file:
-            _write_table(request, file, lines)
-        return text.read(replace(request, lines=lines))
+    code = trial.on_trial("parquet", request.path, most_unpacked(request.path.stat().st_size))
+    if code == trial.DAMAGED:
+        raise request.unreadable(_KIND)
+    if code:
+        raise too_packed(request.path)
+    with request.path.open("rb") as file:
+        batches = iter(read_parquet(file, batch_size=trial.PARQUET_ROWS))
+        if (top := next(batches, None)) is None:
+            check_duration(0, request.path)
+        assert top is not None
+        with request.parsing(_KIND):
+            layout = _layout(top.slice(0, min(top.num_rows, HEAD_ROWS)))
+        if not layout.signals:
+            raise request.error("holds no columns of numbers; save one sample per row")
+        chosen = request.choose(layout.channels)
+        rows = _rows(request, layout, chosen, chain([top], batches))
+        return from_rows(request, layout, chosen, rows)
 
 
-def _write_table(request: Request, file: IO[bytes], lines: IO[str]) -> None:
-    allowance = Allowance(request.path, held_in_memory=False)
-    allowance.spend(request.path.stat().st_size, 0)
-    batches = read_parquet(file, batch_size=_BATCH_ROWS)
-    lines.write(_rate_title(batches.schema))
-    titles: dict[int, str] | None = None
+def _layout(top: RecordBatch) -> Layout:
+    titles = [_title(name, top.column(at).type) for at, name in enumerate(top.schema.names)]
+    rows: list[Row] = [list(row) for row in zip(*map(_cells, top.columns), strict=True)]
+    signals, clock = sort_columns(titles, [""] * len(titles), rows)
+    signals = [
+        column
+        for column in signals
+        if DataType.is_numeric(top.column(column.place).type)
+        or any(is_value(row[column.place]) for row in rows)
+    ]
+    start = start_of_rows(titles, rows)
+    if (
+        clock
+        and clock.seconds
+        and DataType.is_timestamp(kind := top.column(clock.column.place).type)
+    ):
+        epoch = UNIX_EPOCH if kind.tz else UNIX_EPOCH.replace(tzinfo=None)
+        ticks = _floats(top.column(clock.column.place))[0]
+        start = start_after(epoch, ticks * SECONDS_IN[kind.time_unit or "s"])
+    return Layout(0, len(titles), signals, clock, _stated_rate(top.schema), start)
+
+
+def _title(name: str, kind: DataType) -> str:
+    if _counts_time(kind):
+        return f"time [{kind.time_unit}]"
+    return "" if name.startswith("__index_level_") or name.isdigit() else " ".join(name.split())
+
+
+def _counts_time(kind: DataType) -> bool:
+    return DataType.is_timestamp(kind) or DataType.is_duration(kind)
+
+
+def _is_plain(kind: DataType) -> bool:
+    return DataType.is_numeric(kind) or _counts_time(kind)
+
+
+def _floats(column: Array) -> np.ndarray:
+    numbers = column.cast(DataType.int64()) if _counts_time(column.type) else column
+    numbers = numbers.cast(DataType.float64())
+    return np.array(numbers.to_pylist() if numbers.null_count else numbers.to_numpy(), np.float64)
+
+
+def _cells(column: Array) -> Row:
+    if _is_plain(column.type):
+        return list(_floats(column).tolist())
+    if DataType.is_nested(column.type):
+        return ["nested"] * len(column)
+    return list(map(as_cell, column.to_pylist()))
+
+
+def _rows(
+    request: Request, layout: Layout, chosen: list[int], batches: Iterable[RecordBatch]
+) -> Iterator[Rows]:
+    times = TimeReader()
+
+    def values(batch: RecordBatch, column: Column) -> np.ndarray:
+        stored = batch.column(column.place)
+        with request.parsing(_KIND):
+            if _is_plain(stored.type):
+                return _floats(stored)
+            numbers = [cell_value(cell, column, times) for cell in _cells(stored)]
+        if None in numbers:
+            raise request.error(f"column {column.place + 1} holds text among its numbers; mend it")
+        return np.array(numbers)
+
     for batch in batches:
-        allowance.spend(0, batch.nbytes)
-        if titles is None:
-            if not (titles := _titles(batch)):
-                raise request.error("holds no columns of numbers; save one sample per row")
-            if any(titles.values()):
-                lines.write("\t".join(titles.values()) + "\n")
-        columns: dict[str, Any] = {str(place): _plain(batch.column(place)) for place in titles}
-        write_csv(
-            RecordBatch.from_pydict(columns), rows := io.BytesIO(), header=False, delimiter="\t"
-        )
-        lines.write(rows.getvalue().decode())
+        signals = np.column_stack([values(batch, layout.signals[index]) for index in chosen])
+        yield signals, values(batch, layout.clock.column) if layout.clock else None
 
 
-def _titles(batch: RecordBatch) -> dict[int, str]:
-    """Of the columns that hold numbers or times. pandas stores its index last; it goes first."""
-    titles: dict[int, str] = {}
-    for place, name in enumerate(batch.schema.names):
-        column = batch.column(place)
-        if DataType.is_nested(column.type) or DataType.is_boolean(column.type):
-            continue
-        if DataType.is_numeric(column.type) or is_value(str(_as_text(column.slice(0, 1)))):
-            is_index = name.startswith("__index_level_")
-            title = "" if is_index or name.isdigit() else " ".join(name.split())
-            if DataType.is_duration(column.type):
-                title = f"time [{column.type.time_unit}]"
-            elif DataType.is_temporal(column.type):
-                title = "time"
-            titles = {place: title} | titles if is_index else titles | {place: title}
-    return titles
-
-
-def _as_text(cell: Array) -> str | None:
-    return _plain(cell).cast(DataType.string()).to_pylist()[0]
-
-
-def _plain(column: Array) -> Array:
-    return column.cast(DataType.int64()) if DataType.is_duration(column.type) else column
-
-
-def _rate_title(schema: Schema) -> str:
+def _stated_rate(schema: Schema) -> float | None:
     """From the file's metadata, or pandas' `attrs`."""
     entries = {k.decode("latin-1"): v.decode("latin-1") for k, v in schema.metadata.items()}
     entries |= json.loads(entries.get("PANDAS_ATTRS", "{}"))
     rates = (title_rate(f"{key}: {value}"[:200]) for key, value in entries.items())
-    return "".join(f"fs: {rate} Hz\n" for rate in rates if rate)
+    return next(filter(None, rates), None)

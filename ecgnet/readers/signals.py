@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 
 from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.readers.channels import Channel, Derivation, derivations, needed
 from ecgnet.readers.dates import Start
+from ecgnet.readers.packed import checksums_hold
 
 # (start, stop), within the length, to floats (leads, samples); NaN where a sample is missing.
 Read = Callable[[int, int], np.ndarray]
@@ -38,7 +38,6 @@ class Request:
     path: Path
     fs: float | None
     leads: Sequence[str]
-    lines: IO[str] | None = None  # the table as text, if it first had to be made from the file
     chosen: list[Derivation] = field(default_factory=list)  # by the last `choose` of any copy
 
     def choose(self, channels: Sequence[Channel]) -> list[int]:
@@ -63,6 +62,15 @@ class Request:
     def invalid(self, kind: str, problem: str) -> EcgnetError:
         return self.error(f"not a valid {kind} file ({problem}); export it again")
 
+    def unreadable(self, kind: str) -> EcgnetError:
+        """For a file on which its parser failed, which says little about why."""
+        if checksums_hold(self.path):
+            return self.error(
+                f"its checksums hold, but this dialect of {kind} is not read; "
+                "export it as EDF, DICOM or CSV"
+            )
+        return self.invalid(kind, "it is damaged, cut short, or in a dialect that is not read")
+
     @contextmanager
     def parsing(self, kind: str, logger: str | None = None) -> Iterator[None]:
         """Turn whatever a parser raises into one line, and silence its warnings and `logger`.
@@ -80,7 +88,7 @@ class Request:
         except (EcgnetError, PermissionError, ImportError, KeyboardInterrupt, SystemExit):
             raise
         except BaseException:  # a panic in Rust is no Exception
-            raise self.invalid(kind, "it is damaged or cut short") from None
+            raise self.unreadable(kind) from None
         finally:
             log.setLevel(level)
 
@@ -126,15 +134,6 @@ def rate_from_interval(seconds: float) -> float:
         return 0
     rate = 1 / seconds
     return float(round(rate)) if math.isclose(rate, round(rate), rel_tol=1e-4) else round(rate, 6)
-
-
-def with_gaps(signals: Signals, gaps: Sequence[tuple[int, int]]) -> Signals:
-    """Each gap is the stored sample after it, and the number of samples that it lacks."""
-    parts, row, missing = [], 0, 0
-    for end, gap in [*gaps, (signals.length, 0)]:
-        parts.append(Part(row + missing, end - row, shifted(signals.read, row)))
-        row, missing = end, missing + gap
-    return from_parts(signals.channels, signals.fs, parts, signals.start)
 
 
 def from_parts(

@@ -113,12 +113,13 @@ def _has_named_columns(signal: Any) -> bool:
 
 
 def _from_frame(frame: Any, fs: float, wanted: list[str]) -> Recording:
-    """Columns are sorted and chosen by the rules for a text file."""
-    from ecgnet.readers.text.columns import sort_columns, start_of_rows
+    """Columns are sorted and chosen by the rules for any table."""
+    from ecgnet.readers.tables.cells import as_cell
+    from ecgnet.readers.tables.columns import sort_columns, start_of_rows
 
     titles = [str(title) for title in frame.columns]
     top = frame.head(_ROWS_LOOKED_AT)
-    rows = np.where(top.isna(), "", top.to_numpy(object).astype(str)).tolist()
+    rows = [list(map(as_cell, row)) for row in np.where(top.isna(), "", top.to_numpy(object))]
     columns, _ = sort_columns(titles, [""] * len(titles), rows)
     channels = [Channel(index, column.name, column.unit) for index, column in enumerate(columns)]
     leads = derivations(Path("signal"), channels, wanted)
@@ -134,7 +135,7 @@ def _from_frame(frame: Any, fs: float, wanted: list[str]) -> Recording:
         tuple(channel.label for channel in chosen),
         all(channel.is_voltage for channel in chosen),
         start_of_rows(
-            [*titles, ""], [[*row, str(at)] for row, at in zip(rows, top.index, strict=True)]
+            [*titles, ""], [[*row, as_cell(at)] for row, at in zip(rows, top.index, strict=True)]
         ),
     )
     return _derived(recording, leads)

@@ -9,16 +9,9 @@ import numpy as np
 
 from ecgnet.readers.beat_lists import check_is_signal
 from ecgnet.readers.channels import Channel, millivolts_in
-from ecgnet.readers.signals import Request, Signals, rate_from_interval, with_gaps
-from ecgnet.readers.text.columns import (
-    SECONDS_IN,
-    Clock,
-    Column,
-    Layout,
-    as_clock,
-    name_and_unit,
-)
-from ecgnet.readers.text.timeline import Timeline, rate_from_clock
+from ecgnet.readers.signals import Request, Signals, rate_from_interval
+from ecgnet.readers.tables.clock import Timeline, timed
+from ecgnet.readers.tables.columns import SECONDS_IN, Clock, Column, as_clock, name_and_unit
 from ecgnet.records.limits import HIGHEST_FS, LOWEST_FS, SHORTEST_S
 
 _MOST_COLUMNS = 1024  # a wider matrix is an image, or a table of beats
@@ -101,7 +94,8 @@ class _Series:
 def from_variables(request: Request, variables: Variables, advice: str = "") -> Signals:
     """`advice` is given if no signal is found."""
     with request.parsing("array"):
-        found = [(series, _clock(series)) for series in _long_series(variables)]
+        every = list(_long_series(variables))
+        found = [(series, _clock(series) if every[1:] else None) for series in every]
     signals = [series for series, clock in found if not clock]
     if not signals:
         raise request.error(
@@ -122,20 +116,23 @@ def from_variables(request: Request, variables: Variables, advice: str = "") -> 
         listed = " and ".join(f"{rate:g}" for rate in sorted(rates)[:5])
         raise request.error(f"states rates of {listed} Hz; give the right one with --fs HZ")
 
-    clocks = [(s, clock) for s, clock in found if clock and not clock.counts and len(s) == length]
-    if clocks and not rates:
-        fs, gaps = _timed(request, *max(clocks, key=lambda pair: pair[1].seconds is not None))
-    else:
-        if not rates:
-            check_is_signal(request, channels[indices[0]], chosen[0].read(0, 2000))
-        fs, gaps = request.rate(rates.pop() if len(rates) == 1 else None), []
     scales = np.array([[channels[index].scale] for index in indices])
 
     def read(start: int, stop: int) -> np.ndarray:
         with np.errstate(all="ignore"):
             return np.array([series.read(start, stop) for series in chosen], np.float64) * scales
 
-    return with_gaps(Signals([channels[index] for index in indices], fs, length, read), gaps)
+    rows = Signals([channels[index] for index in indices], 0, length, read)
+    clocks = [(s, clock) for s, clock in found if clock and not clock.counts and len(s) == length]
+    if clocks and not rates:
+        times, clock = max(clocks, key=lambda pair: pair[1].seconds is not None)
+        timeline = Timeline()
+        for start in range(0, length, _BLOCK):
+            timeline.append(times.read(start, start + _BLOCK).astype(np.float64))
+        return timed(request, rows, clock, timeline)
+    if not rates:
+        check_is_signal(request, channels[indices[0]], chosen[0].read(0, 2000))
+    return replace(rows, fs=request.rate(rates.pop() if len(rates) == 1 else None))
 
 
 def _long_series(variables: Variables) -> Iterator[_Series]:
@@ -176,7 +173,9 @@ def _clock(series: _Series) -> Clock | None:
         if not (np.diff(spread) > 0).mean() > 0.9:
             return None
         name, unit = name_and_unit(series.title if series.width == 1 else series.label)
-        return as_clock(Column(0, name, unit), series.read(0, 1000).astype(float), alone=False)
+        return as_clock(
+            Column(series.place, name, unit), series.read(0, 1000).astype(float), alone=False
+        )
 
 
 def _channels(signals: Sequence[_Series], anonymous: bool) -> list[Channel]:
@@ -193,7 +192,7 @@ def _channels(signals: Sequence[_Series], anonymous: bool) -> list[Channel]:
             and not (series.label or named.is_ecg or named.is_other or named.is_beat_list)
         ):
             name = ""
-        elif series.width > 1 and not series.label:
+        elif name and series.width > 1 and not series.label:
             name = f"{name} {series.place}"
         channels.append(Channel(index, name, unit))
     return channels
@@ -206,16 +205,6 @@ def _wanted(leads: Sequence[str], signals: Sequence[_Series]) -> list[str]:
         places = [str(i) for i, series in enumerate(signals) if ".".join(series.variable) == lead]
         wanted += places or [lead]
     return wanted
-
-
-def _timed(request: Request, times: _Series, clock: Clock) -> tuple[float, list[tuple[int, int]]]:
-    timeline, first = Timeline(), np.nan_to_num(times.read(0, 1))
-    for start in range(0, len(times), _BLOCK):
-        stamps = times.read(start, start + _BLOCK)
-        if stamps.dtype.kind == "u":
-            stamps, first = stamps.astype(np.int64), first.astype(np.int64)
-        timeline.append((stamps - first).astype(np.float64))  # float64 cannot hold 19 digits
-    return rate_from_clock(request, Layout(0, "", 1, [], clock), timeline)
 
 
 def stated_rates(variables: Variables, signal: Name, given: float | None) -> set[float]:

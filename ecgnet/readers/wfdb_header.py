@@ -1,27 +1,24 @@
-"""WFDB header files. Comments, which may describe the patient, are dropped."""
+"""WFDB header files, read by wfdb's own grammar. Comments may name the patient, and are dropped."""
 
 import os
 import re
+import runpy
 from dataclasses import dataclass
+from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from ecgnet.errors import EcgnetError
-from ecgnet.readers.dates import Start, start_from
+from ecgnet.readers.dates import Start, start_in
+from ecgnet.readers.decoding import encoding_of
 
 DEFAULT_GAIN = 200  # ADC units per mV, where the header gives none or 0
+DEFAULT_FS = 250
 GAP = "~"  # stands for a segment or a signal file that was not recorded
 _LONGEST_BYTES = 2**24
-
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
-_RECORD = re.compile(
-    rf"(?:.*?[/\\])??[^\s/]+(?:/(?P<segments>\d+))?\s+(?P<signals>\d+)"
-    rf"(?:\s+(?P<fs>{_NUMBER})(?:/\S*)?(?:\s+(?P<frames>\d+)(?P<start>\s.*)?)?)?"
-)
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
-_SEGMENT = re.compile(r"(\S+)\s+(\d{1,15})")
-_SPACED_FILE = re.compile(r"(.*?[/\\][^\s/\\]+\.[A-Za-z]\w*)\s+(\d.*)")
-_STORAGE = re.compile(r"(\d+)(?:x(\d{1,6}))?(?::(\d{1,9}))?(?:\+(\d{1,15}))?")
-_GAIN = re.compile(rf"({_NUMBER})(?:\((-?\d+)\))?(?:/(\S*))?")
+_NAMED = re.compile(r"(.+?)\s+(\d{1,15}(?:[x:+]\d{1,9})*(?:\s.*)?)")
+_FLOAT = re.compile(r"(?<![\w.:])\d+(\.0*(?![\d.eE])|(\.\d*)?[eE][-+]?\d{1,3}\b)")
 
 
 @dataclass(frozen=True)
@@ -66,69 +63,68 @@ class Header:
 def read_header(path: Path) -> Header:
     with path.open("rb") as file:
         data = file.read(_LONGEST_BYTES)
+    lines, _ = _wfdb()["parse_header_content"](data.decode(encoding_of(data)))
     try:
-        text = data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        text = data.decode("latin-1")
-    lines = [line.strip() for line in re.split(r"[\r\n]", text)]
-    try:
-        return _parse(path, [line for line in lines if line and not line.startswith("#")])
+        return _header(path, lines)
     except ValueError as error:
         raise EcgnetError(f"{path}: not a valid WFDB header; restore or mend it") from error
 
 
-def _parse(path: Path, lines: list[str]) -> Header:
-    record = _match(_RECORD, lines[0][:1000] if lines else "")
+@cache
+def _wfdb() -> dict[str, Any]:
+    """wfdb.io.header by itself. The whole package adds 60% to the time of a half-hour record."""
+    package = find_spec("wfdb")
+    assert package is not None
+    return runpy.run_path(str(Path(str(package.origin)).parent / "io" / "header.py"))
+
+
+def _fields(kind: str, line: str) -> tuple[str, re.Match[str]]:
+    """The name that opens a line, and the rest of it as wfdb reads it.
+
+    wfdb knows no folder, dot or space in a name. It misreads a rate of 1e3, a baseline of 10.0 and
+    a unit of °C.
+    """
+    if "\0" in line or not (named := _NAMED.fullmatch(line[:1000])):
+        raise ValueError("a line is damaged")
+    rest = _FLOAT.sub(lambda number: f"{float(number[0]):.15f}".rstrip("0").rstrip("."), named[2])
+    rest = re.sub(r"\((-?\d+\.\d+)\)", lambda baseline: f"({float(baseline[1]):.0f})", rest)
+    if kind == "signal":
+        rest = re.sub(r"^(\S+\s+[^\s/]+/)(\S+)", lambda m: m[1] + re.sub(r"\W", "_", m[2]), rest)
+    return named[1], _wfdb()[f"rx_{kind}"].match(f"name {rest}")
+
+
+def _header(path: Path, lines: list[str]) -> Header:
+    name, record = _fields("record", "".join(lines[:1]))
     # In "export/100" the number is the record's name, and the next line is a signal's.
-    is_segmented = record["segments"] and len(lines) > 1 and _SEGMENT.fullmatch(lines[1])
-    count = int(record["segments"] if is_segmented else record["signals"])
-    if len(lines) <= count or any("\0" in line for line in lines[: count + 1]):
+    _, slash, segments = name.rpartition("/")
+    is_segmented = slash and segments.isdigit() and len("".join(lines[1:2]).split()) == 2
+    count = int(segments if is_segmented else record["n_sig"])
+    if len(lines) <= count or (not record["fs"] and record.end() < len(record.string)):
         raise ValueError("lines are missing or damaged")
-    fs = float(record["fs"] or 0) or None
-    frames = int(record["frames"] or 0) or None
+    fs, frames = float(record["fs"] or 0) or None, int(record["sig_len"] or 0) or None
+    moment = record.string[record.start("base_time") :]  # writers vary its order and its form
+    start = start_in(moment, day_first=True) or start_in(record["base_time"])
     body = lines[1 : count + 1]
-    start = _start(record["start"] or "")
     if not is_segmented:
-        return Header(path, fs, frames, [_signal_line(line) for line in body], [], start)
-    segments = [_match(_SEGMENT, line) for line in body]
-    return Header(
-        path, fs, frames, [], [(segment[1], int(segment[2])) for segment in segments], start
-    )
-
-
-def _start(text: str) -> Start:
-    """The format's order is 13:5:0 25/12/2008, but writers vary."""
-    clock = re.search(r"(\d+):(\d+):(\d+\.?\d*)", text)
-    day = re.search(r"(\d+)[-/.](\d+|[A-Za-z]{3})[-/.](\d+)", text)
-    fields = list(day.groups()) if day else [""]
-    if day and day[2].isalpha():
-        fields[1] = str(_MONTHS.find(day[2].lower()) // 4 + 1)
-    return start_from(fields[:: 1 if len(fields[0]) == 4 else -1], clock.groups() if clock else ())
+        return Header(path, fs, frames, list(map(_signal_line, body)), [], start)
+    parts = (_fields("segment", line) for line in body)
+    return Header(path, fs, frames, [], [(name, int(of["seg_len"])) for name, of in parts], start)
 
 
 def _signal_line(line: str) -> SignalLine:
-    fields = line.split(maxsplit=8)
-    if not _STORAGE.fullmatch("".join(fields[1:2])):  # a folder with a space in its name
-        file, rest = _match(_SPACED_FILE, line[:1000]).groups()
-        fields = [file, *rest.split(maxsplit=7)]
-    file, storage, gain, _, zero, first_value, _, _, name = fields + [""] * (9 - len(fields))
-    form, per_frame, skew, byte_offset = _match(_STORAGE, storage).groups()
-    units_per, baseline, unit = _match(_GAIN, gain or "0").groups()
+    file, signal = _fields("signal", line)
+    is_torn = not signal.string[signal.start("sig_name") - 1].isspace()
+    if signal["sig_name"] and (is_torn or not signal["adc_gain"]):
+        raise ValueError("a field is no number")
     return SignalLine(
         file,
-        int(form),
-        int(per_frame or 1) or 1,
-        int(skew or 0),
-        int(byte_offset or 0),
-        float(units_per) or DEFAULT_GAIN,
-        int(baseline or zero or 0),
-        unit or "mV",
-        int(first_value or zero or 0),
-        name,
+        int(signal["fmt"]),
+        int(signal["samps_per_frame"] or 1) or 1,
+        int(signal["skew"] or 0),
+        int(signal["byte_offset"] or 0),
+        float(signal["adc_gain"] or 0) or DEFAULT_GAIN,
+        int(signal["baseline"] or signal["adc_zero"] or 0),
+        signal["units"] or "mV",
+        int(signal["init_value"] or signal["adc_zero"] or 0),
+        signal["sig_name"],
     )
-
-
-def _match(pattern: re.Pattern[str], text: str) -> re.Match[str]:
-    if match := pattern.fullmatch(text):
-        return match
-    raise ValueError("unexpected field")

@@ -1,11 +1,12 @@
 """WFDB records, of one segment or many, in every storage format.
 
-The wfdb package is not used: importing it takes a quarter of the time allowed for labelling half
-an hour, it decodes several times slower, and it refuses a file that is cut short.
+The samples are decoded here, as they must stream. wfdb.rdrecord parses the header anew for each
+piece, and refuses a file that is cut short or a header that names a folder. The tests hold every
+format to it.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -24,7 +25,7 @@ from ecgnet.readers.signals import (
     int24,
     joined,
 )
-from ecgnet.readers.wfdb_header import GAP, Header, SignalLine, read_header
+from ecgnet.readers.wfdb_header import DEFAULT_FS, GAP, Header, SignalLine, read_header
 
 
 def read(request: Request) -> Signals:
@@ -39,6 +40,9 @@ def read(request: Request) -> Signals:
     ]
     chosen = request.choose(channels)
     per_frame = max(lines[index].per_frame for index in chosen)
+    if header.fs is None and request.fs is None:
+        request.warn(f"states no rate, which in WFDB means {DEFAULT_FS} Hz; else give --fs HZ")
+        header = replace(header, fs=DEFAULT_FS)
     fs = request.rate(header.fs and header.fs * per_frame)
 
     parts, start, lost = [], 0, 0

@@ -152,7 +152,7 @@ def mortara():
     return f'<ECG ACQUISITION_TIME="20260105093015">{patient}{leads}</ECG>'.encode()
 
 
-def scp(last_sample=750):
+def scp(last_sample=750, first_sample=1):
     """Uncompressed, with sections 0, 1 (the patient), 3 (the leads) and 6 (the samples)."""
 
     def sealed(data):
@@ -166,7 +166,7 @@ def scp(last_sample=750):
     bodies = {
         0: bytes(40),
         1: b"".join(struct.pack("<BH", tag, len(value)) + value for tag, value in tags.items()),
-        3: b"\2\x14" + b"".join(struct.pack("<IIB", 1, last_sample, code) for code in (1, 2)),
+        3: b"\2\x14" + b"".join(struct.pack("<IIB", first_sample, last_sample, n) for n in (1, 2)),
         6: struct.pack("<HHBBHH", 5000, 4000, 0, 0, 1500, 1500) + COUNTS.T.tobytes(),
     }
     pointers, at = b"", 7
@@ -253,7 +253,9 @@ def matlab(variables, version="5", **options):
         if isinstance(value, dict):
             node, kind = group.create_group(name), "struct"
             for key, inner in value.items():
-                put(node, key, inner)
+                field = put(node, key, inner)
+                if name == "chanlocs":  # an array of structs, whose fields have no class
+                    del field.attrs["MATLAB_class"]
             return node
         if isinstance(value, str):
             data, kind = np.array([[ord(c) for c in value]], np.uint16), "char"

@@ -1,4 +1,7 @@
 import gzip
+import io
+import warnings
+import zipfile
 from datetime import datetime
 
 import numpy as np
@@ -19,6 +22,19 @@ def test_ishne(write, opened, options):
     source, signal = opened(write.ishne(**options) + b"\0")
     assert (source.fs, source.leads, source.millivolts) == (250, ("II", "V5"), True)
     same(signal, write.counts * [0.005, 0.0025])
+
+
+def test_ishne_equals_ecgdatakit(write, opened, tmp_path):
+    from ecgdatakit.parsing.parsers.ishne_holter import ISHNEHolterParser
+
+    data = bytearray(write.ishne())
+    data[14:18] = len(write.counts).to_bytes(4, "little")
+    _, signal = opened(data, "a.ecg")
+    with warnings.catch_warnings(action="ignore"):
+        leads = (
+            ISHNEHolterParser().parse(tmp_path / "a.ecg").to_physical().convert_units("mV").leads
+        )
+    same(signal.T, [lead.samples for lead in leads])
 
 
 def test_ishne_that_states_little(write, opened, refusal):
@@ -179,11 +195,24 @@ def test_mfer_keeps_a_rate_that_is_no_whole_number(write, opened):
     assert opened(write.mfer(interval_us=3000))[0].fs == pytest.approx(1000 / 3)
 
 
+@pytest.mark.parametrize("last", [749, 750])
+def test_scp_samples_may_count_from_zero(write, opened, last):
+    same(opened(write.scp(last, first_sample=0))[1], write.counts * 0.005)
+
+
+def test_a_file_whose_checksums_hold_is_not_called_damaged(write, refusal):
+    with zipfile.ZipFile(workbook := io.BytesIO(), "w") as archive:
+        archive.writestr("xl/workbook.future", "")
+    for message in (refusal(write.scp(last_sample=2**31)), refusal(workbook.getvalue(), "a.xlsx")):
+        assert "dialect" in message
+        assert "damaged" not in message
+
+
 def test_the_librarys_formats_keep_our_limits(write, opened, refusal):
     entity = b'?><!DOCTYPE a [<!ENTITY e "x">]>'
     assert "entities" in refusal(write.philips().replace(b"?>", entity))
     assert "5 MB" in refusal(write.scp() + bytes(5 * 10**6))
-    assert "not a valid SCP-ECG" in refusal(write.scp(last_sample=2**31))
+    assert "not a valid SCP-ECG" in refusal(write.scp()[:-100])
     assert "at least 2 s" in refusal(write.philips(write.counts[:400]))
     with pytest.warns(EcgnetWarning, match="checksum"):
         opened(write.scp().replace(write.patient.encode(), b"Someone"))

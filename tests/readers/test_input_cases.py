@@ -27,6 +27,10 @@ REPORTED = [
     *("shirt.wav", "single-sample-glitches.csv", "two-electrodes.edf"),
     *("amplifier-recovers.csv", "calibration-pulses.csv", "calibration-square.csv"),
 ]
+LOGGERS = [
+    *("slowing-logger.csv", "value-then-millis.txt", "eeglab.set", "counts-from-zero.scp"),
+    "recorder.dat",
+]
 
 
 @pytest.fixture(scope="module")
@@ -73,6 +77,24 @@ def test_a_reported_case_gives_its_beats_or_its_message(cases, tmp_path, capsys,
     np.testing.assert_allclose(beat_times(path, tmp_path, *case["flags"]), case["beats"], atol=0.05)
     assert json.loads(next(tmp_path.glob("*.json")).read_text())["pauses"]["count"] == 0
     assert capsys.readouterr().err == ""
+
+
+@pytest.mark.parametrize("name", LOGGERS)
+def test_a_loggers_case_gives_its_beats_or_its_message(cases, tmp_path, capsys, name):
+    case = json.loads((cases / "loggers.json").read_text())[name]
+    path = cases / "loggers" / name
+    if case["beats"] is None:
+        assert main(["annotate", str(path), "--out", str(tmp_path)]) == 1
+        assert case["say"] in capsys.readouterr().err.replace(str(path), "")
+        return
+    np.testing.assert_allclose(beat_times(path, tmp_path), case["beats"], atol=0.07)
+    summary = json.loads(next(tmp_path.glob("*.summary.json")).read_text())
+    assert len(summary["leads"]) == case.get("leads", 1)
+    assert summary["unreadable"] == []
+    sdnn_ms = 1000 * np.diff(case["beats"]).std()
+    assert summary["hrv"]["sdnn_ms"] == pytest.approx(sdnn_ms, abs=3)
+    if "rmssd_ms" in case:
+        assert summary["hrv"]["rmssd_ms"] == pytest.approx(case["rmssd_ms"], abs=1)
 
 
 def test_two_electrodes_are_told_of_their_difference(cases, tmp_path, capsys):

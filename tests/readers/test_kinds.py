@@ -59,7 +59,7 @@ def test_content_comes_before_suffix(write, opened, name):
         (zipped("a.csv", CSV), "a.zip", "unpack"),
         (b'{"Columns": []}', "a.json", "JSON"),
         (bytes(range(256)), "a.bin", "not a kind of file"),
-        (bytes(range(256)), "a.dat", "a.hea is missing"),
+        (bytes(range(256)), "a.dat", "if it is of a WFDB record, put a.hea beside it; else.*EDF"),
         (b"junk", "a.dcm", "DICOM"),
         (b"junk", "a.acq", "not a valid BIOPAC file"),
         (b"junk", "a.xlsx", "not a valid Excel file"),

@@ -1,6 +1,8 @@
 import datetime as dt
 import io
 import struct
+import subprocess
+import sys
 
 import h5py
 import numpy as np
@@ -121,6 +123,28 @@ def test_the_matlab_export_of_labchart(write, opened):
     same(signal, np.insert(ECG[:2000], 1000, np.full(500, np.nan)))
 
 
+@pytest.mark.parametrize("version", ["5", "7.3"])
+@pytest.mark.parametrize("is_nested", [False, True])
+@pytest.mark.parametrize("data", ["C:\\Quixote.fdt", BOTH.T * 1000], ids=["fdt", "inside"])
+def test_eeglab(write, opened, refusal, tmp_path, version, is_nested, data):
+    def dataset(*labels, **more):
+        located = np.array(
+            [(label, "") for label in labels], [("labels", object), ("type", object)]
+        )
+        fields = {"srate": 250, "nbchan": 2, "pnts": len(ECG), "data": data, **more}
+        fields["chanlocs"] = located if version == "5" else {"labels": np.array(labels, object)}
+        return write.matlab({"EEG": fields} if is_nested else fields, version)
+
+    if isinstance(data, str):
+        assert "beside it as a.fdt" in refusal(dataset("Cz", "EKG"), "a.set")
+        (BOTH * 1000).astype("<f4").tofile(tmp_path / "a.fdt")
+    source, signal = opened(dataset("Cz", "EKG"), "a.set")
+    assert (source.fs, source.leads, source.millivolts) == (250, ("EKG",), True)
+    same(signal, ECG)
+    assert "0 (Cz), 1 (Fz)" in refusal(dataset("Cz", "Fz"), "a.set")
+    assert "epochs" in refusal(dataset("Cz", "EKG", trials=3), "a.set")
+
+
 class Trap:
     def __init__(self, path):
         self.path = path
@@ -176,6 +200,9 @@ def table(title="ECG (mV)", stamp=lambda n: n / 250, values=VALUES):
         {"Belt": table("value", values=OTHER[:600].tolist()), "ECG": table("value")},
         {"About": [["Sampling rate (Hz)", 250]], "a": [[value] for value in VALUES]},
         {"a": [["Sampling rate", 250], ["ECG", *VALUES]]},
+        {"a": [[f"{time},{value}"] for time, value in table()]},
+        {"a": [["Interval=", "4 ms"], ["ChannelTitle=", "ECG"], *table()[1:]]},
+        {"a": [["Name", "Quixote"], ["Rate", "250 Hz"], ["Unit", "mV"], *([v] for v in VALUES)]},
     ],
 )
 def test_a_workbook(write, opened, sheets):
@@ -222,5 +249,22 @@ def test_parquet_is_read_as_a_table(write, opened, refusal):
         source, signal = opened(data)
         assert (source.fs, str(source.start)) == (250, start)
         assert_allclose(signal, values, rtol=1e-6)
+    as_text = Array([f"{value}".replace(".", ",") for value in values], DataType.string())
+    assert_allclose(opened(write.parquet({"ecg": as_text}), fs=250)[1], values, rtol=1e-6)
     assert "--fs" in refusal(write.parquet())
     assert "no columns of numbers" in refusal(write.parquet({"who": who}))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on a process's memory")
+def test_a_text_that_parquet_repeats_is_refused_before_it_fills_memory(tmp_path):
+    from arro3.core import Array, DataType, Table
+    from arro3.io import write_parquet
+
+    kind = DataType.dictionary(DataType.int32(), DataType.string())
+    notes = Array(["x" * 10**5], DataType.string()).cast(kind).take(np.zeros(20_000, np.int32))
+    options = {"compression": "zstd(1)", "skip_arrow_metadata": True}
+    write_parquet(Table.from_pydict({"note": notes}), tmp_path / "a.parquet", **options)
+    tight = "import resource as r; r.setrlimit(r.RLIMIT_DATA, (2**29, 2**29)); import ecgnet; "
+    command = [sys.executable, "-c", tight + "ecgnet.read('a.parquet', 250)"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=60)
+    assert "unpacks past the limit" in done.stderr

@@ -1,13 +1,15 @@
 import warnings
 from datetime import datetime, timedelta
 
+import dateutil.parser
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from ecgnet import EcgnetError, EcgnetWarning
 from ecgnet.readers import open_recording
-from ecgnet.readers.text import rows
+from ecgnet.readers.dates import TimeReader
+from ecgnet.readers.text import lines as text_lines
 
 pytestmark = pytest.mark.filterwarnings("error::ecgnet.EcgnetWarning")
 VALUES = np.random.default_rng(0).normal(0, 0.4, 4000).round(3)
@@ -16,8 +18,9 @@ MICROVOLTS = np.rint(VALUES * 1000).astype(int)
 
 @pytest.fixture
 def read(tmp_path, monkeypatch):
-    monkeypatch.setattr(rows, "_BLOCK_CHARACTERS", 5000)  # many blocks, and both fast parsers
-    monkeypatch.setattr(rows, "_PANDAS_FROM_LINE", 2000)
+    # Many blocks, and both fast parsers.
+    monkeypatch.setattr(text_lines.Text.blocks, "__defaults__", (5000,))
+    monkeypatch.setattr(text_lines, "_PANDAS_FROM_CHARACTER", 20_000)
 
     def read_lines(lines, **options):
         (tmp_path / "a.csv").write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
@@ -61,12 +64,39 @@ N = np.arange(4000)
         ("when", dates("%d.%m.%Y %H:%M:%S.%f"), 250),
         ("when", dates("%m/%d/%Y %I:%M:%S.%f %p"), 250),
         ("when", dates("%H:%M:%S.%f"), 250),
+        ("when", dates("%a %d %b %Y %H:%M:%S.%f"), 250),
+        ("when", dates("%y/%m/%d %H:%M:%S:%f"), 250),
         ("when", dates("%Y-%m-%d %H:%M:%S"), 250),
     ],
 )
 def test_a_time_column_gives_the_rate(read, title, stamps, fs):
     source, signal = read(timed(title, stamps))
     assert source.fs == fs
+    same(signal, VALUES)
+
+
+def test_dates_that_are_read_at_once_are_dateutils():
+    stamps = dates("%d %b %Y %I:%M:%S.%f %p +0100", fs=20)
+    expected = np.array([dateutil.parser.parse(stamp).timestamp() for stamp in stamps[::9]])
+    seconds = TimeReader().many(np.array(stamps, "S48"))[::9]
+    assert_allclose(seconds - seconds[0], expected - expected[0], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("title", "encoding", "lead"),
+    [
+        ("Durée (s);Dérivation II (µV)", "cp1252", "Dérivation II"),
+        ("Zeit;EKG [µV]", "cp1252", "EKG"),
+        ("Время (s);ECG (µV)", "cp1251", "ECG"),
+        ("時間 (s);心電図 ECG (uV)", "cp932", None),
+        ("时间 (s);心电 (μV)", "utf-16", "心电"),
+        ("Время (s);ЭКГ (мкВ)", "utf-8-sig", "ЭКГ"),
+    ],
+)
+def test_a_table_in_any_language(opened, title, encoding, lead):
+    rows = (f"{n / 250};{value}".replace(".", ",") for n, value in enumerate(MICROVOLTS))
+    source, signal = opened("\r\n".join([title, *rows]).encode(encoding))
+    assert (source.fs, source.leads[0]) == (250, lead or source.leads[0])
     same(signal, VALUES)
 
 

@@ -140,6 +140,12 @@ def test_all_samples_on_one_row(opened, ecg, monkeypatch, form, mark, point):
     same(signal, ecg)
 
 
+def test_settings_before_the_samples_of_one_row(refusal, ecg):
+    message = refusal(",".join(map(str, ["250", "2", "gain=200", *ecg])).encode(), fs=250)
+    assert message.startswith("cell 3 of the long row has no number; ")
+    assert "delete any settings" in message
+
+
 def test_a_row_for_each_lead_and_one_for_time(write, opened):
     rows = {"time (s)": np.arange(750) / 250, "I": write.counts[:, 0], "II": write.counts[:, 1]}
     lines = (",".join(map(str, [name, *values])) for name, values in rows.items())

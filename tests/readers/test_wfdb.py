@@ -137,6 +137,31 @@ def test_a_header_that_claims_too_much_gives_what_is_there(tmp_path):
         assert whole(open_recording(header)).shape == (600, 2)
 
 
+@pytest.mark.parametrize(
+    ("record", "gain", "scale"),
+    [
+        ("a 2 250 600", "1.052e+004(10)/mV", 10_520),
+        ("a 2 2.5E+02 600.0", "200.0(10.0)/mV", 200),
+        ("a 2 250/1000(0) 600", "2E-1(1.0e1)/µV", 200),
+    ],
+)
+def test_numbers_as_other_programs_write_them(tmp_path, record, gain, scale):
+    counts(600).astype("<i2").tofile(tmp_path / "a b.1.dat")
+    lines = [record, f"a b.1.dat 16 {gain} 16 0 0 0 0 II", "a b.1.dat 16 5/°C 16 0 0 0 0 Temp"]
+    (tmp_path / "a.hea").write_text("\n".join(lines), encoding="utf-8")
+    source = open_recording(tmp_path / "a", leads=["II", "Temp"])
+    assert source.fs == 250
+    assert_allclose(whole(source), (counts(600) - [10, 0]) / [scale, 5], atol=1e-5)
+
+
+def test_a_header_without_a_rate(tmp_path):
+    counts(900, 1).astype("<i2").tofile(tmp_path / "a.dat")
+    (tmp_path / "a.hea").write_text("a 1\na.dat 16\n")
+    with pytest.warns(EcgnetWarning, match="means 250 Hz"):
+        assert open_recording(tmp_path / "a").fs == wfdb.rdheader(tmp_path / "a").fs
+    assert open_recording(tmp_path / "a", fs=360).fs == 360
+
+
 def test_the_rate_of_the_header_outranks_the_flag(tmp_path):
     with pytest.warns(EcgnetWarning, match="--fs 360 is ignored"):
         assert open_recording(write(tmp_path, "a", counts(600)), fs=360).fs == 250
@@ -149,7 +174,7 @@ def test_the_rate_of_the_header_outranks_the_flag(tmp_path):
         ("a 2 250 600\na.dat 16\n", "not a valid WFDB header"),
         ("a 1 fast 600\na.dat 16\n", "not a valid WFDB header"),
         ("a 0 250 600\n", "no signal"),
-        ("a 1\na.dat 16\n", "--fs"),
+        ("a 1 250 600\na.dat 16 200,5 16\n", "not a valid WFDB header"),
         ("a 1 250 600\nb.dat 16\n", "b.dat.*missing"),
         ("a 1 250 600\na.dat 17\n", "format 17"),
         ("a 1 250 600\na.dat 516\n", "FLAC"),

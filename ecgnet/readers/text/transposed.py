@@ -9,9 +9,9 @@ from itertools import zip_longest
 from typing import IO
 
 from ecgnet.readers.signals import Request
-from ecgnet.readers.text.cells import is_comment, number
-from ecgnet.readers.text.decoding import LONGEST_LINE, open_lines, text_spool
-from ecgnet.readers.text.layout import RATE_TITLE
+from ecgnet.readers.tables.cells import is_comment, number
+from ecgnet.readers.tables.layout import RATE_TITLE
+from ecgnet.readers.text.lines import LONGEST_LINE, Text, text_spool
 from ecgnet.records.limits import LOWEST_FS, MOST_LEADS, SHORTEST_S
 
 _FEWEST_SAMPLES = LOWEST_FS * SHORTEST_S
@@ -19,12 +19,22 @@ _MOST_ROWS = 2 * MOST_LEADS  # of samples, and of other text. More make an ordin
 _WRAPPING = str.maketrans("", "", "[]{}\r\n\0\x1a")  # of a printed list
 
 
-def rows_as_columns(request: Request) -> IO[str] | None:
+class _Turned(Text):
+    way_out = (
+        "a row of samples may start with one name and nothing else, so delete any settings and "
+        "give the rate with --fs HZ"
+    )
+    title_rows = 0
+
+    def place(self, index: int) -> str:
+        return f"cell {index + 1 - self.title_rows} of the long row"
+
+
+def rows_as_columns(request: Request, file: IO[str]) -> Text | None:
     """The table turned on its side. None if the file has one sample per row, as most have."""
     columns: list[IO[str]] = []
     notes: list[str] = []
     with ExitStack() as stack:
-        file = stack.enter_context(open_lines(request))
         while start := file.readline(LONGEST_LINE):
             if delimiter := _delimiter(start):
                 columns.append(stack.enter_context(text_spool()))
@@ -39,20 +49,22 @@ def rows_as_columns(request: Request) -> IO[str] | None:
                 return None
         if not columns:
             return None
-        table = text_spool()
-        table.writelines(note.rstrip() + "\n" for note in notes if RATE_TITLE.fullmatch(note))
+        turned, rates = text_spool(), list(filter(RATE_TITLE.fullmatch, notes))
+        turned.writelines(note.rstrip() + "\n" for note in rates)
         if len(columns) == 1:
-            shutil.copyfileobj(columns[0], table)
-            return table
-        cells = (iter(partial(column.readline, LONGEST_LINE), "") for column in columns)
-        for row in zip_longest(*cells, fillvalue=""):
-            table.write("\t".join(cell.strip() for cell in row) + "\n")
-        return table
+            shutil.copyfileobj(columns[0], turned)
+        else:
+            cells = (iter(partial(column.readline, LONGEST_LINE), "") for column in columns)
+            for row in zip_longest(*cells, fillvalue=""):
+                turned.write("\t".join(cell.strip() for cell in row) + "\n")
+    table = _Turned(request, turned)
+    table.title_rows = len(rates)
+    return table
 
 
 def _delimiter(line: str) -> str | None:
     """What parts the samples, if the line is a long row of them."""
-    if len(line) < 2 * _FEWEST_SAMPLES or is_comment(line):
+    if len(line) < 2 * _FEWEST_SAMPLES or is_comment([line]):
         return None
     for mark in ("\t", ";", "|", '","', ",", " "):
         if line.count(mark) >= _FEWEST_SAMPLES - 1:

@@ -10,31 +10,31 @@ from pathlib import Path
 from typing import Any
 
 from ecgnet.readers.channels import Channel, millivolts_in
-from ecgnet.readers.dates import start_from, start_in_text
+from ecgnet.readers.dates import start_from, start_in
 from ecgnet.readers.kinds import plain_name
 from ecgnet.readers.signals import Request
-from ecgnet.readers.text.cells import SINGLE, is_value, split
-from ecgnet.readers.text.columns import Clock, Column, Layout
-from ecgnet.readers.text.layout import first_samples, stated_rate, title_rate, title_start
+from ecgnet.readers.tables.cells import NUMBERS, Table, filled, is_value, used_width
+from ecgnet.readers.tables.columns import Clock, Column, Layout
+from ecgnet.readers.tables.layout import first_samples, stated_rate, title_rate, title_start
 
 _ENTRY = re.compile(r'("[^"]*"|[^,;\t]+)[,;\t][\s"]*(.*?)[\s",;]*')
 _RATE = re.compile(r"(\d{2,5}(?:[.,]\d+)?)\s*[^\d.,:/]+")
 _MOST_LINES = 60
 _CHANNELS = re.compile(r"\W*(\d{1,3}) channels?\W*", re.I)
-_COUNT = re.compile(r"\d+( samples?)?")
+_COUNT = re.compile(r"\d+(\.0| samples?)?")
 _LEVELS = 4  # the dataset's folder, and those of a subject, a session and a kind of data
 _LONGEST_BYTES = 2**24
 
 
-def apple_layout(head: list[str]) -> Layout | None:
+def apple_layout(notes: list[str]) -> Layout | None:
     """Apple Health: lines of key and value, then one sample in µV per line.
 
     The keys follow the phone's language, so the export is known by its values.
     """
     values = []
     first = 0
-    for first, line in enumerate([*head[:_MOST_LINES], "0"]):  # noqa: B007
-        if is_value(split(line, SINGLE)[0]):
+    for first, line in enumerate([*notes[:_MOST_LINES], "0"]):  # noqa: B007
+        if line == NUMBERS or is_value(line.strip('\t ,;"')):
             break
         if entry := _ENTRY.fullmatch(line):
             if is_value(entry[1].strip('"')):
@@ -44,18 +44,19 @@ def apple_layout(head: list[str]) -> Layout | None:
     if len(values) < 3 or not millivolts_in(values[-1]) or (not rates and len(values) < 6):
         return None
     fs = stated_rate(rates[-1]) if rates else None
-    start = next(filter(None, map(start_in_text, values)), None)  # a birth date has no time
-    return Layout(first, SINGLE, 1, [Column(0, "Lead I", values[-1])], fs=fs, start=start)
+    start = next(filter(None, map(start_in, values)), None)  # a birth date has no time
+    return Layout(first, 1, [Column(0, "Lead I", values[-1])], fs=fs, start=start)
 
 
-def opensignals_layout(request: Request, head: list[str]) -> Layout | None:
+def opensignals_layout(request: Request, table: Table) -> Layout | None:
     """OpenSignals (BITalino, biosignalsplux), described by a comment in JSON."""
-    at = next((i for i, line in enumerate(head[:5]) if _is_description(line)), None)
+    at = next((i for i, line in enumerate(table.notes[:5]) if _is_description(line)), None)
     if at is None:
         return None
-    first, delimiter, cells = first_samples(request, head, at + 1)
+    first, cells = first_samples(request, table, at + 1)
     with request.parsing("OpenSignals"):
-        line = head[at].replace('""', '"') if head[at].startswith('"') else head[at]
+        line = table.notes[at]
+        line = line.replace('""', '"') if line.startswith('"') else line
         described = json.loads(line[line.index("{") : line.rindex("}") + 1])
         devices = [described] if "sampling rate" in described else list(described.values())
         devices.sort(key=lambda device: device.get("position", 0))  # their columns lie side by side
@@ -76,7 +77,7 @@ def opensignals_layout(request: Request, head: list[str]) -> Layout | None:
     start, clock = start_from(day.split("-"), clock_time.split(":")), None
     if "nSeq" in titles:
         clock = Clock(Column(titles.index("nSeq")), None, counts=True, wraps=True)
-    return Layout(first, delimiter, len(cells), signals, clock, fs, start)
+    return Layout(first, len(cells), signals, clock, fs, start)
 
 
 def _is_description(line: str) -> bool:
@@ -99,13 +100,13 @@ def _sensors(device: dict[str, Any], offset: int) -> list[tuple[int, str, str]]:
     return found
 
 
-def acqknowledge_layout(request: Request, head: list[str]) -> Layout | None:
+def acqknowledge_layout(request: Request, table: Table) -> Layout | None:
     """BIOPAC's AcqKnowledge and Student Lab.
 
     The header is the graph's file name, the interval, the number of channels, and a line each for
     every channel's name and unit. Newer versions add a row of CH numbers and one of sample counts.
     """
-    top = head[:12]
+    head, top = table.notes, table.notes[:12]
     counts = [(i, int(m[1])) for i, line in enumerate(top) if (m := _CHANNELS.fullmatch(line))]
     if not counts or not any("/sample" in line for line in top[: counts[0][0]]):
         return None
@@ -113,24 +114,23 @@ def acqknowledge_layout(request: Request, head: list[str]) -> Layout | None:
     spacing = 1 if any(head[at + 1 : at + 2]) else 2  # line ends that were converted twice
     end = at + spacing * (2 * count + 1)
     described = [line.strip('\t ,;"') for line in head[at + spacing : end : spacing]]
-    first, delimiter, cells = first_samples(request, head, end)
+    first, cells = first_samples(request, table, end)
     is_titled = any(re.search(r"\bCH ?\d", line) for line in head[end:first])
     is_counted = any("sample" in line for line in head[end:first])
-    if is_titled and not is_counted and all(_COUNT.fullmatch(cell) for cell in cells if cell):
-        first, delimiter, cells = first_samples(request, head, first + 1)
+    if is_titled and not is_counted and all(_COUNT.fullmatch(str(c)) for c in filled(cells)):
+        first, cells = first_samples(request, table, first + 1)
 
-    rows = (split(line, delimiter) for line in head[first : first + 20])
-    filled = max(place + 1 for row in rows for place, cell in enumerate(row) if cell)
     if len(cells) < count:
         raise request.invalid("AcqKnowledge", "it has fewer columns than its header names")
-    offset = int(filled > count)  # a time column, rounded too coarsely to be of use
+    # A time column may come first, rounded too coarsely to be of use.
+    offset = int(used_width(table.head[first : first + 20]) > count)
     signals = [Column(offset + i, described[2 * i], described[2 * i + 1]) for i in range(count)]
     fs = next(filter(None, map(title_rate, top[:at])), None)
     width = max(len(cells), offset + count)
-    return Layout(first, delimiter, width, signals, fs=fs, start=title_start(head[:first]))
+    return Layout(first, width, signals, fs=fs, start=title_start(head[:first]))
 
 
-def bids_layout(request: Request, head: list[str]) -> Layout | None:
+def bids_layout(request: Request, table: Table) -> Layout | None:
     """BIDS physiology: a table without titles, whose rate and columns are in JSON files."""
     name = plain_name(request.path.absolute())
     is_physio = name.name.endswith("_physio.tsv")
@@ -143,19 +143,16 @@ def bids_layout(request: Request, head: list[str]) -> Layout | None:
             if is_physio:
                 raise request.error(f"{sidecar.name} is not valid JSON; mend it") from error
     if not {"Columns", "SamplingFrequency"} <= about.keys() and not (is_physio and about):
-        if is_physio and request.fs is None and not any(c.isalpha() for c in "".join(head[:1])):
+        if is_physio and request.fs is None and not any(map(str.isalpha, "".join(table.notes[:1]))):
             raise request.error(
                 f"its BIDS description {name.stem}.json is missing; put it beside it, or give "
                 "--fs HZ and --leads INDEX"
             )
         return None
 
-    first, delimiter, cells = first_samples(request, head, 0)
+    first, cells = first_samples(request, table, 0)
     titles = about.get("Columns")
-    if not isinstance(titles, list) or len(titles) not in (
-        len(cells),
-        len(cells) - (not cells[-1]),
-    ):
+    if not isinstance(titles, list) or not used_width([cells]) <= len(titles) <= len(cells):
         raise request.error(f"has {len(cells)} columns, unlike Columns in its JSON file; mend that")
     with request.parsing("BIDS"):
         fs = float(about.get("SamplingFrequency") or 0) or None
@@ -165,7 +162,7 @@ def bids_layout(request: Request, head: list[str]) -> Layout | None:
             Column(place, title, _unit(about, title), is_lead=title.lower() == lead)
             for place, title in enumerate(titles)
         ]
-    return Layout(first, delimiter, len(cells), signals, fs=fs)
+    return Layout(first, len(cells), signals, fs=fs)
 
 
 def _inherited(name: Path) -> Iterator[Path]:

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date, datetime, time
 
 import numpy as np
 
 from ecgnet.readers.channels import Channel, millivolts_in
-from ecgnet.readers.dates import UNIX_EPOCH, Start, is_time, start_after, start_in_text
-from ecgnet.readers.text.cells import is_value, number, thousands_mark
+from ecgnet.readers.dates import UNIX_EPOCH, Start, is_time, start_after, start_in
+from ecgnet.readers.tables.cells import Cell, Row, filled, is_value, number, thousands_mark
 from ecgnet.records.limits import HIGHEST_FS, LOWEST_FS
 
 SECONDS_IN = {
@@ -49,8 +50,7 @@ class Clock:
 
 @dataclass(frozen=True)
 class Layout:
-    first_line: int  # of the samples, from 0
-    delimiter: str
+    first_row: int  # of the samples, from 0
     width: int
     signals: list[Column]
     clock: Clock | None = None
@@ -80,12 +80,12 @@ def name_and_unit(title: str) -> tuple[str, str]:
 
 
 def sort_columns(
-    titles: Sequence[str], units: Sequence[str], rows: Sequence[Sequence[str]]
+    titles: Sequence[str], units: Sequence[str], rows: Sequence[Row]
 ) -> tuple[list[Column], Clock | None]:
     """The signals and the best clock, judged by the titles and the first rows."""
-    signals, clocks = [], []
+    signals, clocks, empty = [], [], []
     for place, (title, unit) in enumerate(zip(titles, units, strict=True)):
-        cells = [row[place] for row in rows if place < len(row) and row[place]]
+        cells = filled([row[place] for row in rows if place < len(row)])
         name, own_unit = name_and_unit(title)
         dated = sum(map(is_time, cells)) > len(cells) / 2
         unit = own_unit if is_unit(own_unit) else unit.strip("[]() ") or own_unit
@@ -96,7 +96,9 @@ def sort_columns(
             clocks.append(clock)
         elif Channel(0, name).is_ecg or (is_numeric and (name or any(map(is_value, cells)))):
             signals.append(column)
-    return signals, min(clocks, key=_rank, default=None)
+        elif is_numeric:
+            empty.append(column)  # so far: the electrodes may not be on yet
+    return signals or empty[:1], min(clocks, key=_rank, default=None)
 
 
 def as_clock(column: Column, values: np.ndarray, alone: bool) -> Clock | None:
@@ -119,24 +121,32 @@ def as_clock(column: Column, values: np.ndarray, alone: bool) -> Clock | None:
         return None
     if by_ones or (rises and name and _COUNTER_NAME.search(name)):
         return Clock(column, None, counts=True)
-    # Without a telling name, only a first column that rises steadily is time.
-    if column.place == 0 and rises and (steps > 0).mean() > 0.1:
+    # Without a telling name, a column is time if it rises all along: no ECG does.
+    is_other = column.place and Channel(0, name, column.unit).is_other
+    if rises and not is_other and all((part > 0).mean() > 0.1 for part in np.array_split(steps, 3)):
         return Clock(column, None)
     return None
 
 
-def start_of_rows(titles: Sequence[str], rows: Sequence[Sequence[str]]) -> Start:
+def start_of_rows(titles: Sequence[str], rows: Sequence[Row]) -> Start:
     """From a column of dates or times of day, or else from one of Unix time."""
     first = list(zip(titles, rows[0], strict=False)) if rows else []
-    day = "".join(cell for title, cell in first if title.casefold() in ("date", "datum"))
+    days = [cell for title, cell in first if title.casefold() in ("date", "datum")]
     moving = [cell for _, cell in first if cell not in rows[-1]]  # unlike a date of birth
-    starts = [start_in_text(f"{day} {cell}") or start_in_text(cell) for cell in moving]
+    starts = [start_in(_on(days[0], cell)) for cell in moving if days]
+    starts += map(start_in, moving)
     for place, (title, _) in enumerate(first):
         if _TIME_NAME.search(name_and_unit(title)[0].casefold()):
             stamps = np.array([number(row[place]) for row in rows if place < len(row)], dtype=float)
             if unit := _unix_unit(stamps):
                 starts.append(start_after(UNIX_EPOCH, stamps[0] * unit))
     return next(filter(None, starts), None)
+
+
+def _on(day: Cell, clock: Cell) -> Cell:
+    if isinstance(day, date) and isinstance(clock, time):
+        return datetime.combine(day, clock)
+    return f"{day} {clock}" if is_time(clock) else ""
 
 
 def _unix_unit(stamps: np.ndarray) -> float | None:
@@ -146,6 +156,7 @@ def _unix_unit(stamps: np.ndarray) -> float | None:
     return next((unit for unit in units if 0.5 / HIGHEST_FS < step * unit < 2 / LOWEST_FS), None)
 
 
-def _rank(clock: Clock) -> tuple[bool, bool, bool, float]:
+def _rank(clock: Clock) -> tuple[bool, bool, bool, bool, float]:
     """A sensor's own fine stamps come before a phone's dates, and counters last."""
-    return clock.counts, clock.seconds is None, clock.column.dated, clock.seconds or 0
+    is_guess = not (clock.seconds or _TIME_NAME.search(clock.column.name.casefold()))
+    return clock.counts, is_guess, clock.seconds is None, clock.column.dated, clock.seconds or 0
