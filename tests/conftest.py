@@ -5,6 +5,10 @@ import pytest
 
 # No test may reach PhysioNet: the mirror is a closed port on loopback.
 os.environ["ECGNET_MIRROR"] = "http://127.0.0.1:9"
+# Nor a tracker's service.
+os.environ |= {"WANDB_MODE": "offline", "WANDB_ERROR_REPORTING": "false"}
+os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+os.environ.pop("MLFLOW_TRACKING_URI", None)
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 

@@ -43,9 +43,15 @@ def test_an_entry_goes_by_content_and_settings_not_by_name(computed):
 
 def test_a_damaged_entry_is_computed_anew(computed, tmp_path):
     first = features()
-    (entry,) = (tmp_path / "features").iterdir()
+    (entry,) = tmp_path.rglob("output.pkl")
     entry.write_bytes(entry.read_bytes()[:-200])
     assert torch.equal(features(), first)
+    assert len(computed) == 2
+
+
+def test_a_cache_that_cannot_be_written_only_costs_time(computed, tmp_path):
+    (tmp_path / "features").touch()
+    assert torch.equal(features(), features())
     assert len(computed) == 2
 
 
@@ -55,4 +61,4 @@ def test_parallel_writers_leave_one_whole_entry(computed, tmp_path):
     computed.clear()
     assert all(torch.equal(each, features()) for each in results)
     assert not computed
-    assert len(list((tmp_path / "features").iterdir())) == 1
+    assert len(list(tmp_path.rglob("output.pkl*"))) == 1
