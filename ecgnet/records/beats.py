@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Iterable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -182,7 +182,7 @@ class Beats:
         the pair of ~, so that nothing comes between them.
         """
         starts, stops = self.unreadable.reshape(-1, 2).T.tolist()
-        marks = [
+        marks: list[tuple[Any, ...]] = [
             *((stop, "~", "", 0) for stop in stops),
             *((round(at_s * self.fs), *mark, 0) for at_s, *mark in self._rhythm_marks()),
             *((start, "~", "", SHUTDOWN) for start in starts),

@@ -27,7 +27,7 @@ class _Event(NamedTuple):
     onset: float
     end: float
     beats: float
-    run: int  # the same for all events with no other beat and no shutdown between them
+    run: float  # the same for all events with no other beat and no shutdown between them
 
 
 def compare_runs(reference: Annotations, test: Annotations, start_s: float) -> RunCounts:
@@ -68,8 +68,8 @@ def _events(annotations: Annotations, fs: float, start_s: float) -> list[_Event]
     run = np.searchsorted(breaks, onset)
     onset, end = (np.floor(each * (fs / annotations.fs) + 0.5) for each in (onset, end))
     start = in_samples(start_s, fs)
-    events = map(_Event, onset.clip(min=start).tolist(), end.tolist(), count.tolist(), run.tolist())
-    return [event for event in events if event.end >= start]
+    rows = np.column_stack([onset.clip(min=start), end, count, run])[end >= start]
+    return [_Event(*row) for row in rows.tolist()]
 
 
 def _matches(own: list[_Event], others: list[_Event], window: int) -> list[tuple[float, float]]:

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -88,7 +89,8 @@ def test_nothing_is_zero_that_could_not_be_looked_for(results, command):
 def test_python_and_both_kinds_of_file_hold_the_same_table(results, tmp_path, command):
     frame = ecgnet.table(results)
     assert set(frame.columns) - set(frame.select_dtypes("number")) == set(TEXT_COLUMNS)
-    for name, read in (("a.csv", pd.read_csv), ("new/a.XLSX", pd.read_excel)):
+    read_workbook = partial(pd.read_excel, engine="calamine")
+    for name, read in (("a.csv", pd.read_csv), ("new/a.XLSX", read_workbook)):
         assert command(results, "--out", tmp_path / name) == (0, [], "")
         written = read(tmp_path / name, dtype=dict.fromkeys(TEXT_COLUMNS, str))
         written = written.fillna(dict.fromkeys(TEXT_COLUMNS, ""))
