@@ -1,5 +1,6 @@
 """HL7 aECG and GE MUSE XML: only their rhythm strips. No entity is resolved, and nothing fetched.
 
+ecgdatakit, to which a test holds us, takes only the first set of leads, and puts none at its time.
 MUSE seldom stores III, aVR, aVL and aVF, which are sums of I and II. They are not made up here.
 """
 

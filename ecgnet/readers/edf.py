@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -15,16 +16,8 @@ import numpy as np
 from ecgnet.readers.channels import Channel
 from ecgnet.readers.dates import Start, start_after, start_from
 from ecgnet.readers.decoding import encoding_of
-from ecgnet.readers.signals import (
-    Coding,
-    Part,
-    Request,
-    Signals,
-    from_frames,
-    from_parts,
-    int24,
-    shifted,
-)
+from ecgnet.readers.segments import Segment, from_segments, scaled
+from ecgnet.readers.signals import Request, Signals, int24
 from ecgnet.records.limits import check_duration, check_rate
 
 _FIELD_WIDTHS = {
@@ -74,15 +67,11 @@ class _File:
             if (fields["label"] in _ANNOTATIONS) == annotations and self.per_record(place)
         ]
 
-    def raw(self, signals: list[int], first: int, last: int) -> list[np.ndarray]:
-        """The bytes (records, bytes) of each signal, in a map that ends with their use."""
+    def raw(self, signal: int, first: int, last: int) -> np.ndarray:
+        """A signal's bytes, as (records, bytes), in a map that ends with their use."""
         size, count = self.edges[-1], min(last, self.records()) - first
         data = np.memmap(self.path, np.uint8, "r", self.header_bytes + first * size, (count, size))
-        return [np.asarray(data)[:, self.edges[s] : self.edges[s + 1]] for s in signals]
-
-    def integers(self, signals: list[int], first: int, last: int) -> list[np.ndarray]:
-        raw = self.raw(signals, first, last)
-        return [int24(r) if self.sample_bytes == 3 else r.ravel().view("<i2") for r in raw]
+        return np.asarray(data)[:, self.edges[signal] : self.edges[signal + 1]]
 
 
 def read(request: Request) -> Signals:
@@ -106,11 +95,8 @@ def _read(request: Request, file: _File) -> Signals:
         for fields in [file.signals[place]]
     ]
     channels = [channels[index] for index in request.choose(channels)]
-    chosen = [places[channel.index] for channel in channels]
-    codings = [_coding(file, *pair) for pair in zip(chosen, channels, strict=True)]
-    per_record = max(coding.per_frame for coding in codings)
-    fs = request.rate(round(per_record / file.record_s, 9))
-    check_rate(fs, request.path)
+    per_record = max(file.per_record(places[channel.index]) for channel in channels)
+    check_rate(per_record / file.record_s, request.path)
 
     records = file.records()
     if not records:
@@ -121,17 +107,18 @@ def _read(request: Request, file: _File) -> Signals:
             f"{file.claimed * file.record_s:g} s and the file holds {records * file.record_s:g} s; "
             "reading what is there"
         )
-    stored = from_frames(lambda a, b: file.integers(chosen, a, b), codings, per_record)
-    stretches = list(_stretches(file, fs, per_record))
-    ends = [record for record, _ in stretches[1:]] + [records]
-    parts = [
-        Part(start, (end - record) * per_record, shifted(stored, record * per_record))
-        for (record, start), end in zip(stretches, ends, strict=True)
+    starts = [*_stretches(file, per_record), (records, 0.0)]
+    leads = [
+        [
+            _segment(file, places[channel.index], channel, range(first, last), start_s)
+            for (first, start_s), (last, _) in pairwise(starts)
+        ]
+        for channel in channels
     ]
     start = file.start
-    if clocks := file.places(annotations=True)[:1]:
-        start = start_after(start, _onsets(file, clocks, 0, 1)[0]) or start
-    return from_parts(channels, fs, parts, start)
+    if clocks := file.places(annotations=True):
+        start = start_after(start, _onsets(file, clocks[0], 0, 1)[0]) or start
+    return from_segments(request, channels, leads, start)
 
 
 def _parse_header(path: Path) -> _File:
@@ -188,43 +175,50 @@ def _number(text: str, what: str) -> float:
     raise _Damaged(f"its {what} is not a number")
 
 
-def _coding(file: _File, place: int, channel: Channel) -> Coding:
+def _segment(file: _File, place: int, channel: Channel, records: range, start_s: float) -> Segment:
     low, high, least, most = (
         _number(file.signals[place][name], name.replace("_", " "))
         for name in ("physical_min", "physical_max", "digital_min", "digital_max")
     )
     if low == high or least == most:
         raise _Damaged(f"the range of {channel.label} is empty")
-    step = (high - low) / (most - least)
-    return Coding(file.per_record(place), least - low / step, step * channel.scale)
+    step, size = (high - low) / (most - least), file.per_record(place)
+
+    def read(start: int, stop: int) -> np.ndarray:
+        raw = file.raw(place, records.start + start // size, records.start - (-stop // size))
+        counts = int24(raw) if file.sample_bytes == 3 else raw.ravel().view("<i2")
+        return scaled(
+            counts[start % size :][: stop - start], step * channel.scale, least - low / step
+        )
+
+    return Segment(read, len(records) * size, round(size / file.record_s, 9), start_s)
 
 
-def _stretches(file: _File, fs: float, per_record: int) -> Iterator[tuple[int, int]]:
-    """The first record of each unbroken stretch, and its sample counted from the start."""
+def _stretches(file: _File, per_record: int) -> Iterator[tuple[int, float]]:
+    """The first record of each unbroken stretch, and its time, rounded to a sample."""
     yield 0, 0
-    clocks = file.places(annotations=True)[:1]
-    records = file.records()
+    clocks, records = file.places(annotations=True), file.records()
+    fs = round(per_record / file.record_s, 9)
     if not clocks:
         if file.discontinuous:
             raise _Damaged("it is discontinuous, but gives no times")
         return
-    origin, end = (_onsets(file, clocks, record, record + 1)[0] for record in (0, records - 1))
+    origin, end = (_onsets(file, clocks[0], record, record + 1)[0] for record in (0, records - 1))
     # Some writers mark a file with gaps as continuous, so its last time is checked too.
     if not file.discontinuous and not (end - origin) * fs > (records - 1) * per_record + 1:
         return
     missing, block = 0, max(_SCAN_BYTES // file.edges[-1], 1)
     for first in range(0, records, block):
-        for record, onset in enumerate(_onsets(file, clocks, first, first + block), first):
+        for record, onset in enumerate(_onsets(file, clocks[0], first, first + block), first):
             late = (onset - origin) * fs - record * per_record - missing
             if not -per_record / 2 < late < 1e15:
                 raise _Damaged(f"the time of data record {record + 1} is missing or out of order")
             if late > 0.75:
                 missing += round(late)
-                yield record, record * per_record + missing
+                yield record, (record * per_record + missing) / fs
 
 
-def _onsets(file: _File, clocks: list[int], first: int, last: int) -> list[float]:
+def _onsets(file: _File, clock: int, first: int, last: int) -> list[float]:
     """When each record starts, in seconds: its annotations open with that."""
-    (raw,) = file.raw(clocks, first, last)
-    matches = (_ONSET.match(record.tobytes()) for record in raw[:, :48])
+    matches = (_ONSET.match(record.tobytes()) for record in file.raw(clock, first, last)[:, :48])
     return [float(match[0]) if match else math.nan for match in matches]

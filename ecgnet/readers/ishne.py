@@ -12,7 +12,8 @@ import numpy as np
 
 from ecgnet.readers.channels import Channel
 from ecgnet.readers.dates import start_from
-from ecgnet.readers.signals import Coding, Request, Signals, from_frames
+from ecgnet.readers.segments import scaled
+from ecgnet.readers.signals import Request, Signals
 
 _HEADER_BYTES = 522
 _MOST_LEADS = 12
@@ -47,14 +48,12 @@ def read(request: Request) -> Signals:
     chosen = request.choose(channels)
     fs = request.rate(None if stated_fs in (0, _ABSENT) else stated_fs)
 
-    def read_frames(first: int, last: int) -> list[np.ndarray]:
-        counts = np.fromfile(
-            request.path, "<i2", (last - first) * count, offset=offset + 2 * count * first
-        )
-        return [counts[index::count] for index in chosen]
+    def read_samples(start: int, stop: int) -> np.ndarray:
+        at = offset + 2 * count * start
+        counts = np.fromfile(request.path, "<i2", (stop - start) * count, offset=at)
+        return np.array([scaled(counts[i::count], steps[i] or 1, 0, _LEAD_FAULT) for i in chosen])
 
-    codings = [Coding(1, 0, steps[index] or 1, _LEAD_FAULT) for index in chosen]
     length = (size - offset) // (2 * count)
     day, clock = (struct.unpack_from("<3h", header, at) for at in (138, 150))
-    samples, start = from_frames(read_frames, codings, 1), start_from(day[::-1], clock)
-    return Signals([channels[i] for i in chosen], fs, length, samples, start)
+    start = start_from(day[::-1], clock)
+    return Signals([channels[i] for i in chosen], fs, length, read_samples, start)

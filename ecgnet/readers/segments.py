@@ -37,15 +37,21 @@ def stored(
     counts: np.ndarray, fs: float, gain: float, offset: float = 0.0, invalid: float | None = None
 ) -> Segment:
     """A segment of counts · gain + offset, in which `invalid` marks a missing sample."""
+    return Segment(
+        lambda a, b: scaled(counts[a:b], gain, invalid=invalid) + offset, len(counts), fs
+    )
 
-    def read(start: int, stop: int) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            values = counts[start:stop].astype(np.float64) * gain + offset
-        if invalid is not None:
-            values[counts[start:stop] == invalid] = np.nan
-        return values
 
-    return Segment(read, len(counts), fs)
+def scaled(
+    counts: np.ndarray, gain: float, baseline: float = 0.0, invalid: float | None = None
+) -> np.ndarray:
+    """(counts − baseline) · gain, and NaN where they are `invalid`."""
+    with np.errstate(all="ignore"):
+        values = np.subtract(counts, baseline, dtype=np.float64)
+        values *= gain
+    if invalid is not None:
+        values[counts == invalid] = np.nan
+    return values
 
 
 def from_groups(
@@ -74,7 +80,7 @@ def from_segments(
 ) -> Signals:
     """Each lead's segments, in time order, at the highest of their rates and with NaN between.
 
-    Their times count from `start`.
+    Their times count from `start`. An empty segment may mark where a gap starts or ends it all.
     """
     every = [segment for segments in leads for segment in segments]
     if not any(segment.length for segment in every):
@@ -82,16 +88,16 @@ def from_segments(
     fs = request.rate(max(segment.fs for segment in every))
     check_rate(fs, request.path)
     origin = min(segment.start_s for segment in every)
-    check_duration(max(segment.end_s for segment in every) - origin, request.path)
+    seconds = max(segment.end_s for segment in every) - origin
+    check_duration(round(seconds, 9), request.path)
     parts = [
         [_part(segment, fs, origin) for segment in segments if segment.length] for segments in leads
     ]
     reads = [joined(own, 1) for own in parts]
-    length = max(part.start + part.length for own in parts for part in own)
     return Signals(
         channels,
         fs,
-        length,
+        round(seconds * fs),
         lambda a, b: np.vstack([read(a, b) for read in reads]),
         start_after(start, origin),
         covered([part for own in parts for part in own]),

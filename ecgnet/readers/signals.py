@@ -19,8 +19,6 @@ from ecgnet.readers.packed import checksums_hold
 Read = Callable[[int, int], np.ndarray]
 
 SAME_RATE = 0.01  # rates that differ by a smaller share do not contradict each other
-# (first frame, one past the last) to the integers of each channel; fewer where the file ends.
-ReadFrames = Callable[[int, int], Sequence[np.ndarray]]
 
 
 @dataclass(frozen=True)
@@ -136,13 +134,6 @@ def rate_from_interval(seconds: float) -> float:
     return float(round(rate)) if math.isclose(rate, round(rate), rel_tol=1e-4) else round(rate, 6)
 
 
-def from_parts(
-    channels: Sequence[Channel], fs: float, parts: Sequence[Part], start: Start
-) -> Signals:
-    length = parts[-1].start + parts[-1].length
-    return Signals(channels, fs, length, joined(parts, len(channels)), start, covered(parts))
-
-
 def covered(parts: Sequence[Part]) -> list[tuple[int, int]]:
     """The stretches in which any of the parts lies."""
     stretches: list[tuple[int, int]] = []
@@ -177,55 +168,6 @@ def joined(parts: Sequence[Part], leads: int) -> Read:
         return signal
 
     return read
-
-
-@dataclass(frozen=True)
-class Coding:
-    """Of integers stored in frames, which hold a few samples of each channel."""
-
-    per_frame: int
-    baseline: float
-    scale: float  # value = (integer − baseline) · scale
-    invalid: int | None = None  # the integer that marks a missing sample
-
-    def decode(self, integers: np.ndarray, out: np.ndarray) -> None:
-        values = out[: len(integers)]
-        values[:] = integers
-        values -= self.baseline
-        values *= self.scale
-        if self.invalid is not None:
-            values[integers == self.invalid] = np.nan
-        out[len(integers) :] = np.nan
-
-
-def from_frames(read_frames: ReadFrames, codings: Sequence[Coding], per_frame: int) -> Read:
-    """Every channel at `per_frame` samples a frame. Slower ones are interpolated linearly."""
-    mixed = any(coding.per_frame != per_frame for coding in codings)
-
-    def read(start: int, stop: int) -> np.ndarray:
-        first = start // per_frame
-        channels = read_frames(first, -(-stop // per_frame) + mixed)
-        start, stop = start - first * per_frame, stop - first * per_frame
-        signal = np.empty((len(codings), stop - start))
-        for coding, integers, out in zip(codings, channels, signal, strict=True):
-            if coding.per_frame == per_frame:
-                coding.decode(integers[start:stop], out)
-            else:
-                _interpolate(coding, integers, np.arange(start, stop), per_frame, out)
-        return signal
-
-    return read
-
-
-def _interpolate(
-    coding: Coding, integers: np.ndarray, samples: np.ndarray, per_frame: int, out: np.ndarray
-) -> None:
-    left, remainder = np.divmod(samples * coding.per_frame, per_frame)
-    right = np.maximum(np.minimum(left + (remainder > 0), len(integers) - 1), left)
-    values = np.empty(right[-1] + 1 - left[0])
-    coding.decode(integers[left[0] : right[-1] + 1], values)
-    before, after = values[left - left[0]], values[right - left[0]]
-    out[:] = before + (after - before) * (remainder / per_frame)
 
 
 def int24(data: np.ndarray) -> np.ndarray:

@@ -31,7 +31,6 @@ class SignalLine:
     gain: float  # ADC units per `unit`
     baseline: int
     unit: str
-    first_value: int
     name: str
 
 
@@ -125,6 +124,5 @@ def _signal_line(line: str) -> SignalLine:
         float(signal["adc_gain"] or 0) or DEFAULT_GAIN,
         int(signal["baseline"] or signal["adc_zero"] or 0),
         signal["units"] or "mV",
-        int(signal["init_value"] or signal["adc_zero"] or 0),
         signal["sig_name"],
     )

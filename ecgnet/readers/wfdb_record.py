@@ -1,31 +1,38 @@
-"""WFDB records, of one segment or many, in every storage format.
+"""WFDB records, of one segment or many.
 
-The samples are decoded here, as they must stream. wfdb.rdrecord parses the header anew for each
-piece, and refuses a file that is cut short or a header that names a folder. The tests hold every
-format to it.
+The usual formats are unpacked here, as they must stream also from a file that is cut short or whose
+header names a folder, which wfdb.rdrecord refuses. The tests hold them to it. It reads the others.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
-from ecgnet.errors import EcgnetError
 from ecgnet.readers.channels import Channel
-from ecgnet.readers.signals import (
-    Coding,
-    Part,
-    Read,
-    Request,
-    Signals,
-    covered,
-    from_frames,
-    int24,
-    joined,
-)
+from ecgnet.readers.segments import Segment, from_segments, scaled
+from ecgnet.readers.signals import Request, Signals, int24
 from ecgnet.readers.wfdb_header import DEFAULT_FS, GAP, Header, SignalLine, read_header
+
+
+def _unpack_212(data: np.ndarray) -> np.ndarray:
+    low, shared, high = (data[k::3].astype(np.uint16) for k in range(3))
+    pairs = np.stack([low | shared << 8, high | shared >> 4 << 8], axis=1)
+    return (pairs.ravel() << 4).view(np.int16) >> 4  # twelve bits, in two's complement
+
+
+# By format: the bits of a sample, and how bytes become integers.
+_USUAL: dict[int, tuple[int, Callable[[np.ndarray], np.ndarray]]] = {
+    16: (16, lambda data: data.view("<i2")),
+    24: (24, int24),
+    32: (32, lambda data: data.view("<i4")),
+    80: (8, lambda data: (data ^ 0x80).view(np.int8)),
+    212: (12, _unpack_212),
+}
+_DIFFERENCES = 8
+_OTHER = (_DIFFERENCES, 61, 160, 310, 311, 508, 516, 524)
 
 
 def read(request: Request) -> Signals:
@@ -39,30 +46,30 @@ def read(request: Request) -> Signals:
         for index, line in enumerate(lines)
     ]
     chosen = request.choose(channels)
-    per_frame = max(lines[index].per_frame for index in chosen)
     if header.fs is None and request.fs is None:
         request.warn(f"states no rate, which in WFDB means {DEFAULT_FS} Hz; else give --fs HZ")
-        header = replace(header, fs=DEFAULT_FS)
-    fs = request.rate(header.fs and header.fs * per_frame)
+    per_frame = max(lines[index].per_frame for index in chosen)
+    fs = header.fs or (request.fs / per_frame if request.fs else DEFAULT_FS)  # of frames
 
-    parts, start, lost = [], 0, 0
+    files, start, lost = _Files(request), 0, 0
+    leads: list[list[Segment]] = [[] for _ in chosen]
     for segment, frames in segments:
-        held = 0
-        if segment and frames != 0:
-            places = [_place(segment, channels, index, by_name) for index in chosen]
-            read_segment, held = _open_segment(segment, places, per_frame)
-            frames = held if frames is None else frames
-            lost += max(frames - held, 0) if any(place is not None for place in places) else 0
-            parts.append(Part(start * per_frame, min(frames, held) * per_frame, read_segment))
-        start += frames or 0
-    length = start * per_frame if header.segments else parts[0].length
-    if lost and length:
+        held = []
+        for lead, index in zip(leads, chosen, strict=True):
+            place = _place(segment, channels, index, by_name) if segment and frames != 0 else None
+            if segment and place is not None:
+                piece, count = files.signal(segment, place, frames, fs)
+                lead.append(replace(piece, start_s=start / fs))
+                held.append(count)
+        lost += max((frames or 0) - max(held), 0) if held else 0
+        start += (frames or 0) if header.segments else max(held, default=0)
+    if lost and start:
         request.warn(
-            f"cut short: the signal files lack {lost * per_frame / fs:g} s of what the header "
-            "promises; reading what is there"
+            f"cut short: the signal files lack {lost / fs:g} s of what the header promises; "
+            "reading what is there"
         )
-    samples = joined(parts, len(chosen))
-    return Signals([channels[i] for i in chosen], fs, length, samples, header.start, covered(parts))
+    leads[0] += [Segment(lambda *_: np.empty(0), 0, fs * per_frame, at / fs) for at in (0, start)]
+    return from_segments(request, [channels[index] for index in chosen], leads, header.start)
 
 
 def _segments(request: Request, header: Header) -> list[tuple[Header | None, int | None]]:
@@ -88,178 +95,75 @@ def _place(segment: Header, channels: Sequence[Channel], index: int, by_name: bo
     return places[index]
 
 
-def _open_segment(header: Header, places: list[int | None], per_frame: int) -> tuple[Read, int]:
-    """A reader of the signals at `places`, and the frames that their files hold."""
-    lines = header.signals
-    files = {
-        name: open_signal_file(header.file_path(name), [s for s in lines if s.file == name])
-        for name in {lines[place].file for place in places if place is not None}
-    }
-    most_skew = max((line.skew for line in lines), default=0)
+class _Files:
+    """A record's signal files. The leads in one file share each reading of it."""
 
-    def coding(place: int | None) -> Coding:
-        if place is None:
-            return Coding(per_frame, 0, 1)
-        line = lines[place]
-        scale = Channel(place, line.name, line.unit).scale / line.gain
-        return Coding(line.per_frame, line.baseline, scale, files[line.file].invalid)
+    def __init__(self, request: Request) -> None:
+        self._request = request
+        self._frames, self._by_wfdb = lru_cache(4)(_frames), lru_cache(4)(_by_wfdb)
 
-    def read_frames(first: int, last: int) -> list[np.ndarray]:
-        stored = {name: file.read(first, last + most_skew) for name, file in files.items()}
+    def signal(
+        self, header: Header, place: int, most: int | None, fs: float
+    ) -> tuple[Segment, int]:
+        """The signal at `place`, up to `most` frames, and how many frames its file holds."""
+        line = header.signals[place]
+        if not (path := header.file_path(line.file)).is_file():
+            raise self._request.error(f"its signal file {path.name} is missing; put it beside it")
+        if line.format in _USUAL:
+            read, held = self._usual(path, header.signals, place)
+        elif line.format in _OTHER:
+            read, held = self._other(header, place)
+        else:
+            raise self._request.error(f"WFDB has no signal format {line.format}; mend the header")
+        size, scale = line.per_frame, Channel(place, line.name, line.unit).scale
 
-        def integers(place: int) -> np.ndarray:
-            line = lines[place]
-            column = sum(other.file == line.file for other in lines[:place])
-            return stored[line.file][column][line.skew :].reshape(-1)
+        def samples(start: int, stop: int) -> np.ndarray:
+            return read(start // size, -(-stop // size), scale)[start % size :][: stop - start]
 
-        return [np.empty(0) if place is None else integers(place) for place in places]
+        held = min(held, most or held)
+        return Segment(samples, max(held - line.skew, 0) * size, fs * size), held
 
-    held = max((file.frames for file in files.values()), default=0)
-    return from_frames(read_frames, [coding(place) for place in places], per_frame), held
+    def _usual(self, path: Path, lines: Sequence[SignalLine], place: int) -> tuple[Callable, int]:
+        line, (bits, _) = lines[place], _USUAL[lines[place].format]
+        sizes = [other.per_frame * (other.file == line.file) for other in lines]
+        columns = slice(sum(sizes[:place]), sum(sizes[: place + 1]))
 
+        def read(first: int, last: int, scale: float) -> np.ndarray:
+            frames = range(first + line.skew, last + line.skew)
+            counts = self._frames(path, line.format, line.byte_offset, sum(sizes), frames)
+            invalid = -(2 ** (bits - 1))
+            return scaled(counts[:, columns].ravel(), scale / line.gain, line.baseline, invalid)
 
-def _signed(values: np.ndarray, bits: int) -> np.ndarray:
-    """The low `bits` of each value, in two's complement."""
-    return (values.astype(np.uint16, copy=False) << (16 - bits)).view(np.int16) >> (16 - bits)
+        return read, max(path.stat().st_size - line.byte_offset, 0) * 8 // bits // sum(sizes)
 
+    def _other(self, header: Header, place: int) -> tuple[Callable, int]:
+        line = header.signals[place]
+        # wfdb reads no piece of a record without a length, and misreads one of differences.
+        is_whole = line.format == _DIFFERENCES or not header.frames
 
-def _unpack_212(data: np.ndarray) -> np.ndarray:
-    low, shared, high = (data[k::3].astype(np.uint16) for k in range(3))
-    return _signed(np.stack([low | shared << 8, high | shared >> 4 << 8], axis=1).ravel(), 12)
+        def read(first: int, last: int | None, scale: float) -> np.ndarray:
+            span = (0, None) if is_whole else (first, last)
+            try:
+                values = self._by_wfdb(header.path, *span)[place].reshape(-1, line.per_frame)
+            except Exception as error:
+                raise self._request.unreadable("FLAC" if line.format > 500 else "WFDB") from error
+            return (values[first:last] if is_whole else values).ravel() * scale
 
-
-def _unpack_310(data: np.ndarray) -> np.ndarray:
-    a, b = data.view("<u2").reshape(-1, 2).T
-    return _signed(np.stack([a >> 1, b >> 1, a >> 11 | b >> 11 << 5], axis=1).ravel(), 10)
-
-
-def _unpack_311(data: np.ndarray) -> np.ndarray:
-    words = data.view("<u4")
-    return _signed(np.stack([words, words >> 10, words >> 20], axis=1).ravel(), 10)
-
-
-@dataclass(frozen=True)
-class _Packing:
-    """A group of `size` bytes holds `samples` integers of `bits` each."""
-
-    size: int
-    samples: int
-    bits: int
-    unpack: Callable[[np.ndarray], np.ndarray]
+        return read, header.frames or len(read(0, None, 1)) // line.per_frame
 
 
-_DIFFERENCES = 8
-_PACKINGS = {
-    _DIFFERENCES: _Packing(1, 1, 8, lambda data: data.view(np.int8)),
-    16: _Packing(2, 1, 16, lambda data: data.view("<i2")),
-    24: _Packing(3, 1, 24, int24),
-    32: _Packing(4, 1, 32, lambda data: data.view("<i4")),
-    61: _Packing(2, 1, 16, lambda data: data.view(">i2")),
-    80: _Packing(1, 1, 8, lambda data: (data ^ 0x80).view(np.int8)),
-    160: _Packing(2, 1, 16, lambda data: (data.view("<u2") ^ 0x8000).view(np.int16)),
-    212: _Packing(3, 2, 12, _unpack_212),
-    310: _Packing(4, 3, 10, _unpack_310),
-    311: _Packing(4, 3, 10, _unpack_311),
-}
-_FLAC_BITS = {508: 8, 516: 16, 524: 24}
+def _frames(path: Path, form: int, offset: int, width: int, frames: range) -> np.ndarray:
+    """As (frames, width). Samples are read in pairs, which fill whole bytes in every format."""
+    bits, unpack = _USUAL[form]
+    pair, skipped = divmod(frames.start * width, 2)
+    data = np.zeros((skipped + len(frames) * width + 1) // 2 * bits // 4, dtype=np.uint8)
+    with path.open("rb") as file:
+        file.seek(offset + pair * bits // 4)
+        file.readinto(data.data)
+    return unpack(data)[skipped:][: len(frames) * width].reshape(-1, width)
 
 
-class SignalFile:
-    """A file of packed integers. `lines` describe all the signals that it holds."""
+def _by_wfdb(header: Path, first: int, last: int | None) -> list[np.ndarray]:
+    import wfdb
 
-    def __init__(self, path: Path, lines: Sequence[SignalLine]) -> None:
-        self.path, self.lines = path, lines
-        self.edges = [0, *np.cumsum([line.per_frame for line in lines]).tolist()]
-
-    @property
-    def invalid(self) -> int | None:
-        return -(2 ** (_PACKINGS[self.lines[0].format].bits - 1))
-
-    @cached_property
-    def frames(self) -> int:
-        packing = _PACKINGS[self.lines[0].format]
-        size = max(self.path.stat().st_size - self.lines[0].byte_offset, 0)
-        return size * packing.samples // packing.size // self.edges[-1]
-
-    def read(self, first: int, last: int) -> list[np.ndarray]:
-        """Each signal as (frames, samples per frame), as far as the file goes."""
-        return self._read(min(first, self.frames), min(last, self.frames))
-
-    def _read(self, first: int, last: int) -> list[np.ndarray]:
-        packing, width = _PACKINGS[self.lines[0].format], self.edges[-1]
-        group, skipped = divmod(first * width, packing.samples)
-        count = (last - first) * width
-        data = np.zeros(-(-(skipped + count) // packing.samples) * packing.size, dtype=np.uint8)
-        with self.path.open("rb") as file:
-            file.seek(self.lines[0].byte_offset + group * packing.size)
-            file.readinto(data.data)
-        table = packing.unpack(data)[skipped : skipped + count].reshape(-1, width)
-        return np.split(table, self.edges[1:-1], axis=1)
-
-
-class _DifferenceFile(SignalFile):
-    """Each sample is stored as its step from the last, so levels are noted along the way."""
-
-    _STRIDE = 2**16
-
-    @property
-    def invalid(self) -> None:
-        return None
-
-    @cached_property
-    def _levels(self) -> np.ndarray:
-        steps = [[line.first_value for line in self.lines]]
-        for last in range(self._STRIDE, self.frames + 1, self._STRIDE):
-            steps.append([signal.sum() for signal in super()._read(last - self._STRIDE, last)])
-        return np.cumsum(steps, axis=0)
-
-    def _read(self, first: int, last: int) -> list[np.ndarray]:
-        stride, skipped = divmod(first, self._STRIDE)
-        signals = zip(self._levels[stride], super()._read(first - skipped, last), strict=True)
-        return [(level + steps.cumsum()).reshape(steps.shape)[skipped:] for level, steps in signals]
-
-
-class _FlacFile(SignalFile):
-    @property
-    def invalid(self) -> int:
-        return -(2 ** (_FLAC_BITS[self.lines[0].format] - 1))
-
-    @cached_property
-    def frames(self) -> int:
-        import soundfile
-
-        try:
-            stream = soundfile.info(self.path)
-        except soundfile.SoundFileError as error:
-            raise self._damaged() from error
-        if stream.channels != len(self.lines):
-            raise self._damaged()
-        return max(stream.frames - self.lines[0].byte_offset, 0) // self.lines[0].per_frame
-
-    def _read(self, first: int, last: int) -> list[np.ndarray]:
-        import soundfile
-
-        line = self.lines[0]
-        start, stop = (line.byte_offset + frame * line.per_frame for frame in (first, last))
-        try:
-            table, _ = soundfile.read(
-                self.path, start=start, stop=stop, dtype="int32", always_2d=True
-            )
-        except soundfile.SoundFileError as error:
-            raise self._damaged() from error
-        table >>= 32 - _FLAC_BITS[line.format]
-        return [signal.reshape(-1, line.per_frame) for signal in table.T]
-
-    def _damaged(self) -> EcgnetError:
-        return EcgnetError(f"{self.path}: damaged FLAC signal file; restore it")
-
-
-def open_signal_file(path: Path, lines: Sequence[SignalLine]) -> SignalFile:
-    form = lines[0].format
-    if not path.is_file():
-        raise EcgnetError(f"{path}: this signal file is missing; put it beside its header")
-    if form in _FLAC_BITS:
-        return _FlacFile(path, lines)
-    if form not in _PACKINGS:
-        raise EcgnetError(f"{path}: WFDB has no signal format {form}; mend the header")
-    return (_DifferenceFile if form == _DIFFERENCES else SignalFile)(path, lines)
+    return list(wfdb.rdrecord(header.with_suffix(""), first, last, smooth_frames=False).e_p_signal)

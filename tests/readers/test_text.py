@@ -18,9 +18,7 @@ MICROVOLTS = np.rint(VALUES * 1000).astype(int)
 
 @pytest.fixture
 def read(tmp_path, monkeypatch):
-    # Many blocks, and both fast parsers.
-    monkeypatch.setattr(text_lines.Text.blocks, "__defaults__", (5000,))
-    monkeypatch.setattr(text_lines, "_PANDAS_FROM_CHARACTER", 20_000)
+    monkeypatch.setattr(text_lines.Text.blocks, "__defaults__", (5000,))  # many blocks
 
     def read_lines(lines, **options):
         (tmp_path / "a.csv").write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")

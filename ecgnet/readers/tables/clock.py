@@ -17,7 +17,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ecgnet.readers.signals import SAME_RATE, Part, Read, Request, Signals, from_parts, shifted
+from ecgnet.readers.signals import SAME_RATE, Part, Read, Request, Signals, covered, joined, shifted
 from ecgnet.readers.tables.columns import Clock
 from ecgnet.records.limits import HIGHEST_FS, LOWEST_FS
 
@@ -361,4 +361,5 @@ def _joined(request: Request, rows: Signals, parts: list[Part], jumps: list[int]
     for part, gap in zip(parts, [0, *gaps], strict=True):
         placed.append(replace(part, start=end + gap))
         end += gap + part.length
-    return from_parts(rows.channels, rows.fs, placed, rows.start)
+    read = joined(placed, len(rows.channels))
+    return replace(rows, length=end, read=read, stretches=covered(placed))

@@ -1,4 +1,4 @@
-"""The lines of a text file. NumPy or pandas parses the blocks that are plain numbers."""
+"""The lines of a text file. NumPy parses the blocks that are plain numbers."""
 
 import io
 import tempfile
@@ -14,12 +14,11 @@ from ecgnet.readers.text.delimiters import SINGLE, WHITESPACE, find_delimiter, s
 
 LONGEST_LINE = 2**16
 _HEAD_MOST_LINES = 2_000_000
-_PANDAS_FROM_CHARACTER = 30_000_000  # it parses twice as fast as NumPy, but is slow to import
 
 
 class Text(Table):
     def __init__(self, request: Request, file: IO[str]) -> None:
-        self.file, self.notes, self._characters = file, [], 0
+        self.file, self.notes = file, []
         file.seek(0)
         rows = 0
         for line in checked_lines(request, file):
@@ -39,7 +38,6 @@ class Text(Table):
         for _ in range(first):
             self.file.readline()
         while block := self.file.read(characters) + self.file.readline(LONGEST_LINE):
-            self._characters += len(block)
             yield block.rstrip("\0\x1a").removesuffix("\n")
 
     def rows(self, block: Block) -> list[Row]:
@@ -56,12 +54,7 @@ class Text(Table):
                 return []
         if mark != ",":
             block = block.replace(",", ".")
-        columns = []
-        is_long = self._characters > _PANDAS_FROM_CHARACTER
-        if is_long and mark != WHITESPACE and {*kinds.values()} == {"f8"}:
-            columns = _by_pandas(block, mark, list(kinds))
-        columns = columns or _by_numpy(block, mark, kinds)
-        columns = columns or _by_numpy(_with_nan(block, mark), mark, kinds)
+        columns = _by_numpy(block, mark, kinds) or _by_numpy(_with_nan(block, mark), mark, kinds)
         return columns if columns and len(columns[0]) == count else []
 
 
@@ -79,19 +72,6 @@ def checked_lines(request: Request, file: IO[str]) -> Iterator[str]:
 def text_spool() -> IO[str]:
     """Room for text, in memory while it is short and then in a temporary file without a name."""
     return io.TextIOWrapper(tempfile.SpooledTemporaryFile(2**21), "utf-8", "replace", newline="\n")
-
-
-def _by_pandas(block: str, delimiter: str, places: list[int]) -> list[np.ndarray]:
-    import pandas as pd
-
-    data = io.BytesIO(block.encode())
-    try:
-        table = pd.read_csv(
-            data, sep=delimiter, header=None, usecols=places, dtype="f8", na_filter=False
-        )
-    except ValueError:
-        return []
-    return [table[place].to_numpy() for place in places]
 
 
 def _by_numpy(block: str, delimiter: str, kinds: dict[int, str]) -> list[np.ndarray]:
