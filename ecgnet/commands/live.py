@@ -10,9 +10,11 @@ import numpy as np
 
 from ecgnet.pipeline.stream import Stream
 from ecgnet.readers.text.arriving import arriving_samples
-from ecgnet.records.beats import Beats, Episode
+from ecgnet.records.beats import Beats
 from ecgnet.records.limits import check_rate
+from ecgnet.results.wording import clock
 from ecgnet.results.writers import table_rows
+from ecgnet.terminal import complain
 
 COLUMNS = ("sample", "time_s", "label", "confidence", "quality", "rr_s", "nn")
 
@@ -39,32 +41,42 @@ def run(args: Namespace) -> int:
     stream = Stream(args.fs, model=args.model)
     if isinstance(sys.stdin, io.TextIOWrapper):
         sys.stdin.reconfigure(encoding="utf-8-sig", errors="replace")  # a link may garble a byte
+    show = _Printer()
     try:
         print(",".join([*COLUMNS, "rhythm"]), flush=True)
         try:
             for samples in arriving_samples(sys.stdin, args.fs, args.leads or ()):
-                _show(stream.rhythm, stream.push(samples))
+                show(stream.push(samples))
         except KeyboardInterrupt:
-            _show(stream.rhythm, stream.close())
+            show(stream.close())
             raise
-        _show(stream.rhythm, stream.close())
+        show(stream.close())
     except BrokenPipeError:  # the reader has had enough, as `head` soon has
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
 
 
-def _show(before: Episode | None, beats: Beats) -> None:
-    starts = list(beats.rhythms or ())
-    if before and starts and starts[0].rhythm == before.rhythm:
-        del starts[0]
-    text = "".join(
-        f"{round(start_s * beats.fs)},{start_s:.5f},+,{confidence:.4f},,,,{name}\n"
-        for name, start_s, _, confidence in starts
-    )
-    if len(beats):
-        columns = beats.columns()
-        text += table_rows(
-            {name: columns[name] for name in COLUMNS} | {"rhythm": np.full(len(beats), "")}
-        )
-    if text:
-        print(text, end="", flush=True)
+class _Printer:
+    """A rhythm, or a stretch without beats, is told once, however many calls it goes on for."""
+
+    def __init__(self) -> None:
+        self.rhythm, self.beatless_until = "", -1
+
+    def __call__(self, beats: Beats) -> None:
+        text = ""
+        for name, start_s, _, confidence in beats.rhythms or ():
+            if name != self.rhythm:
+                text += f"{round(start_s * beats.fs)},{start_s:.5f},+,{confidence:.4f},,,,{name}\n"
+            self.rhythm = name
+        if len(beats):
+            columns = beats.columns()
+            text += table_rows(
+                {name: columns[name] for name in COLUMNS} | {"rhythm": np.full(len(beats), "")}
+            )
+        if text:
+            print(text, end="", flush=True)
+        for start, stop in beats.beatless.tolist():
+            if start != self.beatless_until:
+                since = clock(start / beats.fs)
+                complain(f"no beats since {since}: asystole or a lost lead", "warning")
+            self.beatless_until = stop

@@ -34,8 +34,7 @@ def label_batch(batch: BeatBatch, classifier: BeatClassifier, embed: bool) -> La
     label, confidence, decoded = classifier.classify(batch.features, len(batch.features))
     if not embed:  # a day's would take much memory
         decoded = decoded._replace(embedding=None)
-    columns = (None if each is None else each[batch.own] for each in decoded)
-    return Labels(label[batch.own], confidence[batch.own], DecoderOutput(*columns))  # type: ignore[arg-type]
+    return Labels(label, confidence, decoded).take(batch.own)
 
 
 def joined(batches: Sequence[Labels], classifier: BeatClassifier) -> Labels:

@@ -10,6 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ecgnet.dsp import stretches
+from ecgnet.pipeline.asystole import judge_silences
+from ecgnet.pipeline.baseline import Baseline
 from ecgnet.pipeline.batches import in_batches, joined, label_batch
 from ecgnet.pipeline.chunks import CHUNK_STEPS, chunk_length, read_chunks
 from ecgnet.pipeline.protocols import BeatClassifier, BeatDetector, Labels
@@ -23,14 +25,6 @@ from ecgnet.threads import cores, threaded_map
 
 MOST_THREADS = 16  # each holds a chunk in memory, and one thread reads for all
 Advance = Callable[[int], None]  # is told how many more samples are done
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """What lies behind the labels, for a review to build on."""
-
-    probability: np.ndarray  # (beats, classes)
-    embedding: np.ndarray | None = None  # (beats, width): the net's last hidden layer
 
 
 @dataclass(frozen=True)
@@ -48,13 +42,6 @@ class Pipeline:
     @property
     def finds_episodes(self) -> bool:
         return self.detector.knows_vf and self.classifier.screener is not None
-
-    def examine(
-        self, source: Source, advance: Advance | None = None, waves: bool = False
-    ) -> tuple[Beats, Evidence]:
-        beats = self(source, advance, waves, embed=True)
-        assert beats.probability is not None
-        return beats, Evidence(beats.probability, beats.embedding)
 
     def __call__(
         self,
@@ -90,41 +77,53 @@ class Pipeline:
     ) -> Beats:
         """The last stages. Samples count from the first chunk's start."""
         start, length = chunks[0].start, chunks[-1].stop - chunks[0].start
-        decoded, finds_episodes = labels.decoded, self.finds_episodes
+        finds_episodes = self.finds_episodes
 
-        def merged(spans: list[np.ndarray]) -> np.ndarray:
-            return stretches.merge(np.concatenate(spans)) - start
+        def merged(name: str) -> np.ndarray:
+            return stretches.union(*(getattr(each, name) for each in chunks)) - start
 
+        def column(name: str) -> np.ndarray | None:
+            parts = [getattr(each, name) for each in chunks if getattr(each, name) is not None]
+            return np.concatenate(parts) if parts else None
+
+        sample = np.concatenate([each.sample for each in chunks]) - start
+        poor, vf, decoded = merged("poor"), merged("vf"), labels.decoded
+        is_clear = ~stretches.inside(sample, poor)
+        if decoded.no_beat is not None:
+            is_clear &= decoded.no_beat <= 0.5
+        baseline = Baseline.joined([each.baseline for each in chunks if each.baseline], start, fs)
+        still, unsure, lost = judge_silences(baseline, sample, is_clear, vf, length, fs)
         # Where VF cannot be reported, it is at least no pause.
-        hidden = [] if finds_episodes else [each.vf for each in chunks]
+        unreadable = stretches.union(merged("unreadable"), *[vf] * (not finds_episodes))
+        lost = stretches.without(lost, unreadable)  # a gap's exact ends are kept
+        unreadable = stretches.union(unreadable, lost[lost[:, 1] - lost[:, 0] > fs])
         beats = Beats(
-            np.concatenate([each.sample for each in chunks]) - start,
+            sample,
             labels.label,
             labels.confidence,
             fs,
-            merged([each.unreadable for each in chunks] + hidden),
+            stretches.without(unreadable, still),
+            # It takes both a detector that grades and a classifier that can doubt a beat.
+            quality=column("quality") if self.classifier.screener else None,
+            subsample=column("subsample"),
+            embedding=decoded.embedding if embed else None,
+            probability=decoded.probability if embed else None,
         )
-        if subsample := [each.subsample for each in chunks if each.subsample is not None]:
-            beats = replace(beats, subsample=np.concatenate(subsample))
-        if embed:
-            beats = replace(beats, probability=decoded.probability, embedding=decoded.embedding)
-        if quality := [each.quality for each in chunks if each.quality is not None]:
-            beats = replace(
-                beats,
-                quality=np.concatenate(quality),
-                poor=merged([each.poor for each in chunks]),
-                episodes=vf_episodes(chunks, fs) if finds_episodes else None,
-            )
+        waves = tuple(map(np.concatenate, zip(*(c.waves for c in chunks if c.waves), strict=True)))
+        is_beat = ~stretches.inside(sample, stretches.union(still, unsure))
+        if not is_beat.all():
+            beats, decoded = beats.take(is_beat), labels.take(is_beat).decoded
+            waves = waves[:1] + tuple(each[is_beat] for each in waves[1:])
+        if beats.quality is not None:
+            episodes = vf_episodes(chunks, fs) if finds_episodes else None
+            beats = replace(beats, poor=stretches.without(poor, still), episodes=episodes)
             beats = reconcile(beats, decoded, self.classes, length)
-        waves = [each.waves for each in chunks if each.waves]
-        evidence = RhythmEvidence(
-            beats,
-            length,
-            decoded.rhythm if finds_episodes else None,
-            decoded.rhythm_confidence,
-            waves=tuple(map(np.concatenate, zip(*waves, strict=True))) or None,
+        rhythm = decoded.rhythm if finds_episodes else None
+        return derive(
+            RhythmEvidence(
+                beats, length, rhythm, decoded.rhythm_confidence, still, unsure, waves or None
+            )
         )
-        return derive(evidence)
 
 
 def find_beats(source: Source, detector: BeatDetector) -> np.ndarray:

@@ -17,6 +17,10 @@ class Labels(NamedTuple):
     confidence: np.ndarray
     decoded: DecoderOutput
 
+    def take(self, rows: np.ndarray | slice) -> "Labels":
+        columns = (None if each is None else each[rows] for each in self.decoded)
+        return Labels(self.label[rows], self.confidence[rows], DecoderOutput(*columns))  # type: ignore[arg-type]
+
     @classmethod
     def likeliest(cls, decoded: DecoderOutput, classes: Sequence[str]) -> "Labels":
         probability = decoded.probability

@@ -14,10 +14,12 @@ from ecgnet.errors import EcgnetError
 from ecgnet.pipeline.annotator import load_annotator
 from ecgnet.pipeline.batches import no_labels
 from ecgnet.pipeline.chunks import TILE_STEPS, RawChunk, step_length
+from ecgnet.pipeline.faint_waves import LONGEST_S
 from ecgnet.pipeline.survey import ChunkDetections, survey
 from ecgnet.readers.sources import as_matrix, as_rate
 from ecgnet.records.beats import Beats, Episode
 from ecgnet.records.limits import SHORTEST_S, check_lead_count, check_rate
+from ecgnet.results.patterns import ASYSTOLE_S
 
 FIRST_S = 12.0  # the model first sees some of the patient's beats
 EVERY_S, AHEAD_S = 1.5, 0.75  # a beat is final at the first look that shows so much after it
@@ -46,9 +48,9 @@ class _NewBeats(Beats):
 class Stream:
     """Label an ECG while it is recorded.
 
-    Each beat is returned once, about 2 s after it; the first ones after 12 s. Rhythms are
-    returned about 10 s late. The results do not depend on how the samples are cut up, and memory
-    does not grow.
+    Each beat is returned once, about 2 s after it; the first ones after 12 s. Rhythms are returned
+    about 10 s late, but asystole while it lasts, within about 6 s of the last beat. The results do
+    not depend on how the samples are cut up, and memory does not grow.
 
     Parameters
     ----------
@@ -100,7 +102,7 @@ class Stream:
         -------
         Beats
             Often none. Samples and seconds count from the stream's start. `rhythms`, `episodes`,
-            `poor` and `unreadable` go on where those of the last call stopped.
+            `poor`, `unreadable` and `beatless` go on where those of the last call stopped.
         """
         values, results = self._as_leads(samples), []
         while values.shape[1]:
@@ -148,7 +150,12 @@ class Stream:
             labels = classifier.classify(np.concatenate(rows), self._count)
         beats, start = self._pipeline.assemble(chunks, labels, self.fs), chunks[0].start
         span = self._beats_final, self._length - round(ahead_s * self.fs)
-        rhythm_span = self._rhythms_final, self._length - round(rhythm_ahead_s * self.fs)
+        # An arrest cannot wait: it is final as soon as it has lasted long enough.
+        arrests = np.vstack([beats.rhythm_stretches("asystole"), beats.beatless]) + start
+        arrests = arrests.clip(max=span[1])
+        ends = arrests[arrests[:, 1] - arrests[:, 0] >= ASYSTOLE_S * self.fs, 1].tolist()
+        usual_end = self._length - round(rhythm_ahead_s * self.fs)
+        rhythm_span = self._rhythms_final, max(self._rhythms_final, usual_end, *ends)
         self._beats_final, self._rhythms_final = span[1], rhythm_span[1]
 
         # A beat may have moved a little since the last look, so it is known by the one before it.
@@ -178,6 +185,7 @@ class Stream:
             episodes,
             rhythms,
             subsample=subsample[new],
+            beatless=stretches.merge((beats.beatless + start).clip(*rhythm_span)),
             intervals=intervals,
             is_nn=beats.nn[new] & ~np.isnan(intervals),
         )
@@ -196,6 +204,9 @@ class Stream:
             self._kept += tile
         chunks = [chunk(self._length)]
         first = max(self._kept - MARGIN_TILES * tile, 0)
+        is_arrested = self.rhythm is not None and self.rhythm.rhythm == "asystole"
+        if is_arrested and self._length - self._offset < (LONGEST_S + 20) * self.fs:
+            first = self._offset  # the last beats show that what follows them is only P waves
         self._samples, self._offset = [signal[:, first - self._offset :]], first
         count = len(chunks[0].sample)
         for each in reversed(self._chunks):
@@ -228,6 +239,7 @@ class Stream:
             episodes if finds_episodes else None,
             rhythms if finds_episodes and classifier.names_rhythms else None,
             subsample=column("subsample", none),
+            beatless=stretches.merge(column("beatless", stretches.NONE)),
             intervals=column("rr_s", none),
             is_nn=column("nn", none.astype(bool)),
         )

@@ -1,15 +1,16 @@
 """The second stage: the beats of a chunk, and all that later stages need of its signal."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ecgnet.decoding.wave_frames import Waves
 from ecgnet.dsp import stretches
 from ecgnet.dsp.fiducial import refine_times
+from ecgnet.pipeline.baseline import Baseline, measure_baseline
 from ecgnet.pipeline.chunks import Chunk, RawChunk, step_length
-from ecgnet.pipeline.detections import Detections
+from ecgnet.pipeline.faint_waves import are_faint_waves
 from ecgnet.pipeline.gaps import between_gaps, bridge_gaps, unreadable_stretches
 from ecgnet.pipeline.protocols import BeatClassifier, BeatDetector
 from ecgnet.pipeline.waves import Delineator, find_waves
@@ -29,6 +30,7 @@ class ChunkDetections:
     poor: np.ndarray
     vf: np.ndarray
     vf_confidence: np.ndarray
+    baseline: Baseline | None = None
     features: np.ndarray | None = None  # None without beats
     waves: Waves | None = None
 
@@ -39,18 +41,19 @@ def survey(
     classifier: BeatClassifier | None = None,
     delineator: Delineator | None = None,
 ) -> ChunkDetections:
-    """Without a `classifier`, the beats get no features."""
+    """Without a `classifier`, only what the detector says."""
     fs, own, offset = raw.fs, raw.own, raw.offset
     signal, dead = bridge_gaps(raw.signal, fs)
     chunk = Chunk(signal, fs)
-    found = _detect(chunk, detector, classifier)
+    found = detector.detect(chunk, classifier.screener if classifier else None)
     quality, unreadable = found.quality, unreadable_stretches(dead, found.noisy, fs)
     vf = stretches.without(quality.vf, unreadable) if quality else stretches.NONE
     empty = stretches.merge(np.vstack([unreadable, vf]))
 
     # The nets see each beat where the detector marked it, as they did in training.
     marks = _out_of_gaps(found.beats, unreadable, fs, signal.shape[1])
-    beats = marks = marks[~stretches.inside(marks, vf)]
+    marks, poor = marks[~stretches.inside(marks, vf)], quality.poor if quality else stretches.NONE
+    beats = marks = marks[~are_faint_waves(chunk, marks, ~stretches.inside(marks, poor))]
     subsample = None
     if found.refine:
         times = refine_times(signal, marks, fs)
@@ -68,9 +71,10 @@ def survey(
         None if subsample is None else subsample[is_own],
         quality.at(beats[is_own]) if quality else None,
         unreadable.clip(*own) + offset,
-        quality.poor.clip(*own) + offset if quality else stretches.NONE,
+        poor.clip(*own) + offset,
         vf + offset,
         np.array([quality.vf_confidence(*each) for each in vf.tolist()] if quality else []),
+        measure_baseline(raw, chunk, beats[~stretches.inside(beats, poor)]) if classifier else None,
         _features(classifier, chunk, marks, empty)[is_own] if classifier and is_own.any() else None,
         _own_waves(find_waves(delineator, chunk, marks), raw, is_own) if delineator else None,
     )
@@ -87,16 +91,6 @@ def vf_episodes(chunks: Sequence[ChunkDetections], fs: float) -> tuple[Episode, 
         Episode("VF", start / fs, stop / fs, each)
         for (start, stop), each in zip(whole.tolist(), confidence.tolist(), strict=True)
     )
-
-
-def _detect(chunk: Chunk, detector: BeatDetector, classifier: BeatClassifier | None) -> Detections:
-    """Quality needs both a detector that grades and a classifier that can doubt a beat."""
-    found = detector.detect(chunk, classifier.screener if classifier else None)
-    if classifier is None or classifier.screener or found.quality is None:
-        return found
-    # VF, which then cannot be reported, is at least no pause.
-    noisy = stretches.merge(np.vstack([found.noisy, found.quality.vf]))
-    return replace(found, noisy=noisy, quality=None)
 
 
 def _features(

@@ -1,0 +1,82 @@
+"""Dropping the P waves and ripples that a detector takes for beats once the ventricles stop.
+
+A detector judges each few seconds on their own scale, so in an arrest it promotes whatever is left.
+That is far smaller than the beats before it. Beats that have merely shrunk, as when the gain
+changes, still have their shape or are sharp.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ecgnet.dsp.working_rate import WORKING_FS, ratio
+from ecgnet.pipeline.chunks import Chunk
+
+USUAL_BEATS = 8
+FAINT = 0.3  # of the height of the smaller beats before
+SHORTEST_S, LONGEST_S = 3.0, 60.0  # from the last beat; a chunk's margin is longer
+SAME_SHAPE = 0.95  # a correlation
+SHARP_HZ, ALIKE = 12.0, 0.6  # the mean frequency of complexes that share so much of their energy
+_QRS, _QRST = np.arange(-9, 10), np.arange(-9, 40)  # working samples
+
+
+def are_faint_waves(chunk: Chunk, marks: np.ndarray, is_clear: np.ndarray) -> np.ndarray:
+    """A flag for each detection. Only those in clear signal set the scale."""
+    flags, clear = np.zeros(len(marks), dtype=bool), np.flatnonzero(is_clear)
+    if len(clear) < USUAL_BEATS // 2:
+        return flags
+    at = np.rint(marks * ratio(chunk.fs)).astype(np.int64)
+
+    def waves(beats: np.ndarray | slice, window: np.ndarray) -> np.ndarray:
+        """(leads, time, beats)"""
+        return chunk.working.take(window[:, None] + at[beats], axis=1, mode="clip")
+
+    height = np.ptp(waves(slice(None), _QRS[::2]), axis=1)
+    recent = sliding_window_view(np.pad(clear, (USUAL_BEATS, 0), "reflect"), USUAL_BEATS)
+    before = np.searchsorted(clear, np.arange(len(marks)))
+    # A quick look first: the fall is sudden, in the leads as a whole.
+    total = height.sum(0)
+    is_fall = total < 2 * FAINT * np.sort(total[recent])[before, USUAL_BEATS // 3]
+    times, done = np.append(marks, chunk.signal.shape[1]) / chunk.fs, 0
+    for first in np.flatnonzero(is_fall & (before >= USUAL_BEATS // 2)):
+        if first < done:
+            continue
+        usual = waves(recent[before[first]], _QRST)
+        stop = np.searchsorted(times[:-1], times[clear[before[first] - 1]] + LONGEST_S)
+        later = waves(slice(first, stop), _QRST)
+        is_faint = _relative_height(later, usual) < FAINT
+        if not is_faint[:1].any():
+            continue
+        # A jolt or a lone escape beat does not end it; two beats in a row do.
+        count = np.append(~is_faint[:-1] & ~is_faint[1:], True).argmax() + 1
+        run, done = np.flatnonzero(is_faint[:count]), first + count
+        is_long = times[first + run[-1] + 1] - times[first - 1] >= SHORTEST_S
+        flags[first + run] = is_long and not _are_beats(later[..., run], usual)
+    return flags
+
+
+def _relative_height(waves: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """With what may be their T waves. A lead counts by how alike its usual beats are."""
+    qrs = usual[:, : len(_QRS)]
+    height, say = np.sort(np.ptp(qrs, axis=1))[:, USUAL_BEATS // 3], _likeness(qrs) ** 4
+    say = say * height
+    return (say / (height + 1e-30)) @ np.ptp(waves, axis=1) / (say.sum() + 1e-30)
+
+
+def _are_beats(waves: np.ndarray, usual: np.ndarray) -> bool:
+    mean, known = (_centred(each.mean(2)) for each in (waves, usual))
+    sizes = np.linalg.norm(mean, axis=1) * np.linalg.norm(known, axis=1)
+    if ((mean * known).sum(1) > SAME_SHAPE * sizes).any():
+        return True
+    qrs = mean[:, : len(_QRS)]
+    hz = np.sqrt(np.diff(qrs).var(1).sum() / (qrs.var(1).sum() + 1e-30)) * WORKING_FS / (2 * np.pi)
+    is_alike = waves.shape[2] > 2 and _likeness(waves[:, : len(_QRS)]).max() > ALIKE
+    return bool(is_alike and hz > SHARP_HZ)
+
+
+def _likeness(waves: np.ndarray) -> np.ndarray:
+    """The share of each lead's energy that is in the mean wave."""
+    return waves.mean(2).var(1) / (waves.var(1).mean(1) + 1e-30)
+
+
+def _centred(waves: np.ndarray) -> np.ndarray:
+    return waves - waves.mean(1, keepdims=True)
