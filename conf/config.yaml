@@ -10,6 +10,7 @@ defaults:
   - features: wt4_ir
   - optimizer: bfgs
   - model: inan  # chooses the three above, unless you do
+  - for_recordings: null  # a run chooses it, where the data labels whole recordings
   - experiment: null
 
 seed: 0
@@ -21,7 +22,7 @@ optimized_metric: val/f1  # returned to Hydra's sweepers; or val/accuracy, val/l
 threads: 1  # torch's sums depend on the number of threads, so it is fixed, not detected
 jobs_per_gpu: null  # in a joblib sweep; null: one for every 2 GB of the card's memory
 fast_math: false  # while training, let matrix products round to 16 bits where that is quicker
-labels: ???  # a name from ecgnet/records/labels.py; each model sets it
+labels: ???  # a name from ecgnet/records/labels.py, or a map as {N: NLR, V: VE}; each model sets it
 
 # What every data option starts from.
 data:
@@ -30,6 +31,7 @@ data:
   folder: null  # instead of ROOT/DATABASE
   annotations: atr  # the labels of NAME are in NAME.atr; or beats.csv, as annotate writes it
   trust_unchecked: false  # true: after a review, also the labels that no person gave are truth
+  recording_labels: null  # a CSV that labels whole recordings; or `headers`, for their #Dx lines
   fs: null  # in Hz, of files that state no rate
   leads: null  # names or indices, where the names do not tell which channels are ECG
   lead: MLII  # put first wherever a record has it
@@ -59,7 +61,7 @@ data:
     sample: null  # some of the seen beats, also reported apart
     unseen: all  # scored beats of other records
 
-loss:
+loss:  # or one of your own by `_target_`, with its arguments
   class_weights: null  # balanced, or as {S: 5, V: 2}; a class that is not named has 1
   focal_gamma: 0.0  # above 0, the focal loss; 2 is usual
 
@@ -98,6 +100,7 @@ hydra:
       Examples (`ecgnet train` is the same program):
         python train.py model=inan features=wt4_ir
         python train.py model=net model.net._target_=mine.Net data.validation=0.2
+        python train.py model=resnet data=custom data.folder=DIR data.recording_labels=labels.csv
         python train.py model=inan optimizer=adam data.batch_size=64 callbacks=early_stopping
         python train.py -m model=inan data=mitdb,svdb features=wt4_ir,basil11 hydra/launcher=joblib
         python train.py init_from=shipped data=custom data.folder=DIR data.train=[a,b] data.test=[c]

@@ -11,7 +11,8 @@ from typing import Any
 
 from torch import Tensor, nn
 
-from ecgnet.checkpoints.labeller import Labeller, load_labeller, read_labeller
+from ecgnet.checkpoints.labeller import Labeller, check_labels_alone, read_labeller
+from ecgnet.checkpoints.recording_labeller import RecordingLabeller
 from ecgnet.dsp.mexican_hat import MexicanHatBank
 from ecgnet.dsp.spline import SplineBank
 from ecgnet.dsp.wavelets import DaubechiesDwt, HaarCwt
@@ -47,6 +48,8 @@ def load(run: str | os.PathLike[str], net: nn.Module | None = None) -> nn.Module
         Its parts are modules too: `.features`, which takes the same arguments; `.model`, the
         classifier of those features; and `.detector`, or None if the run has none.
 
+        A run on whole recordings takes a `Recording`, and gives each class's probability.
+
     Examples
     --------
     >>> net = ecgnet.nn.load("shipped")
@@ -57,7 +60,12 @@ def load(run: str | os.PathLike[str], net: nn.Module | None = None) -> nn.Module
     'N'
     """
     path = WEIGHTS if run == "shipped" else Path(run).expanduser()
-    return _Trained(load_labeller(path) if net is None else read_labeller(path, net))
+    labeller = read_labeller(path, net)
+    if labeller.labels_recordings:
+        return RecordingLabeller(labeller, path)
+    if net is None:
+        check_labels_alone(labeller, path)
+    return _Trained(labeller)
 
 
 class _Trained(nn.Module):

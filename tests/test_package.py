@@ -41,7 +41,10 @@ def test_imports_point_up_the_flow():
     assert [each for each in against if not each.startswith("annotator.py")] == []
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("conf/features/*.yaml")), ids=lambda p: p.stem)
+OF_BEATS = [path for path in sorted(ROOT.glob("conf/features/*.yaml")) if path.stem != "recording"]
+
+
+@pytest.mark.parametrize("path", OF_BEATS, ids=lambda path: path.stem)
 def test_features_are_computed_on_the_signals_device(path):
     recipe = yaml.safe_load(path.read_text(encoding="utf-8"))
     recipe = {key: value for key, value in recipe.items() if key not in ("search", "training")}

@@ -14,6 +14,6 @@ model:
   sequence: null  # a number: the net reads that many consecutive beats
 feed:
   _target_: ecgnet.data.modules.NetDataModule
-  augment: false  # stretch, resize, invert and add noise to the training windows
+  augment: false  # stretch, resize, invert and add noise to the training windows; or by `_target_`
 trainer:
   max_epochs: 5

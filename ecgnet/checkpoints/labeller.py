@@ -25,7 +25,7 @@ from ecgnet.records.labels import label_set
 from ecgnet.records.recording import Recording, lead_order
 
 CHECKPOINT = "model.ckpt"
-FORMAT = 1
+FORMAT = 2
 Part = TypeVar("Part")
 _NEEDS_CLASS = "this run labels only through ecgnet.nn.load(RUN_DIR, net=YourNet())"
 
@@ -94,6 +94,10 @@ class Labeller(nn.Module):
         self.note_training(stored.get("training_records", []))
 
     @property
+    def labels_recordings(self) -> bool:
+        return self.model.layout == "recording"
+
+    @property
     def lacks_its_net(self) -> bool:
         net = getattr(self.model, "net", None)
         return isinstance(net, OnnxGraph) and net.graph is None
@@ -106,12 +110,22 @@ def lead_tensor(signal: np.ndarray, device: torch.device | str = "cpu") -> Tenso
 
 
 def load_labeller(run: Path) -> Labeller:
-    """Load a run folder, or the checkpoint in one. No code from the file is run."""
+    """Load a run that labels beats, or the checkpoint in one. No code from the file is run."""
     labeller = read_labeller(run)
+    check_labels_alone(labeller, run)
+    if labeller.labels_recordings:
+        raise EcgnetError(
+            f"{run}: labels whole recordings, not beats; apply it with `ecgnet annotate --model`, "
+            "or ecgnet.nn.load"
+        )
+    return labeller
+
+
+def check_labels_alone(labeller: Labeller, run: Path) -> None:
+    """That it needs neither reference labels nor the user's class."""
     if labeller.features.reads_labels or labeller.lacks_its_net:
         reason = f"holds no graph, so {_NEEDS_CLASS}" if labeller.lacks_its_net else NEEDS_LABELS
         raise EcgnetError(f"{run / CHECKPOINT if run.is_dir() else run}: {reason}")
-    return labeller
 
 
 def read_labeller(run: Path, net: nn.Module | None = None) -> Labeller:

@@ -24,6 +24,7 @@ def migrated_metrics(metrics: dict[str, Any]) -> dict[str, Any]:
     if metrics["format"] < 2:
         patients = {name: name for name in metrics.get("records", ())}
         metrics = {"unit": "beats", "patients": patients} | metrics
+        metrics["config"].get("data", {}).setdefault("recording_labels", None)
     return metrics
 
 

@@ -19,7 +19,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.epilog = (
         "For NAME.ext it writes NAME.beats.csv, NAME.rhythms.csv, NAME.episodes.csv, "
         "NAME.hrv.csv, NAME.ecgnet (WFDB annotations) and NAME.summary.json; with --waves also "
-        "NAME.waves.csv, and with --report NAME.html. For research; not a medical device."
+        "NAME.waves.csv, and with --report NAME.html. A --model that labels whole recordings "
+        "writes NAME.predictions.csv instead. For research; not a medical device."
     )
     add = parser.add_argument
     add(
@@ -62,11 +63,11 @@ def add_labelling_options(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from ecgnet.commands.batch import Settings, annotate_files
+    from ecgnet.commands.batch import Settings
+    from ecgnet.commands.recording_batch import label_recordings, recording_labeller
     from ecgnet.readers.folders import find_recordings, name_outputs
     from ecgnet.records.limits import check_rate
     from ecgnet.report.results import Outputs
-    from ecgnet.results.description import describe_gravest
     from ecgnet.results.limits import Limits
 
     if args.fs is not None:
@@ -84,12 +85,27 @@ def run(args: Namespace) -> int:
     if not paths:
         return 1
     settings = Settings(outputs, args.model, args.detector, args.fs, args.leads)
-    inputs = _named_as_reviewed(name_outputs(paths, args.out), settings)
-    findings = []
+    if labeller := recording_labeller(args.model):
+        done = label_recordings(labeller, name_outputs(paths, args.out), args)
+    else:
+        done = _label_beats(name_outputs(paths, args.out), settings, args.jobs)
+    if (total := len(paths) + len(problems)) > 1:
+        say(f"{done} of {total} recordings labelled; results are in {args.out}")
+    elif done:
+        say(f"Results are in {args.out}")
+    return int(done < total)
+
+
+def _label_beats(inputs: "list[Input]", settings: "Settings", jobs: int | None) -> int:
+    """Return how many could be labelled."""
+    from ecgnet.commands.batch import annotate_files
+    from ecgnet.results.description import describe_gravest
+
+    inputs, findings = _named_as_reviewed(inputs, settings), []
     bars = progress_bars()
     task = bars.add_task("labelling", total=1)
     outcomes = annotate_files(
-        inputs, settings, args.jobs, lambda share: bars.update(task, completed=share)
+        inputs, settings, jobs, lambda share: bars.update(task, completed=share)
     )
     with bars, closing(outcomes):
         for outcome in outcomes:
@@ -98,14 +114,9 @@ def run(args: Namespace) -> int:
             bars.start()
             if outcome.summary:
                 findings.append((outcome.input.name, outcome.summary["findings"]))
-    done, total = len(findings), len(inputs) + len(problems)
-    if done > 1:
+    if len(findings) > 1:
         say(describe_gravest(findings))
-    if total > 1:
-        say(f"{done} of {total} recordings labelled; results are in {args.out}")
-    elif done:
-        say(f"Results are in {args.out}")
-    return int(done < total)
+    return len(findings)
 
 
 def _named_as_reviewed(inputs: "list[Input]", settings: "Settings") -> "list[Input]":

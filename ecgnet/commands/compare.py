@@ -39,7 +39,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from ecgnet.experiments.comparison import Comparison, figure_title
+    from ecgnet.experiments.comparison import Comparison, as_markdown, as_text, figure_title
+    from ecgnet.experiments.uncertainty import Uncertainty
     from ecgnet.training.runs import FAILURE, find_runs
 
     check_plot_name(args.plot)
@@ -48,10 +49,14 @@ def run(args: Namespace) -> int:
         warnings.warn(f"{path}: this job failed, and is left out", EcgnetWarning, stacklevel=1)
     if mismatch := comparison.mismatch():
         warnings.warn(mismatch, EcgnetWarning, stacklevel=1)
+    uncertainty = Uncertainty(comparison)
+    tables = [(comparison.table(), comparison.caption())]
+    tables += [(lines, uncertainty.caption())] if (lines := uncertainty.table()) else []
     if "-" not in (args.csv, args.markdown):
-        comparison.show()
-    markdown = f"{comparison.markdown()}\n\n{comparison.caption()}\n"
-    for target, text in ((args.csv, comparison.csv()), (args.markdown, markdown)):
+        print("\n\n".join(f"{as_text(table)}\n{caption}" for table, caption in tables))
+    markdown = "\n".join(f"{as_markdown(table)}\n\n{caption}\n" for table, caption in tables)
+    csv = comparison.csv(uncertainty.csv_columns())
+    for target, text in ((args.csv, csv), (args.markdown, markdown)):
         if target == "-":
             print(text, end="")
         elif target:

@@ -1,6 +1,5 @@
 """The records that a `data` config names."""
 
-import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -11,12 +10,17 @@ import numpy as np
 
 from ecgnet.data.disk import on_disk
 from ecgnet.data.patients import SAME_PATIENT, first_records
+from ecgnet.data.recording_files import (
+    RecordingFiles,
+    in_config_words,
+    names_in,
+    own_folder,
+    without_suffix,
+)
 from ecgnet.data.unchecked import without_unchecked
 from ecgnet.databases.locations import database_folder
 from ecgnet.databases.simulator import simulate, simulate_noise
 from ecgnet.errors import EcgnetError, EcgnetWarning
-from ecgnet.readers import recording_name
-from ecgnet.readers.folders import find_recordings
 from ecgnet.readers.labelled import LabelledRecord, label_file, read_labelled, read_recording
 from ecgnet.records.labels import EC57
 from ecgnet.records.recording import Recording, lead_order
@@ -38,9 +42,9 @@ class Corpus:
         self.data = data
         self.simulated = data["database"] == "simulated"
         self._firsts = first_records(data["database"], data.get("same_patient") or [])
-        self._files: dict[Path, dict[str, list[Path]]] = {}
+        self._files: dict[Path, RecordingFiles] = {}
         self._records: dict[str, LabelledRecord] = {}
-        tests = data["fold"] is None and (data["test"] is not None or not trains)
+        tests = data["fold"] is None and (data["test"] not in (None, []) or not trains)
         test = self._full_names("test") if tests else []
         train = self._full_names("train") if trains or data["train"] else []
         if data["train"] == "all" and not data["allow_overlap"]:
@@ -142,8 +146,7 @@ class Corpus:
         if listed == "all" and not self.simulated:
             listed = self._labelled_in(self._folder(database))
         elif isinstance(listed, str) and (file := self._list_file(listed)):
-            lines = file.read_text(encoding="utf-8-sig", errors="replace").splitlines()
-            listed = [name for line in lines if (name := line.partition("#")[0].strip())]
+            listed = names_in(file)
         names = [str(name) for name in (listed if isinstance(listed, list) else [listed])]
         if not names or listed is None:
             raise EcgnetError(f"data.{role} names no record; give a list, as data.{role}=[100,101]")
@@ -158,7 +161,8 @@ class Corpus:
         database, _, name = full_name.partition("/")
         if self.data["folder"] and database == self.data["database"] and not self.simulated:
             path = self._folder(database) / name
-            if self._recordings(self._folder(database)).get(stem := _stem(name)) == [path]:
+            files = self._recordings(self._folder(database)).by_name
+            if files.get(stem := without_suffix(name)) == [path]:
                 return f"{database}/{stem}"
         return full_name
 
@@ -167,19 +171,11 @@ class Corpus:
         found = next((path for path in map(Path.expanduser, places) if path.is_file()), None)
         return None if found and label_file(found, self.data["annotations"]) else found
 
-    def _recordings(self, folder: Path) -> dict[str, list[Path]]:
-        """The files that `annotate` would read there, by their names without suffix."""
-        if folder not in self._files:
-            files = self._files[folder] = {}
-            with warnings.catch_warnings(action="ignore"):  # that it passes over the labels
-                found = find_recordings([folder])[0]
-            for path in found:
-                if not path.name.endswith((".beats.csv", ".episodes.csv")):
-                    files.setdefault(_stem(path.relative_to(folder).as_posix()), []).append(path)
-        return self._files[folder]
+    def _recordings(self, folder: Path) -> RecordingFiles:
+        return self._files.setdefault(folder, RecordingFiles(folder))
 
     def _labelled_in(self, folder: Path) -> list[str]:
-        ending, files = self.data["annotations"], self._recordings(folder)
+        ending, files = self.data["annotations"], self._recordings(folder).by_name
         if names := [name for name, paths in files.items() if label_file(paths[0], ending)]:
             return names
         raise EcgnetError(
@@ -200,15 +196,15 @@ class Corpus:
             if not name.isdecimal():
                 raise EcgnetError(f"simulated patients go by number, and {name} is none")
             return simulate(int(name), self.data.get("seconds", 120))
-        path, data = self._file(self._folder(database), name), self.data
+        path, data = self._recordings(self._folder(database)).find(name), self.data
         own = (data["annotations"], data.get("fs"), data.get("leads"))
         try:
             with warnings.catch_warnings(record=True, action="always") as caught:
                 record = read_labelled(path, *(own if database == data["database"] else ()))
         except EcgnetError as error:
-            raise EcgnetError(_in_config_words(error)) from None
+            raise EcgnetError(in_config_words(error)) from None
         for each in caught or ():
-            warnings.warn(_in_config_words(each.message), each.category, stacklevel=1)
+            warnings.warn(in_config_words(each.message), each.category, stacklevel=1)
         recording = record.recording
         if not len(record.beats) or record.beats.sample[-1] > len(recording) + recording.fs:
             raise EcgnetError(f"{full_name}: its annotations are empty or run past its signal")
@@ -217,40 +213,14 @@ class Corpus:
             return record
         return replace(record, recording=recording.with_leads(order))
 
-    def _file(self, folder: Path, name: str) -> Path:
-        if (folder / name).is_file() or (folder / f"{name}.hea").is_file():
-            return folder / name
-        found = self._recordings(folder).get(name, [])
-        if len(found) == 1:
-            return found[0]
-        if found:
-            raise EcgnetError(
-                f"{folder / name}: could be {found[0].name} or {found[1].name}; name one"
-            )
-        raise EcgnetError(
-            f"{folder / name}.hea: no such file, nor another recording of that name; check the name"
-        )
-
     def _folder(self, database: str) -> Path:
         if self.data["folder"] is None or database != self.data["database"]:
             return database_folder(database, self.data["root"])
-        folder = Path(str(self.data["folder"])).expanduser()
-        if not folder.is_dir():
-            raise EcgnetError(f"{folder}: no such folder; data.folder names one of recordings")
-        return folder
-
-
-def _in_config_words(message: object) -> str:
-    """The readers name the options of annotate."""
-    return re.sub(r"--(fs|leads)\b", r"data.\1=", str(message))
+        return own_folder(self.data["folder"])
 
 
 def _bare(full_name: str) -> str:
     return full_name.rpartition("/")[2]
-
-
-def _stem(name: str) -> str:
-    return name.removesuffix(_bare(name)) + recording_name(Path(name))
 
 
 def _hold_out(

@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from ecgnet.data.draw import has_class
 from ecgnet.errors import EcgnetError
 from ecgnet.features import window_weights as windows
 from ecgnet.readers.labelled import LabelledRecord
-from ecgnet.records.labels import label_set
+from ecgnet.records.labels import beat_label_set
 
 _BEATS_AT_ONCE = 2048
 
@@ -61,7 +61,7 @@ def load_beats(
     after_s: float = windows.AFTER_S,
     fs: float = windows.FS,
     leads: int | str | Sequence[str] = 1,
-    labels: str = "ec57",
+    labels: str | Mapping[str, str] = "ec57",
     normalise: bool = True,
     records: Sequence[str | int] | None = None,
     annotations: str | None = None,
@@ -83,9 +83,9 @@ def load_beats(
         The windows' rate in Hz, whatever the records' own.
     leads : int, or list of str
         How many leads, with the database's usual one (MLII) first; or their names.
-    labels : str
+    labels : str or dict
         The classes: "ec57" (N, S, V, F, Q), "de_chazal", "veb", "n_v", "n_v_other" or "n_v_l_r".
-        Beats of no class are left out.
+        Or each class's WFDB symbols, as {"N": "NLR", "V": "VE"}. Beats of no class are left out.
     normalise : bool
         Give each window the median 0, and each record's median QRS the height 1. If False, the
         windows are in the file's unit.
@@ -111,7 +111,7 @@ def load_beats(
     >>> data.windows.shape[1:], data.rr.shape[1:], data.classes
     ((2, 128), (2,), ('N', 'S', 'V', 'F', 'Q'))
     """
-    classes, times = label_set(labels), windows.window_times(before_s, after_s, fs)
+    classes, times = beat_label_set(labels), windows.window_times(before_s, after_s, fs)
     data = _data_config(source, split, records)
     data |= {"fs": file_fs, "trust_unchecked": trust_unchecked}
     if annotations or data["folder"]:

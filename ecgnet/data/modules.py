@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ecgnet.data.augmentation import Augment, Augmentation
 from ecgnet.data.cache import record_features
 from ecgnet.data.disk import release
 from ecgnet.data.loading import NumberedBatches
@@ -45,12 +46,6 @@ class Shuffled(NumberedBatches):
         self.classes: np.ndarray | None = None
         self._order: tuple[int, np.ndarray] | None = None
 
-    def take(self, chosen: np.ndarray | None) -> Batch:
-        raise NotImplementedError
-
-    def batch_at(self, epoch: int, step: int) -> Batch:
-        return self.take(self.items_at(epoch, step))
-
     def items_at(self, epoch: int, step: int) -> np.ndarray | None:
         if not self.batch_size:
             return None
@@ -72,33 +67,31 @@ class TensorDataModule(Shuffled):
         super().__init__(len(batch.target), batch_size, seed)
         self.batch = batch
 
-    def take(self, chosen: np.ndarray | None) -> Batch:
-        if chosen is None:
+    def batch_at(self, epoch: int, step: int) -> Batch:
+        if (chosen := self.items_at(epoch, step)) is None:
             return self.batch
         rows = torch.as_tensor(chosen, device=self.batch.target.device)
         return Batch(self.batch.inputs[rows], self.batch.target[rows])
 
 
 class NetDataModule(Shuffled):
-    """The drawn beats, read from disk batch by batch. `augment` has the feature set vary them."""
+    """The drawn beats, read from disk batch by batch."""
 
-    def __init__(self, study: Study, batch_size: int | None = 64, augment: bool = False) -> None:
+    def __init__(
+        self, study: Study, batch_size: int | None = 64, augment: bool | Augment = False
+    ) -> None:
         self.beats = MappedBeats(study, study.draw.train)
         super().__init__(len(self.beats), batch_size, study.config["seed"])
         self.num_workers = study.config["data"]["num_workers"]
-        self.features = study.labeller.features if augment else None
+        self.augmentation = Augmentation(augment, study.labeller.features)
         if study.config["data"].get("sampler"):
             self.classes = self.beats.classes()
 
-    def take(self, chosen: np.ndarray | None) -> Batch:
+    def batch_at(self, epoch: int, step: int) -> Batch:
+        chosen = self.items_at(epoch, step)
         inputs, target = self.beats.take(slice(None) if chosen is None else chosen)
-        if self.features is None:
-            return Batch(inputs, target)
-        with torch.random.fork_rng(devices=[]):
-            first = () if chosen is None else chosen[:8].tolist()
-            torch.default_generator.manual_seed(hash((self.seed, *first)) % 2**32)
-            varied = self.features.jitter(inputs)
-        return Batch(inputs if varied is None else varied, target)
+        first = () if chosen is None else chosen[:8].tolist()
+        return Batch(self.augmentation(inputs, hash((self.seed, *first)) % 2**32), target)
 
 
 class BeatDataModule(TensorDataModule):

@@ -22,13 +22,23 @@ from ecgnet.records.labels import UNSCORED
 
 
 @dataclass
-class Study:
+class BaseStudy:
+    """Whether it labels beats or whole recordings."""
+
     config: dict[str, Any]
     folder: Path
     device: torch.device
+    labeller: Labeller
+
+    def sample_features(self) -> Tensor:
+        """Some to try the model on."""
+        raise NotImplementedError
+
+
+@dataclass
+class Study(BaseStudy):
     corpus: Corpus
     draw: Draw
-    labeller: Labeller
     # Training comes after data, so the job hands it in.
     fit_trial: Callable[["Study", Sequence[Examples], int | None], Classifier] | None = None
     _features: dict[str, np.ndarray] = field(default_factory=dict, init=False)
@@ -41,6 +51,9 @@ class Study:
     def features(self, record: LabelledRecord) -> Tensor:
         """Of a record of the corpus, at its reference beat times."""
         return torch.from_numpy(self.stored_features(record)).to(self.device)
+
+    def sample_features(self) -> Tensor:
+        return self.features((self.corpus.train or self.corpus.test)[0])
 
     def stored_features(self, record: LabelledRecord) -> np.ndarray:
         """The same, mapped from disk."""

@@ -1,6 +1,6 @@
 """Refusing wrong keys and values before any work is done."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -11,8 +11,9 @@ from ecgnet.errors import EcgnetError
 from ecgnet.experiments.overrides import dotted_keys, suggestion
 from ecgnet.experiments.published import lookup
 from ecgnet.experiments.schema import Stress, schema_of, validate
-from ecgnet.records.labels import label_set
+from ecgnet.records.labels import beat_label_set, label_set
 from ecgnet.training.loggers import entries
+from ecgnet.training.losses import OUR_KEYS
 from ecgnet.training.runs import validation_names
 from ecgnet.training.stages import FIRST_STAGES
 
@@ -23,6 +24,7 @@ _OURS = {
     "detector": {"training"},
     "delineator": {"training"},
     "logger": {"save_dir"},
+    "loss": set(OUR_KEYS),
 }
 _HYDRAS = {"_target_", "_partial_", "_convert_", "_recursive_", "_args_"}
 _OPTIONAL = ("features.search", "data.search", "feed.copies", "feed.distortion", "scheduler")
@@ -37,18 +39,33 @@ def check_values(config: dict[str, Any]) -> None:
                 f"stress: {entry} is not as {{noise: em, snr_db: 6, alternate: false}}, with a "
                 f"noise of {', '.join(NOISES)}"
             )
-    rules, classes = config["data"]["draw"], label_set(config["labels"]).classes
-    counted = label_set(rules["labels"]).classes
-    by_class = {f"data.draw.{key}": counted for key in rules} | {"loss.class_weights": classes}
-    for key, known in by_class.items():
-        if isinstance(value := lookup(config, key), dict) and (unknown := set(value) - set(known)):
-            raise EcgnetError(f"{key}.{min(unknown)} is none of the classes {', '.join(known)}")
+    if not config["data"]["recording_labels"]:  # else the classes follow from the data
+        beat_label_set(config["labels"])
+        counted = beat_label_set(config["data"]["draw"]["labels"]).classes
+        for key in config["data"]["draw"].keys() - {"labels"}:
+            _check_keys(config, f"data.draw.{key}", counted)
+        check_class_names(config)
+    if not config["loss"].get("_target_") and (more := config["loss"].keys() - {*OUR_KEYS}):
+        known = [f"loss.{key}" for key in OUR_KEYS]
+        hint = suggestion(f"loss.{min(more)}", known, "a loss of your own needs loss._target_=")
+        raise EcgnetError(f"loss.{min(more)} is unknown; {hint}")
+    if not (config["train"] or config["init_from"] or config["ckpt_path"]):
+        raise EcgnetError("train=false has no weights to evaluate; add init_from= or ckpt_path=")
+
+
+def check_class_names(config: dict[str, Any]) -> None:
+    classes = label_set(config["labels"]).classes
+    _check_keys(config, "loss.class_weights", classes)
     if config["optimized_metric"] not in (names := validation_names(classes)):
         raise EcgnetError(
             f"optimized_metric={config['optimized_metric']} is none of {', '.join(names)}"
         )
-    if not (config["train"] or config["init_from"] or config["ckpt_path"]):
-        raise EcgnetError("train=false has no weights to evaluate; add init_from= or ckpt_path=")
+
+
+def _check_keys(config: dict[str, Any], key: str, classes: Sequence[str]) -> None:
+    value = lookup(config, key)
+    if isinstance(value, dict) and (unknown := {*map(str, value)} - {*classes}):
+        raise EcgnetError(f"{key}.{min(unknown)} is none of the classes {', '.join(classes)}")
 
 
 def check_arguments(config: dict[str, Any], options: dict[str, str]) -> None:
@@ -56,7 +73,10 @@ def check_arguments(config: dict[str, Any], options: dict[str, str]) -> None:
     for key, block, target in _blocks(config):
         if not target:
             raise EcgnetError(f"{key} needs a _target_, as {key}._target_=MODULE.CLASS")
-        if (known := arguments_of(key, target)) is None:
+        known = arguments_of(key, target)
+        if key == "feed.augment" and not isinstance(get_object(target), type):
+            block.setdefault("_partial_", True)  # a function is the augmentation itself
+        if known is None:
             continue
         if unknown := set(block) - {*known, *_HYDRAS, *_OURS.get(key.partition(".")[0], ())}:
             name = f"{key}.{min(unknown)}"
@@ -81,6 +101,8 @@ def arguments_of(key: str, target: str) -> list[str] | None:
 def _blocks(config: dict[str, Any]) -> Iterator[tuple[str, Any, str | None]]:
     keys = ["model", "optimizer", "feed"]
     keys += [key for key in _OPTIONAL if lookup(config, key)]
+    keys += ["loss"] if config["loss"].get("_target_") else []
+    keys += ["feed.augment"] if isinstance(config["feed"].get("augment"), dict) else []
     for part in FIRST_STAGES:
         if part == "features" or config[part]["_target_"]:
             keys.append(part)

@@ -5,21 +5,26 @@ from collections.abc import Callable
 from typing import Any
 
 from hydra.core.global_hydra import GlobalHydra
+from hydra.utils import get_object
 from omegaconf import OmegaConf
 
 from ecgnet.checkpoints.labeller import target_class
+from ecgnet.data.modules import Shuffled
 from ecgnet.errors import EcgnetError, EcgnetWarning
+from ecgnet.experiments.published import lookup
 from ecgnet.features.base import FeatureSet
 from ecgnet.models.base import Classifier
 from ecgnet.optim.base import Solver
 from ecgnet.training.cluster import several_devices, warn_if_on_cpu_unasked
 from ecgnet.training.fitting import solver_class
+from ecgnet.training.losses import OUR_KEYS
 
 _FULL_PRECISION = ("None", "32", "32-true", "64", "64-true")
 
 
 def check_combination(config: dict[str, Any], options: dict[str, str]) -> None:
     model = target_class(config["model"]["_target_"], Classifier)
+    _check_what_is_labelled(config, options, model)
     rules: dict[str, Callable[[str], bool]] = {
         "features": lambda target: (
             target_class(target, FeatureSet).layout in (model.layout, *model.other_layouts)
@@ -38,6 +43,23 @@ def check_combination(config: dict[str, Any], options: dict[str, str]) -> None:
     warn_if_on_cpu_unasked(config["trainer"])
     if config.get("train", True):
         _check_training(config, options, model)
+
+
+def _check_what_is_labelled(
+    config: dict[str, Any], options: dict[str, str], model: type[Classifier]
+) -> None:
+    whole, origin = bool(config["data"]["recording_labels"]), config["init_from"]
+    name = f"init_from={origin}" if origin else f"model={options['model']}"
+    if whole and model.layout != "recording":
+        raise EcgnetError(
+            f"{name} labels beats, and data={options['data']} labels whole recordings; train "
+            "model=resnet or model=net on those"
+        )
+    if model.layout == "recording" and not whole:
+        raise EcgnetError(f"{name} labels whole recordings; add data.recording_labels=FILE")
+    of_beats = ("detector._target_", "delineator._target_", "stress", "data.search")
+    if whole and (key := next((key for key in of_beats if lookup(config, key)), None)):
+        raise EcgnetError(f"{key.removesuffix('._target_')} cannot apply to whole recordings")
 
 
 def _check_training(
@@ -93,18 +115,21 @@ def _check_balancing(
 ) -> None:
     own_loss = model.loss is not Classifier.loss or solver.method == "none"
     for key, value in config["loss"].items():
-        if key in ("class_weights", "focal_gamma") and value and own_loss:
+        if key in (*OUR_KEYS, "_target_") and value and own_loss:
             raise EcgnetError(
                 f"loss.{key} cannot apply to model={options['model']}, which has an objective of "
                 "its own; it can to net, resnet, inan, basil_ann and phm_single"
             )
-    if config["loss"]["focal_gamma"] and solver.method != "gradient":
+    changed = [f"loss.{key}" for key in ("focal_gamma", "_target_") if config["loss"].get(key)]
+    if changed and solver.method != "gradient":
         raise EcgnetError(
-            f"loss.focal_gamma cannot apply to optimizer={options['optimizer']}, which lowers "
+            f"{changed[0]} cannot apply to optimizer={options['optimizer']}, which lowers "
             "squared errors; use optimizer=adam or bfgs"
         )
+    if len(changed) > 1:
+        raise EcgnetError("loss.focal_gamma cannot apply to the loss of loss._target_; drop one")
     if config["data"]["sampler"]:
-        if not config["feed"]["_target_"].startswith("ecgnet.data.modules."):
+        if Shuffled not in getattr(get_object(config["feed"]["_target_"]), "__mro__", ()):
             raise EcgnetError(
                 f"data.sampler cannot apply to model={options['model']}, whose data module draws "
                 "its own batches; drop it"

@@ -21,12 +21,18 @@ _WORDS = {
     "se": "Se",
     "ppv": "+P",
     "f1": "F1",
+    "auroc": "AUROC",
+    "average_precision": "AP",
+    "macro_f1": "macro F1",
+    "macro_auroc": "macro AUROC",
+    "macro_average_precision": "macro AP",
     "weighted_ppv": "weighted +P",
     "ec57": "EC57",
     "qrs": "QRS",
     "veb": "VEB",
     "sveb": "SVEB",
 }
+_DRAWN_BY = ("data.draw.train", "data.draw.evenness", "data.search._target_")
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,22 @@ class Row:
         """Whether the scored patients gave labels to training."""
         groups = {group for run in self.runs for group in run.metrics["figures"]}
         return ", ".join(split for split in ("seen", "unseen") if split in groups)
+
+    @property
+    def trained_on(self) -> str:
+        """How much, in the mean over the runs; nothing if they only evaluate."""
+        unit = self.runs[0].metrics["unit"]
+        if not (counts := [count for count in self.values(f"training_{unit}") if count]):
+            return ""
+        records = fmean(len(run.metrics["training_records"]) for run in self.runs)
+        return f"{fmean(counts):,.0f} {unit}" + f" of {records:.0f} records" * (unit == "beats")
+
+    @property
+    def training_set(self) -> object:
+        """Equal where rows learn from the same beats or recordings, but for the seed's draw."""
+        records = {name for run in self.runs for name in run.metrics["training_records"]}
+        rules = {str(run.settings.get(key)) for run in self.runs for key in _DRAWN_BY}
+        return self.trained_on, frozenset(records), frozenset(rules)
 
     def paper(self, path: str) -> float | None:
         return self.runs[0].metrics["paper"]["figures"].get(path)
@@ -90,6 +112,10 @@ class Comparison:
             return None
         return f"the rows differ in their {' and '.join(found)}; compare only those of one protocol"
 
+    @property
+    def trained_unlike(self) -> bool:
+        return len({row.training_set for row in self.rows if row.trained_on}) > 1
+
     def protocol_of(self, row: Row) -> str:
         """A number, if there are several."""
         return str(self.protocols.index(Protocol.of(row.runs)) + 1) * (len(self.protocols) > 1)
@@ -103,7 +129,7 @@ class Comparison:
                     f"EC57 metrics not marked 'reference' use the run's detector "
                     f"({', '.join(sorted(detectors))}), all others the reference beat times."
                 )
-        if not parts:
+        if not parts and any(run.metrics["unit"] == "beats" for run in self.runs):
             parts.append("Reference beat times.")
         if any(len(row.runs) > 1 for row in self.rows):
             parts.append("Mean ± standard deviation over the runs.")
@@ -112,7 +138,11 @@ class Comparison:
         names = [f"Protocol {k}" for k, _ in enumerate(self.protocols, 1)]
         names = names if len(names) > 1 else ["Database"]
         lines = [f"{name}: {each}." for name, each in zip(names, self.protocols, strict=True)]
-        return "\n".join([*lines, " ".join(parts)])
+        if self.trained_unlike:
+            unit = self.runs[0].metrics["unit"]
+            fair = "; experiment=all_methods gives every method the same" * (unit == "beats")
+            lines.append(f"The rows trained on different {unit}{fair}.")
+        return "\n".join([*lines, " ".join(parts)]).strip()
 
     def table(self) -> list[list[str]]:
         """A header, then a line for each row; or for each metric, if that is much narrower."""
@@ -120,10 +150,12 @@ class Comparison:
         marked = any(run.metrics["config"].get("init_from") for run in self.runs)
         mixed = len(self.protocols) > 1
         titles = ["runs", *["protocol"] * mixed, *["patients"] * marked]
+        titles += ["trained on"] * self.trained_unlike
         lines = [[*self.keys, *titles, *map(figure_title, self.figures)]]
         for row in self.rows:
             about = [*row.settings.values(), str(len(row.runs))]
             about += [self.protocol_of(row)] * mixed + [row.splits] * marked
+            about += [row.trained_on] * self.trained_unlike
             lines.append([*about, *map(row.cell, self.figures)])
         if len(self.figures) <= max(4, len(self.rows) + 2):
             return lines
@@ -131,33 +163,41 @@ class Comparison:
         return [["", *(row.name or "ours" for row in self.rows)], *turned]
 
     def markdown(self) -> str:
-        header, *body = ([cell.replace("|", r"\|") for cell in line] for line in self.table())
-        lines = [f"| {' | '.join(line)} |" for line in (header, ["---"] * len(header), *body)]
-        return "\n".join(lines)
+        return as_markdown(self.table())
 
-    def csv(self) -> str:
+    def csv(self, more: Sequence[Sequence[object]] = ()) -> str:
+        """`more` are further columns: their header, and a line for each row."""
+        header, *added = more or [[]] * (len(self.rows) + 1)
         text = io.StringIO()
         lines = csv.writer(text, lineterminator="\n")
         columns = [f"{path}.{part}" for path in self.figures for part in ("mean", "std", "paper")]
-        lines.writerow([*self.keys, "database", "runs", *columns, "protocol"])
-        for row in self.rows:
+        lines.writerow(
+            [*self.keys, "database", "runs", *columns, "protocol", "trained_on", *header]
+        )
+        for row, own in zip(self.rows, added, strict=True):
             numbers: list[float | None] = []
             for path in self.figures:
                 values = row.values(path)
                 spread = stdev(values) if len(values) > 1 else None
                 numbers += [fmean(values) if values else None, spread, row.paper(path)]
             database = row.runs[0].metrics["database"]
-            lines.writerow(
-                [*row.settings.values(), database, len(row.runs), *numbers, Protocol.of(row.runs)]
-            )
+            about = [*row.settings.values(), database, len(row.runs)]
+            lines.writerow([*about, *numbers, Protocol.of(row.runs), row.trained_on, *own])
         return text.getvalue()
 
     def show(self) -> None:
-        lines = self.table()
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        for line in [lines[0], ["-" * width for width in widths], *lines[1:]]:
-            print("  ".join(map(str.ljust, line, widths)).rstrip())
-        print(self.caption())
+        print(as_text(self.table()), self.caption(), sep="\n")
+
+
+def as_text(lines: list[list[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    ruled = [lines[0], ["-" * width for width in widths], *lines[1:]]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in ruled)
+
+
+def as_markdown(lines: list[list[str]]) -> str:
+    header, *body = ([cell.replace("|", r"\|") for cell in line] for line in lines)
+    return "\n".join(f"| {' | '.join(line)} |" for line in (header, ["---"] * len(header), *body))
 
 
 def default_figures(runs: Sequence[Run], with_paper: bool = False) -> list[str]:
@@ -166,9 +206,12 @@ def default_figures(runs: Sequence[Run], with_paper: bool = False) -> list[str]:
     if not paths:
         quoted = [path for run in runs for path in run.metrics["paper"]["figures"]]
         paths = [path for path in quoted if with_paper and not path.startswith("records.")]
-        if not paths:
+        if all(run.metrics["unit"] == "recordings" for run in runs):
+            paths = [f"figures.all.macro_{key}" for key in ("f1", "auroc", "average_precision")]
+        elif not paths:
             paths = ["figures.all.accuracy", "figures.all.mean_accuracy"]
             paths += ["figures.all.classes.V.f1", "figures.all.classes.S.f1"]
+            paths += ["figures.all.macro_f1"]
         if any({"seen", "unseen"} <= set(run.metrics["figures"]) for run in runs):
             paths.append("figures.unseen.accuracy")
         if any(

@@ -20,6 +20,10 @@ from ecgnet.experiments.published import lookup
 from ecgnet.features.base import FeatureSet
 from ecgnet.training.stages import FIRST_STAGES
 
+_OF_BEATS = (
+    "data.draw data.annotations data.lead data.score_from_s data.groups data.trust_unchecked "
+    "fine_tuning"
+)
 _OF_TRAINING = (
     "optimizer scheduler loss feed data.sampler data.batch_size data.num_workers data.validation"
 )
@@ -32,13 +36,7 @@ def warn_of_unread(composed: DictConfig, state: Any) -> None:
     known |= {"data.seconds"} if raw["data"]["database"] == "simulated" else set()
     text = str([raw, state.overrides.hydra, *map(OmegaConf.to_container, (state.run, state.sweep))])
     for key in dotted_keys(raw):
-        if key in known or key.rpartition(".")[0] not in (
-            "",
-            "data",
-            "data.draw",
-            "fine_tuning",
-            "loss",
-        ):
+        if key in known or key.rpartition(".")[0] not in ("", "data", "data.draw", "fine_tuning"):
             continue
         if not re.search(rf"\$\{{([\w.]+:)?{re.escape(key)}\b", text):
             hint = suggestion(key, {*dotted_keys(raw)} - {key})
@@ -68,6 +66,7 @@ def warn_of_ineffective(config: dict[str, Any], given: Set[str]) -> None:
         "data.folder data.annotations data.fs data.leads": data["database"] == "simulated"
         and "simulated records have no files; use data=custom",
         "feed.jittered feed.augment": features.jitter is FeatureSet.jitter
+        and not isinstance(config["feed"].get("augment"), dict)
         and "these features cannot be varied; Inan's and features=window can",
         "feed.distortion": (
             features.distort is FeatureSet.distort or not config["feed"].get("jittered")
@@ -78,6 +77,10 @@ def warn_of_ineffective(config: dict[str, Any], given: Set[str]) -> None:
         "fine_tuning": not (config["init_from"] and config["train"]) and "it needs init_from=",
         _OF_TRAINING: not config["train"] and "train=false trains nothing",
     }
+    if data["recording_labels"]:
+        reasons = {_OF_BEATS: "it is for beats, and these are whole recordings"} | {
+            keys: why for keys, why in reasons.items() if not keys.startswith(("data.draw", "fine"))
+        }
     for keys, reason in reasons.items():
         for key in sorted(given) if reason else ():
             if any(f"{key}.".startswith(f"{each}.") for each in keys.split()) and lookup(

@@ -13,7 +13,7 @@ from ecgnet.data.corpus import CONF
 # Their keys are a class's arguments, or a class's name. Hydra lets any in, and checks.py decides.
 OPEN_SECTIONS = (
     *("model", "features", "detector", "delineator", "optimizer", "scheduler", "feed"),
-    *("trainer", "logger", "callbacks"),
+    *("loss", "trainer", "logger", "callbacks"),
 )
 _sections = OmegaConf.create({name: {} for name in OPEN_SECTIONS})
 for _name in OPEN_SECTIONS:

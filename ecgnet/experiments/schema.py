@@ -27,7 +27,7 @@ def _at_least(least: int) -> Any:
 
 
 @dataclass(kw_only=True)
-class Draw:
+class DrawRules:
     evenness: float
     train_until_s: float | None = _at_least(0)
 
@@ -36,6 +36,7 @@ class Draw:
 class Data:
     fs: float | None = _at_least(0)
     leads: list | None
+    recording_labels: str | None
     same_patient: list[list]
     batch_size: int | None = _at_least(1)
     num_workers: int = _at_least(0)
@@ -50,7 +51,7 @@ class Data:
     seconds: float = _at_least(1)
     groups: dict[str, list]
     search: dict | None
-    draw: Draw
+    draw: DrawRules
 
 
 @dataclass
@@ -94,7 +95,6 @@ class Config:
     threads: int = _at_least(1)
     jobs_per_gpu: int | None = _at_least(1)
     fast_math: bool
-    labels: str
     data: Data
     loss: Loss
     fine_tuning: FineTuning

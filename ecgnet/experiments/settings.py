@@ -20,6 +20,8 @@ from ecgnet.experiments.origin import Origin, inherit, read_origin
 from ecgnet.experiments.overrides import dotted_keys, key_of
 from ecgnet.experiments.published import lookup
 from ecgnet.experiments.schema import validate
+from ecgnet.models.net import Net
+from ecgnet.models.recording_net import RecordingNet
 from ecgnet.training.runs import settings_of
 
 GROUPS = ("model", "features", "data", "optimizer", "detector")
@@ -52,6 +54,7 @@ def resolve_config(composed: DictConfig, state: Any) -> tuple[dict[str, Any], di
     on_mitdb = composed.data.database == "mitdb"
     if state.mode == RunMode.RUN and on_mitdb and not chose_data and not _has_mitdb():
         more.append("data=simulated")
+    more += _for_recordings(composed, options, origin, more)
     if more:
         composed, options = _compose(state, more + overrides)
         _apply_only_with(composed, options, typed)
@@ -66,6 +69,8 @@ def resolve_config(composed: DictConfig, state: Any) -> tuple[dict[str, Any], di
         if "net" in composed.model and OmegaConf.is_missing(composed.model.net, "_target_"):
             composed.model.net._target_ = None
     config: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
+    if options["features"] == "recording":
+        _drop_keys_of_beats(config, given)
     if origin:
         config = inherit(config, origin, given)
     check_values(config)
@@ -74,6 +79,25 @@ def resolve_config(composed: DictConfig, state: Any) -> tuple[dict[str, Any], di
     check_combination(config, options)
     warn_of_ineffective(config, typed)
     return config, options
+
+
+def _for_recordings(
+    composed: DictConfig, options: dict[str, str], origin: Origin | None, more: list[str]
+) -> list[str]:
+    """The override that turns a net to whole recordings, if the data or the origin labels those."""
+    if origin:
+        whole = isinstance(origin.labeller.model, RecordingNet)
+    else:
+        whole = composed.data.recording_labels and "net" in composed.model
+    is_resnet = options["model"] == "resnet" or "model=resnet" in more
+    return [f"for_recordings={'resnet' if is_resnet else 'net'}"] if whole else []
+
+
+def _drop_keys_of_beats(config: dict[str, Any], given: set[str]) -> None:
+    """Those that the model's option sets, and an overlay cannot take away."""
+    for group, key in (("features", "usual_beat"), ("features", "timing"), ("model", "sequence")):
+        if f"{group}.{key}" not in given:
+            config[group].pop(key, None)
 
 
 def _apply_only_with(composed: DictConfig, options: dict[str, str], given: set[str]) -> None:
@@ -125,6 +149,7 @@ def _options_of(origin: Origin, chosen: dict[str, str], given: set[str]) -> list
             )
     if not stored:
         kind = type(origin.labeller.model)
+        kind = Net if kind is RecordingNet else kind
         targets = option_targets("model").items()
         stored["model"] = next((k for k, v in targets if hydra.utils.get_object(v) is kind), None)
     known = GlobalHydra.instance().config_loader().get_group_options

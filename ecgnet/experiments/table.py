@@ -9,11 +9,15 @@ from rich.console import Console
 from rich.table import Table
 
 from ecgnet.experiments.published import lookup
+from ecgnet.scoring.patient_bootstrap import FEWEST_PATIENTS
 from ecgnet.training import forgetting
 
 MEASURES = {"se": "Se", "ppv": "+P", "f1": "F1"}
+RANKINGS = {"auroc": "AUROC", "average_precision": "AP"}
+MEANS = {"macro_f1": "Macro F1"} | {f"macro_{k}": f"Macro {v}" for k, v in RANKINGS.items()}
+INTERVAL = "95% interval"
 IF_QUOTED = {"weighted_ppv": "+P, weighted", "specificity": "Sp", "accuracy": "or not"}
-
+_NAMED_CLASSES = 8
 
 Rows = list[list[str]]  # the first is the header
 
@@ -46,16 +50,16 @@ def _results(metrics: dict[str, Any]) -> Iterator[str | Rows]:
     settings = " ".join(f"{key}={value}" for key, value in metrics["options"].items())
     origin = metrics["config"].get("init_from")
     yield f"{settings} seed={metrics['seed']}" + (f" init_from={origin}" if origin else "")
-    scored = (
-        "Percent, at the reference beat times"
-        if metrics["figures"]
-        else "No test record was scored"
-    )
+    whole = metrics["unit"] == "recordings"
+    scored = "Percent, of whole recordings" if whole else "Percent, at the reference beat times"
+    scored = scored if metrics["figures"] else "No test record was scored"
     yield f"Database: {metrics['database']}. {scored}."
     if metrics.get("upper_bound"):
         yield "NOT A TEST RESULT: the features read the test records' reference labels."
     if left := metrics.get("records_left_unscored"):
         yield f"PARTIAL: the trainer's limits left {left} test records unscored."
+    if unreadable := metrics.get("unreadable"):
+        yield f"PARTIAL: {len(unreadable)} unreadable recordings are left out; see metrics.json."
     if metrics["config"]["features"].get("search") and "names" in metrics["features"]:
         yield f"Chosen features: {', '.join(metrics['features']['names'])}"
 
@@ -65,8 +69,9 @@ def _results(metrics: dict[str, Any]) -> Iterator[str | Rows]:
         return f"{text} ({paper[path]:g})" if path in paper else text
 
     if groups := _distinct_groups(metrics):
-        rows = {"Accuracy": "accuracy", "Mean of records": "mean_accuracy"}
-        for name in metrics["classes"]:
+        rows = {"Accuracy": "accuracy"} | ({} if whole else {"Mean of records": "mean_accuracy"})
+        rows |= {title: key for key, title in MEANS.items()}
+        for name in () if whole else metrics["classes"]:
             measures = MEASURES | {
                 key: title
                 for key, title in IF_QUOTED.items()
@@ -74,16 +79,26 @@ def _results(metrics: dict[str, Any]) -> Iterator[str | Rows]:
             }
             if metrics["figures"]["all"]["classes"][name]["beats"]:
                 rows |= {f"{name} {title}": f"classes.{name}.{k}" for k, title in measures.items()}
-        yield [
-            ["", *groups],
-            ["Beats", *(f"{metrics['figures'][group]['beats']:,}" for group in groups)],
+        unit, figures = metrics["unit"], metrics["figures"]
+        which = "unseen" if "unseen" in groups else groups[0]
+        table = [
+            ["", *groups, INTERVAL],
+            [unit.capitalize(), *(f"{figures[group][unit]:,}" for group in groups), ""],
             *(
-                [title, *(cell(f"figures.{g}.{path}") for g in groups)]
+                [
+                    title,
+                    *(cell(f"figures.{group}.{path}") for group in groups),
+                    _span(lookup(figures[which]["intervals"], path)),
+                ]
                 for title, path in rows.items()
             ),
         ]
+        yield table if figures[which]["intervals"] else [row[:-1] for row in table]
+        if whole:
+            yield _by_class(figures[which])
+        yield _of_intervals(figures[which], which if len(groups) > 1 else "test")
 
-    conditions = list(metrics["ec57"])
+    conditions = list(metrics.get("ec57", {}))
     if len(conditions) > 1 or any(path.startswith("ec57.") for path in paper):
         table = [["EC57, gross", *conditions]]
         for kind in ["qrs", "veb"] + (["sveb"] if "S" in metrics["classes"] else []):
@@ -105,25 +120,53 @@ def _results(metrics: dict[str, Any]) -> Iterator[str | Rows]:
     if paper:
         yield " ".join(["In brackets: the paper's result.", *metrics["paper"]["notes"]])
     if found := metrics.get("validation"):
-        yield _validation(found)
+        yield _validation(found, metrics["unit"])
 
 
-def _validation(found: dict[str, Any]) -> str:
+def _span(interval: list[float] | None) -> str:
+    return f"{interval[0]:.1f} to {interval[1]:.1f}" if interval else "-"
+
+
+def _of_intervals(figures: dict[str, Any], which: str) -> str:
+    if figures["intervals"]:
+        return f"The intervals are over the {figures['patients']:,} {which} patients."
+    return f"Intervals need {FEWEST_PATIENTS} {which} patients or more."
+
+
+def _by_class(figures: dict[str, Any]) -> Rows:
+    rows = [["Class", "Recordings", *MEASURES.values(), INTERVAL, *RANKINGS.values()]]
+    for name, own in figures["classes"].items():
+        if own["recordings"]:
+            counted, ranked = (
+                ["-" if own[key] is None else f"{own[key]:.2f}" for key in keys]
+                for keys in (MEASURES, RANKINGS)
+            )
+            span = _span(lookup(figures["intervals"], f"classes.{name}.f1"))
+            rows.append([name, f"{own['recordings']:,}", *counted, span, *ranked])
+    return rows
+
+
+def _validation(found: dict[str, Any], unit: str) -> str:
     if patients := found.get("new_patients"):
-        which = f"beats of {len(patients)} records of held-out patients"
+        which = f"beats of {len(patients)} records" if unit == "beats" else unit
+        which += " of held-out patients"
         which += f", averaged over {len(found['folds'])} folds" if "folds" in found else ""
     else:
         which = (
             "held-out beats of the training records"
             if found["held_out"]
-            else "beats that also trained"
+            else f"{unit} that also trained"
         )
         which += "; for new patients add data.validation=0.2"
-    present = [name for name, each in found["classes"].items() if each["beats"]]
+    present = [name for name, each in found["classes"].items() if each[unit]]
     absent = [name for name in found["classes"] if name not in present]
-    mean = f"mean F1 {found['f1']:.2f} of {', '.join(present)}"
-    mean += f" (no beat is {' or '.join(absent)})" if absent else ""
-    return f"Validation: {mean} on {found['beats']:,} {which}."
+    mean = "no mean F1" if found["f1"] is None else f"mean F1 {found['f1']:.2f}"
+    if len(found["classes"]) > _NAMED_CLASSES:
+        mean += f" of {len(present)} of the {len(found['classes'])} classes"
+    else:
+        mean += f" of {', '.join(present)}" if present else ""
+        mean += f" (no {unit[:-1]} is {' or '.join(absent)})" if absent else ""
+    return f"Validation: {mean} on {found[unit]:,} {which}."
 
 
 def _before_and_after(groups: dict[str, Any]) -> Iterator[Rows]:

@@ -30,6 +30,14 @@ class Batch(NamedTuple):
     target: Tensor
 
 
+class Assessment(NamedTuple):
+    """Of the beats of one record."""
+
+    called: Tensor  # class indices, or UNCLASSIFIED
+    confidence: Tensor
+    probability: Tensor  # (beats, classes)
+
+
 def labelled_beats(records: Sequence[Examples]) -> Batch:
     """The beats of all records whose labels are shown."""
     return Batch(
@@ -55,11 +63,6 @@ class Classifier(nn.Module):
         self.classes = tuple(classes)
         self.criterion = Criterion()
 
-    def __init_subclass__(cls, **keywords: Any) -> None:
-        super().__init_subclass__(**keywords)
-        if "verdict" in vars(cls):  # the released name of `classify`
-            cls.classify = vars(cls)["verdict"]  # type: ignore[method-assign]
-
     def prepare(self, records: Sequence[Examples]) -> Batch:
         """Fit whatever needs no optimiser, and return the batch for the rest."""
         return labelled_beats(records)
@@ -84,10 +87,30 @@ class Classifier(nn.Module):
     def calibrate(self, records: Sequence[Examples]) -> None:
         """Set thresholds on validation beats; on training beats if the protocol draws none."""
 
+    def probabilities(self, features: Tensor) -> Tensor:
+        """(beats, classes) for the beats of one record, in order."""
+        return self(features).softmax(-1)
+
     def predict(self, features: Tensor) -> tuple[Tensor, Tensor]:
         """Class index (or UNCLASSIFIED) and confidence for the beats of one record, in order."""
-        confidence, index = self(features).softmax(-1).max(-1)
+        confidence, index = self.probabilities(features).max(-1)
         return index, confidence
+
+    def assess(self, features: Tensor) -> Assessment:
+        """Of a model that has its own `predict` and no `probabilities`, the named class gets the
+        confidence, and the others share the rest.
+        """
+        if type(self).predict is Classifier.predict:
+            probability = self.probabilities(features)
+            confidence, called = probability.max(-1)
+            return Assessment(called, confidence, probability)
+        called, confidence = self.predict(features)
+        if type(self).probabilities is not Classifier.probabilities:
+            return Assessment(called, confidence, self.probabilities(features))
+        named = called[:, None] == torch.arange(len(self.classes), device=called.device)
+        own = named * confidence[:, None].clamp(0, 1)
+        rest = (1 - own.sum(1, keepdim=True)) / (~named).sum(1, keepdim=True).clamp(min=1)
+        return Assessment(called, confidence, own.where(named, rest))
 
     def facts(self, records: Sequence[Examples]) -> dict[str, Any]:
         """Plain values for metrics.json, given the scored beats once all is trained."""

@@ -18,6 +18,7 @@ from ecgnet.models.base import (
     check_beats_are_independent,
     labelled_beats,
 )
+from ecgnet.models.criterion import OwnLoss
 from ecgnet.models.onnx_graph import OnnxGraph
 from ecgnet.records.labels import UNSCORED
 
@@ -27,7 +28,8 @@ _KNOWN_LAYER = re.compile(r"(torch|ecgnet)\.nn\.[A-Z]\w*")
 
 class Net(Classifier):
     """`net` takes (batch, *shape) and gives (batch, classes) logits. It is a module, or the
-    `_target_` block of one, whose class may ask for `n_leads`, `n_samples` and `n_classes`.
+    `_target_` block of one, whose class may ask for `n_leads`, `n_samples` and `n_classes`. If it
+    has a `loss(logits, targets)`, it trains by that.
 
     With `sequence`, it takes that many consecutive beats, (batch, sequence, *shape), and gives
     (batch, sequence, classes). With `from_graph`, no class is imported: a checkpoint's ONNX graph
@@ -37,6 +39,7 @@ class Net(Classifier):
     layout = "window"
     other_layouts = ("vector",)
     methods = ("gradient",)
+    shaped_by = "features.leads, features.fs and model.sequence"
 
     def __init__(
         self,
@@ -62,6 +65,9 @@ class Net(Classifier):
             leads = shape[0] if len(shape) > 1 else 1
             self.net = _build(net, n_leads=leads, n_samples=n_features, n_classes=len(classes))
             self._try_out(net["_target_"])
+        self.has_own_loss = callable(loss := getattr(self.net, "loss", None))
+        if callable(loss):
+            self.criterion = OwnLoss(loss)
 
     def forward(self, inputs: Tensor) -> Tensor:
         return self.net(inputs)
@@ -82,13 +88,10 @@ class Net(Classifier):
     def batch(self, records: Sequence[Examples]) -> Batch:
         return self.prepare(records)
 
-    def predict(self, features: Tensor) -> tuple[Tensor, Tensor]:
+    def probabilities(self, features: Tensor) -> Tensor:
         if self.sequence:
-            probability = self._in_sequences(features, self.sequence)
-        else:
-            probability = torch.cat([self(x) for x in features.split(BEATS_AT_ONCE)]).softmax(-1)
-        confidence, index = probability.max(-1)
-        return index, confidence
+            return self._in_sequences(features, self.sequence)
+        return torch.cat([self(x) for x in features.split(BEATS_AT_ONCE)]).softmax(-1)
 
     def _in_sequences(self, features: Tensor, length: int) -> Tensor:
         """Sequences overlap by half. A beat takes the mean of those that hold it."""
@@ -112,8 +115,8 @@ class Net(Classifier):
             outputs = self.eval()(inputs)
         except Exception as error:
             raise EcgnetError(
-                f"{name} fails on a batch of shape {tuple(inputs.shape)}: {error}; features.leads, "
-                "features.fs and model.sequence change that shape"
+                f"{name} fails on a batch of shape {tuple(inputs.shape)}: {error}; "
+                f"{self.shaped_by} change that shape"
             ) from error
         if (found := getattr(outputs, "shape", None)) != wanted:
             raise EcgnetError(

@@ -120,6 +120,11 @@ class ParallelNets(Classifier):
         share = belief.gather(1, index.clamp(min=0)[:, None])[:, 0] / belief.sum(1).clamp(min=1)
         return index, share.where(index != UNCLASSIFIED, 0)
 
+    def probabilities(self, features: Tensor) -> Tensor:
+        """Each net's share of all belief."""
+        belief = _belief(self(features)).clamp(min=1e-12)
+        return belief / belief.sum(1, keepdim=True)
+
     def facts(self, records: Sequence[Examples]) -> dict[str, Any]:
         """The paper's Tables 2 to 8: how each net does alone, on seen and on unseen patients."""
         groups = {

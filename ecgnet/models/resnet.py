@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 
+import torch
 from torch import Tensor, nn
+from torch.nn.functional import conv2d
 
 from ecgnet.errors import EcgnetError
 
@@ -22,6 +24,11 @@ class ResNet(nn.Sequential):
         Taps of each convolution; odd.
     dropout : float
         Before the last layer.
+    max_pool : bool
+        Pool each channel's maximum over time beside its mean, so that one odd beat in a long
+        recording counts.
+    channels_last : bool
+        Keep the channels last in memory, which is quicker on long inputs. Only rounding changes.
 
     Examples
     --------
@@ -36,16 +43,18 @@ class ResNet(nn.Sequential):
         widths: Sequence[int] = (16, 32, 48, 64),
         kernel: int = 5,
         dropout: float = 0.2,
+        max_pool: bool = False,
+        channels_last: bool = False,
     ) -> None:
         if not widths or min(widths) < 1 or kernel < 1 or kernel % 2 == 0:
             raise EcgnetError("a ResNet needs widths of 1 or more, and an odd kernel")
-        inputs = [n_leads, *widths]
+        inputs, block = [n_leads, *widths], _ChannelsLastBlock if channels_last else _Block
         super().__init__(
-            *(_Block(*pair, kernel) for pair in zip(inputs, widths, strict=False)),
-            nn.AdaptiveAvgPool1d(1),
+            *(block(*pair, kernel) for pair in zip(inputs, widths, strict=False)),
+            _MeanAndMax() if max_pool else nn.AdaptiveAvgPool1d(1),
             nn.Flatten(),
             nn.Dropout(dropout),
-            nn.Linear(widths[-1], n_classes),
+            nn.Linear(widths[-1] * (1 + max_pool), n_classes),
         )
 
 
@@ -63,3 +72,27 @@ class _Block(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         return (self.residual(x) + self.shortcut(x)).relu()
+
+
+class _ChannelsLastBlock(_Block):
+    """Torch has that layout only for images, so the signal goes through as one of a single row."""
+
+    def __init__(self, inputs: int, width: int, kernel: int) -> None:
+        super().__init__(inputs, width, kernel)
+        self.residual[1], self.residual[4] = nn.BatchNorm2d(width), nn.BatchNorm2d(width)
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = y = x[:, :, None].contiguous(memory_format=torch.channels_last)
+        for layer in self.residual:
+            y = _along_row(layer, y) if isinstance(layer, nn.Conv1d) else layer(y)
+        return (y + _along_row(self.shortcut, x)).relu()[:, :, 0]
+
+
+def _along_row(conv: nn.Conv1d, x: Tensor) -> Tensor:
+    weight = conv.weight[:, :, None].contiguous(memory_format=torch.channels_last)
+    return conv2d(x, weight, None, (1, conv.stride[0]), (0, conv.kernel_size[0] // 2))
+
+
+class _MeanAndMax(nn.Module):
+    def forward(self, x: Tensor) -> Tensor:
+        return torch.cat([x.mean(-1), x.amax(-1)], dim=1)

@@ -24,6 +24,7 @@ RESULT_TABLES = {
     ".waves.csv": b"wave,onset_s,",
     ".hrv.csv": b"start_s,",
 }
+OF_WHOLE_RECORDINGS = {".predictions.csv": b"record,predicted,p_"}
 OUTPUT_SUFFIXES = (*RESULT_TABLES, ".ecgnet", ".summary.json", ".html")
 _COMPANION = re.compile(
     r"(readme|licen[cs]e|records|annotators|(sha\d*|md5)sums?)\b.*txt|dicomdir"
@@ -99,7 +100,7 @@ def _is_recording(path: Path) -> bool:
 
 
 def _is_companion(path: Path) -> bool:
-    for ending, header in RESULT_TABLES.items():
+    for ending, header in (RESULT_TABLES | OF_WHOLE_RECORDINGS).items():
         if path.name.endswith(ending):
             with suppress(OSError), path.open("rb") as file:
                 return file.read(100).startswith(header)

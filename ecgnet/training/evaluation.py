@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from ecgnet.checkpoints.labeller import Labeller
 from ecgnet.checkpoints.torch_model import torch_pipeline
 from ecgnet.data.disk import release
 from ecgnet.data.draw import Masks
-from ecgnet.data.study import Study
+from ecgnet.data.study import BaseStudy, Study
 from ecgnet.dsp.noise import add_noise
-from ecgnet.models.base import Batch
+from ecgnet.models.base import Assessment, Batch
 from ecgnet.optim.gradient import NoSteps
 from ecgnet.readers.labelled import LabelledRecord
 from ecgnet.records.annotations import Annotations, write_annotations
@@ -24,6 +23,9 @@ from ecgnet.records.labels import UNSCORED, wfdb_symbols
 from ecgnet.scoring.ec57 import compare, summarise
 from ecgnet.scoring.episodes import compare_episodes, episode_figures, pool_episodes
 from ecgnet.scoring.figures import confusion, figures
+from ecgnet.scoring.patient_bootstrap import Scored
+from ecgnet.training.class_figures import with_intervals, with_rankings
+from ecgnet.training.epoch_metrics import RANKINGS
 from ecgnet.training.fitting import Trainers
 from ecgnet.training.module import LitModel
 
@@ -38,6 +40,7 @@ class Predictions:
     truth: np.ndarray
     predicted: np.ndarray
     confidence: np.ndarray
+    probability: np.ndarray  # (beats, classes)
 
 
 def label_test_records(study: Study, trainers: Trainers) -> list[Predictions]:
@@ -67,40 +70,50 @@ class _TestRecords:
 
 @torch.no_grad()
 def predict(study: Study, record: LabelledRecord) -> Predictions:
-    return _predictions(study, record, study.labeller.model.predict(study.features(record)))
+    return _predictions(study, record, study.labeller.model.assess(study.features(record)))
 
 
-def _predictions(
-    study: Study, record: LabelledRecord, called: tuple[Tensor, Tensor]
-) -> Predictions:
-    index, confidence = called
+def _predictions(study: Study, record: LabelledRecord, found: Assessment) -> Predictions:
     return Predictions(
         record,
         seen=record.name in study.corpus.seen(study.labeller.training_records),
-        scored=study.draw.scored[record.name],
+        scored=study.draw.scored.get(record.name, np.zeros(len(record.beats), bool)),
         truth=study.labeller.labels.encode(record.beats.symbol),
-        predicted=index.cpu().numpy(),
-        confidence=confidence.cpu().numpy(),
+        predicted=found.called.cpu().numpy(),
+        confidence=found.confidence.cpu().numpy(),
+        probability=found.probability.cpu().numpy(),
+    )
+
+
+def scored_beats(study: Study, chosen: Sequence[tuple[Predictions, np.ndarray]]) -> Scored:
+    """Those in the mask beside each record's predictions."""
+    classes = study.labeller.labels.classes
+    truth, predicted, probability = (
+        np.concatenate([getattr(each, part)[mask] for each, mask in chosen])
+        for part in ("truth", "predicted", "probability")
+    )
+    return Scored(
+        classes,
+        [study.corpus.patient_of[each.record.name] for each, _ in chosen],
+        np.repeat(np.arange(len(chosen)), [mask.sum() for _, mask in chosen]),
+        truth[:, None] == np.arange(len(classes)),
+        predicted[:, None] == np.arange(len(classes)),
+        probability,
     )
 
 
 @torch.no_grad()
 def validation_metrics(study: Study, beats: Masks, batches: Sequence[Batch]) -> dict[str, Any]:
     """The finished model on the validation beats, labelled as test records are."""
-    model, classes = study.labeller.model, study.labeller.labels.classes
-    matrices = {}
+    classes, chosen = study.labeller.labels.classes, []
     for record in study.records(beats):
-        target = study.target(record, beats[record.name])
-        shown = target != UNSCORED
-        truth, called = target[shown], model.predict(study.features(record))[0][shown]
-        matrices[record.name] = confusion(truth.cpu().numpy(), called.cpu().numpy(), len(classes))
-    if not matrices:
+        each = predict(study, record)
+        chosen.append((each, beats[record.name] & (each.truth != UNSCORED)))
+    if not chosen:
         return {}
-    found = figures(matrices, classes)
-    found["f1"] = fmean(each["f1"] for each in found["classes"].values() if each["beats"])
-    sizes = [max(int((batch.target != UNSCORED).sum()), 1) for batch in batches]
-    moved = (Batch(*(each.to(study.device) for each in batch)) for batch in batches)
-    found["loss"] = fmean([float(model.loss(model(x), y)) for x, y in moved], sizes)
+    found = figures({e.record.name: _matrix(e, mask, classes) for e, mask in chosen}, classes)
+    found = as_validation(with_rankings(found, scored_beats(study, chosen)))
+    found["loss"] = mean_loss(study, batches)
     found["absent"] = [name for name, each in found["classes"].items() if not each["beats"]]
     found["new_patients"] = [record.name for record in study.corpus.validation]
     found["held_out"] = not any(
@@ -109,23 +122,38 @@ def validation_metrics(study: Study, beats: Masks, batches: Sequence[Batch]) -> 
     return found
 
 
-def mean_of_folds(folds: list[dict[str, Any]]) -> dict[str, Any]:
-    """Of their validation metrics. A class counts in the folds that have beats of it."""
+def as_validation(figures: dict[str, Any]) -> dict[str, Any]:
+    """Its means have the names of their curves, such as val/f1."""
+    return {key.removeprefix("macro_"): value for key, value in figures.items()}
+
+
+@torch.no_grad()
+def mean_loss(study: BaseStudy, batches: Sequence[Batch]) -> float:
+    model, losses, sizes = study.labeller.model, [], []
+    for inputs, target in batches:
+        losses.append(float(model.loss(model(inputs.to(study.device)), target.to(study.device))))
+        sizes.append(max(int((target != UNSCORED).sum()), 1))
+    return fmean(losses, sizes)
+
+
+def mean_of_folds(folds: list[dict[str, Any]], unit: str) -> dict[str, Any]:
+    """Of their validation metrics. A class counts in the folds that have cases of it."""
 
     def mean(values: list[dict[str, Any]], keys: tuple[str, ...]) -> dict[str, Any]:
-        known = {key: [each[key] for each in values if each[key] is not None] for key in keys}
+        known = {key: [each[key] for each in values if each.get(key) is not None] for key in keys}
         means = {key: fmean(found) if found else None for key, found in known.items()}
-        return means | {"beats": sum(each["beats"] for each in values)}
+        return means | {unit: sum(each[unit] for each in values)}
 
     classes = {
         name: mean(
-            [f["classes"][name] for f in folds if name not in f["absent"]], ("se", "ppv", "f1")
+            [f["classes"][name] for f in folds if name not in f["absent"]],
+            ("se", "ppv", "f1", *RANKINGS),
         )
         for name in folds[0]["classes"]
     }
-    return mean(folds, ("f1", "accuracy", "mean_accuracy", "loss")) | {
+    return mean(folds, ("f1", *RANKINGS, "accuracy", "mean_accuracy", "loss")) | {
         "classes": classes,
-        "absent": [name for name, each in classes.items() if not each["beats"]],
+        "absent": [name for name, each in classes.items() if not each[unit]],
         "new_patients": [name for fold in folds for name in fold["new_patients"]],
         "held_out": True,
         "steered": any(fold["steered"] for fold in folds),
@@ -149,22 +177,30 @@ def beat_figures(study: Study, results: list[Predictions]) -> dict[str, Any]:
     for name, left_out in study.config["data"]["groups"].items():
         groups[name] = lambda each, out=left_out: each.record.name not in map(str, out)  # type: ignore[misc]
 
-    def matrix(each: Predictions, chosen: np.ndarray) -> np.ndarray:
-        return confusion(each.truth[chosen], each.predicted[chosen], len(classes))
-
-    by_group = {}
+    by_group: dict[str, Any] = {}
     for name, belongs in groups.items():
         chosen = [(each, each.scored & belongs(each)) for each in results]
-        if any(mask.any() for _, mask in chosen):
-            matrices = {each.record.name: matrix(each, mask) for each, mask in chosen}
-            by_group[name] = figures(matrices, classes) | {"symbols": _by_symbol(study, chosen)}
-            by_group[name]["points_lost"] = _points_lost(chosen)
+        if name != "all" and results and all((each.scored == mask).all() for each, mask in chosen):
+            by_group[name] = by_group.get("all")
+        elif any(mask.any() for _, mask in chosen):
+            found = figures({e.record.name: _matrix(e, m, classes) for e, m in chosen}, classes)
+            found |= {"symbols": _by_symbol(study, chosen), "points_lost": _points_lost(chosen)}
+            scored = scored_beats(study, chosen)
+            by_group[name] = with_intervals(with_rankings(found, scored), scored)
     by_record = {
-        each.record.name: figures({"": matrix(each, each.scored)}, classes)
+        each.record.name: figures({"": _matrix(each, each.scored, classes)}, classes)
         for each in results
         if each.scored.any()
     }
-    return {"figures": by_group, "records": by_record}
+    return {
+        "figures": {name: found for name, found in by_group.items() if found},
+        "records": by_record,
+        "patients": {name: study.corpus.patient_of[name] for name in by_record},
+    }
+
+
+def _matrix(each: Predictions, chosen: np.ndarray, classes: Sequence[str]) -> np.ndarray:
+    return confusion(each.truth[chosen], each.predicted[chosen], len(classes))
 
 
 def ec57_figures(study: Study, results: list[Predictions]) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """The one LightningModule."""
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Self, cast
@@ -12,17 +11,19 @@ from torch import Tensor
 from torch.optim import Optimizer
 from torch.optim.lr_scheduler import LambdaLR, LRScheduler, ReduceLROnPlateau
 from torch.utils.checkpoint import checkpoint
-from torchmetrics.classification import MulticlassConfusionMatrix
 
 from ecgnet.data.disk import release
 from ecgnet.data.modules import Excerpt
 from ecgnet.errors import EcgnetError
 from ecgnet.features.base import FeatureSet
-from ecgnet.models.base import Batch, Examples
+from ecgnet.models.base import Assessment, Batch, Examples
+from ecgnet.models.criterion import is_multi_hot
 from ecgnet.models.net import Net
+from ecgnet.models.recording_net import RecordingNet
 from ecgnet.optim.gradient import as_solver_factory
 from ecgnet.records.labels import EC57, UNSCORED
 from ecgnet.training.building import refusing_values
+from ecgnet.training.epoch_metrics import EpochMetrics
 from ecgnet.training.rehearsal import Rehearsal, keep_statistics
 from ecgnet.training.resuming import KEY, LAST, parts_of, read_lightning_file
 
@@ -35,13 +36,14 @@ CLASSES = "ecgnet_classes"  # in a checkpoint
 class LitModel(LightningModule):
     """The LightningModule of every run, which also trains a plain net under your own Trainer.
 
-    It logs the loss and each class's F1. A batch is a pair of inputs and class indices, or a
-    list of excerpts, whose features are then computed on the trainer's device.
+    It logs the loss and each class's F1, and for a net also AUROC and average precision. A batch is
+    a pair of inputs and targets, which are class indices or multi-hot, (batch, classes); or a list
+    of excerpts, whose features are then computed on the trainer's device.
 
     Parameters
     ----------
     model : torch.nn.Module
-        A net that gives logits, or one with its own `loss` and `classes`.
+        A net that gives logits. If it has a `loss(logits, targets)`, it trains by that.
     make_solver : callable, optional
         From the model to one of ecgnet's solvers. By default AdamW, with a warm-up and a decay.
     features : FeatureSet, optional
@@ -85,7 +87,7 @@ class LitModel(LightningModule):
             self.automatic_optimization = not self.make_solver(self.model).takes_own_steps()
         self._make_counts()
         self.seed = torch.initial_seed()
-        self.predictions: list[tuple[Tensor, Tensor]] = []  # of each test record
+        self.predictions: list[Assessment] = []  # of each test record
         self._outputs: Any = None
         self._losses: list[Tensor] = []  # of this epoch
 
@@ -174,7 +176,7 @@ class LitModel(LightningModule):
             return Batch(batch, batch.new_zeros(0))
         if isinstance(batch[0], Tensor):
             inputs, *target = cast(Sequence[Tensor], batch)
-            return Batch(inputs, target[-1].long() if target else inputs.new_zeros(0))
+            return Batch(inputs, target[-1] if target else inputs.new_zeros(0))
         assert self.features is not None
         with torch.no_grad():
             described = (self.features.describe(each.signal, each.beats) for each in batch)
@@ -243,30 +245,33 @@ class LitModel(LightningModule):
             self._losses.clear()
         if math.isnan(self.trainer.callback_metrics.get(f"{self.prefix}loss", 0)):
             raise EcgnetError("the loss became NaN; lower the rate, or check the features")
-        metrics = self._metrics(self.train_counts)
+        metrics = self.train_counts.take()
         self.log_dict({self.prefix + name: v for name, v in metrics.items() if "/" in name})
 
     def validation_step(self, batch: Batch, index: int) -> None:
         outputs = self(batch.inputs)
         beats = max(int((batch.target != UNSCORED).sum()), 1)
         self._log_epoch("val/loss", self.model.loss(outputs, batch.target), beats, prog_bar=True)
-        self._count(self.val_counts, outputs, batch)
+        self._count(self.val_counts, outputs, batch, ranks=isinstance(self.model, Net))
 
     def on_validation_epoch_end(self) -> None:
-        for name, value in self._metrics(self.val_counts).items():
+        for name, value in self.val_counts.take().items():
             self.log(f"val/{name}", value, prog_bar=name == "f1")
 
     def test_step(self, record: Batch, index: int) -> None:
         """A batch is one whole record: a model may label a beat by those around it."""
         if self.is_plain:
-            confidence, called = self(record.inputs).softmax(-1).max(-1)
+            self._count(self.test_counts, self(record.inputs), record, ranks=True)
+            return
+        found = self.model.assess(record.inputs)
+        self.predictions.append(Assessment(*(each.detach().cpu() for each in found)))
+        if isinstance(self.model, RecordingNet) and self.model.multi_label:
+            self.test_counts.update(self.model.named(found.probability), record.target > 0.5)
         else:
-            called, confidence = self.model.predict(record.inputs)
-        self.predictions.append((called.cpu(), confidence.cpu()))
-        self._tally(self.test_counts, called, record.target)
+            self._tally(self.test_counts, found.called, record.target)
 
     def on_test_epoch_end(self) -> None:
-        self.log_dict({f"test/{name}": v for name, v in self._metrics(self.test_counts).items()})
+        self.log_dict({f"test/{name}": v for name, v in self.test_counts.take().items()})
 
     def predict_step(self, batch: Batch, index: int = 0) -> Any:
         return self(batch.inputs)
@@ -280,11 +285,7 @@ class LitModel(LightningModule):
 
     def _make_counts(self) -> None:
         self.train_counts, self.val_counts, self.test_counts = (
-            # One class more, for the unclassified.
-            MulticlassConfusionMatrix(max(len(self.model.classes), 1) + 1, validate_args=False).to(
-                self.device
-            )
-            for _ in range(3)
+            EpochMetrics(self.model.classes).to(self.device) for _ in range(3)
         )
 
     def _progress(self, step: int) -> float:
@@ -297,28 +298,21 @@ class LitModel(LightningModule):
             shared = self.trainer.world_size > 1
             self.log(name, value, prog_bar, None, False, True, batch_size=weight, sync_dist=shared)
 
-    def _count(self, counts: MulticlassConfusionMatrix, outputs: Any, batch: Batch) -> None:
-        self._tally(counts, self.model.classify(outputs), batch.target)
+    def _count(self, counts: EpochMetrics, outputs: Any, batch: Batch, ranks: bool = False) -> None:
+        if isinstance(self.model, Net) and is_multi_hot(outputs, batch.target):
+            rows, target = outputs.flatten(0, -2), batch.target.flatten(0, -2)
+            counts.update(rows >= 0, target > 0.5, rows.sigmoid() if ranks else None)
+        else:
+            probability = outputs.softmax(-1) if ranks else None
+            self._tally(counts, self.model.classify(outputs), batch.target, probability)
 
-    def _tally(self, counts: MulticlassConfusionMatrix, called: Tensor, target: Tensor) -> None:
+    def _tally(
+        self, counts: EpochMetrics, called: Tensor, target: Tensor, probability: Any = None
+    ) -> None:
         if (shown := target != UNSCORED).any():  # with one lead, Chow's batch is empty
-            counts.update(called[shown] % counts.num_classes, target[shown].long())
-
-    def _metrics(self, counts: MulticlassConfusionMatrix) -> dict[str, float]:
-        """Since the last call. `f1` is the mean over the classes that have beats."""
-        with warnings.catch_warnings(action="ignore"):  # that it has counted nothing
-            matrix = counts.compute().cpu()
-        counts.reset()
-        hits, true, called = matrix.diagonal(), matrix.sum(1), matrix.sum(0)
-        f1 = {
-            f"{name}/f1": float(200 * hits[k] / (true[k] + called[k]))
-            for k, name in enumerate(self.model.classes)
-            if true[k]
-        }
-        if not f1:
-            return {}
-        accuracy = float(100 * hits.sum() / true.sum())
-        return f1 | {"f1": sum(f1.values()) / len(f1), "accuracy": accuracy}
+            classes = torch.arange(len(counts.classes), device=target.device)
+            flags = (each[shown][:, None] == classes for each in (called, target))
+            counts.update(*flags, None if probability is None else probability[shown])  # type: ignore[call-arg]
 
 
 class _OwnSteps(Optimizer):

@@ -36,6 +36,18 @@ def confusion_plot(matrix: np.ndarray, classes: Sequence[str], title: str) -> Fi
     return figure
 
 
+def roc_plot(curves: Mapping[str, tuple[np.ndarray, np.ndarray]], title: str) -> Figure:
+    """Each curve is its false and its true positive rates, from 0 to 1."""
+    figure = Figure(figsize=(5.6, 4.6))
+    axes = figure.add_axes((0.13, 0.12, 0.83, 0.79), xlim=(-1, 100), ylim=(0, 101))
+    axes.plot([0, 100], [0, 100], color="0.85", linewidth=0.8)
+    lines = [axes.plot(100 * false, 100 * true)[0] for false, true in curves.values()]
+    for text in axes.legend(lines, curves, loc="lower right", frameon=False).get_texts():
+        text.set_parse_math(False)
+    axes.set(xlabel="False positive rate, %", ylabel="Sensitivity, %", title=title)
+    return figure
+
+
 def scales_plot(beats: Sequence[Trace]) -> Figure:
     """A column per beat, as in Inan's Figure 2. All columns share each row's gain."""
     figure = Figure(figsize=(0.8 + 2.6 * len(beats), 6))

@@ -13,7 +13,8 @@ from ecgnet.checkpoints.migration import migrated_metrics
 from ecgnet.errors import EcgnetError
 
 METRICS = "metrics.json"
-FORMAT = 1
+PREDICTIONS = "predictions.csv"
+FORMAT = 2
 FAILURE = "error.txt"  # a job of a sweep leaves it in place of METRICS
 # Keys of the config that do not change a run's metrics.
 INCIDENTAL = (
@@ -55,7 +56,8 @@ def settings_of(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def validation_names(classes: Iterable[str]) -> list[str]:
-    return ["val/loss", "val/f1", "val/accuracy", *(f"val/{name}/f1" for name in classes)]
+    means = ("loss", "f1", "accuracy", "auroc", "average_precision")
+    return [*(f"val/{name}" for name in means), *(f"val/{name}/f1" for name in classes)]
 
 
 def optimized_metric(metrics: dict[str, Any]) -> float | None:

@@ -14,11 +14,10 @@ from hydra.utils import instantiate
 from lightning import Trainer, seed_everything
 
 from ecgnet.checkpoints.labeller import Labeller
-from ecgnet.data.study import Study
-from ecgnet.data.validation import add_validation, class_counts
+from ecgnet.data.study import BaseStudy, Study
+from ecgnet.data.validation import add_validation
 from ecgnet.errors import EcgnetError
 from ecgnet.models.base import Batch, Classifier
-from ecgnet.models.criterion import Criterion
 from ecgnet.training.callbacks import OnOwnDevice
 from ecgnet.training.fitting import Trainers, run_fit, solver_factory
 from ecgnet.training.module import LitModel
@@ -37,7 +36,9 @@ class Trained:
     is_global_zero: bool = True  # of processes that each run the whole program, one goes on
 
 
-def train(study: Study, trainers: Trainers, validation: Callable[[], Sequence[Batch]]) -> Trained:
+def train(
+    study: BaseStudy, trainers: Trainers, validation: Callable[[], Sequence[Batch]]
+) -> Trained:
     """Go on from `ckpt_path`, or from where this very run was interrupted.
 
     `validation` gives its batches, which can be made only once the model is prepared.
@@ -93,11 +94,12 @@ def train(study: Study, trainers: Trainers, validation: Callable[[], Sequence[Ba
             stage(name, settings, LitModel(net, solver, prefix=f"train/{name}_"))
         finished[name] = {key: value.cpu() for key, value in part.state_dict().items()}
     labeller.features.eval().requires_grad_(False)
-    if finished["features"]:
+    if finished["features"] and isinstance(study, Study):
         study.forget_features()
     seed_everything(config["seed"], verbose=False)
     module = LitModel(labeller.model, solver_factory(config["optimizer"]), labeller.features)
-    if study.fine_tunes and (patients := config["fine_tuning"]["rehearsal"]):
+    patients = config["fine_tuning"]["rehearsal"]
+    if isinstance(study, Study) and study.fine_tunes and patients:
         module.rehearsal = Rehearsal(study, patients)
     if config.get("scheduler"):
         module.make_scheduler = instantiate(config["scheduler"] | {"_partial_": True})
@@ -109,27 +111,7 @@ def train(study: Study, trainers: Trainers, validation: Callable[[], Sequence[Ba
     )
 
 
-def set_criterion(study: Study) -> None:
-    """As `loss` says. Balanced weights give each class of the drawn beats the same total."""
-    model, settings = study.labeller.model, study.config["loss"]
-    weights = settings["class_weights"]
-    if weights == "balanced":
-        counts = class_counts(study, study.draw.train)
-        weights = ((counts > 0) * counts.sum() / (counts > 0).sum() / counts.clip(min=1)).tolist()
-    elif isinstance(weights, dict):
-        weights = [weights.get(name, 1.0) for name in model.classes]
-    numbers = isinstance(weights, list) and all(isinstance(w, int | float) for w in weights)
-    if weights is not None and not (
-        numbers and len(weights) == len(model.classes) and min(weights) >= 0 and any(weights)
-    ):
-        raise EcgnetError(
-            f"loss.class_weights must be balanced, or a weight for each of "
-            f"{', '.join(model.classes)}; none below 0, and not all 0"
-        )
-    model.criterion = Criterion(weights, settings["focal_gamma"]).to(study.device)
-
-
-def restore(study: Study) -> None:
+def restore(study: BaseStudy) -> None:
     """Take the weights of `ckpt_path`, to evaluate them."""
     checkpoint, labeller = _named_checkpoint(study), study.labeller
     assert checkpoint is not None
@@ -144,9 +126,10 @@ def restore(study: Study) -> None:
 
 
 @torch.no_grad()
-def calibrate(study: Study) -> None:
+def calibrate(study: BaseStudy) -> None:
     if type(study.labeller.eval().model).calibrate is Classifier.calibrate:
         return
+    assert isinstance(study, Study)
     held_out = study.examples(study.draw.validation) or study.examples(study.draw.train)
     study.labeller.model.calibrate(held_out)
 
@@ -182,7 +165,7 @@ def _interrupted(folder: Path, digest: str, command: str) -> Checkpoint | None:
     return checkpoint if checkpoint.notes["settings"] == digest else None
 
 
-def _named_checkpoint(study: Study) -> Checkpoint | None:
+def _named_checkpoint(study: BaseStudy) -> Checkpoint | None:
     if not (named := study.config.get("ckpt_path")):
         return None
     checkpoint = read_checkpoint(study.folder if named == "last" else Path(named).expanduser())

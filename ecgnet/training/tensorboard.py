@@ -10,18 +10,21 @@ import torch
 from lightning.pytorch.loggers import Logger, TensorBoardLogger
 from tensorboard.plugins.hparams.summary_v2 import hparams_pb
 from torch.utils.tensorboard import SummaryWriter
+from torchmetrics.functional.classification import binary_roc
 
 from ecgnet.data.disk import release
 from ecgnet.data.study import Study
 from ecgnet.dsp.resample import resample
 from ecgnet.dsp.spline import SplineBank
 from ecgnet.dsp.windows import beat_windows
-from ecgnet.training.evaluation import Predictions
-from ecgnet.training.plots import Trace, confusion_plot, scales_plot, strips_plot
+from ecgnet.scoring.patient_bootstrap import Scored
+from ecgnet.training.evaluation import Predictions, scored_beats
+from ecgnet.training.plots import Trace, confusion_plot, roc_plot, scales_plot, strips_plot
 from ecgnet.training.runs import Run
 
 SCALES_FS = 360  # the rate for which the paper gives each scale's band
 MISTAKES = 12
+CURVES = 10  # of the commonest classes
 PROJECTED = 400  # beats of each class
 
 
@@ -48,7 +51,8 @@ def log_settings(loggers: Sequence[Logger], folder: Path, metrics: dict[str, Any
             continue
         # As columns of the HParams tab: scalars would be lone dots among the curves.
         scored = metrics["figures"].get("all", {"classes": {}})
-        test = {f"test/{key}": scored.get(key) for key in ("accuracy", "mean_accuracy")}
+        keys = ("accuracy", "mean_accuracy", "macro_f1", "macro_auroc", "macro_average_precision")
+        test = {f"test/{key}": scored.get(key) for key in keys}
         test |= {f"test/{name}/f1": each["f1"] for name, each in scored["classes"].items()}
         columns = settings | {key: value for key, value in test.items() if value is not None}
         # Unlike add_hparams this declares no columns, so TensorBoard shows those of all runs, and
@@ -56,18 +60,31 @@ def log_settings(loggers: Sequence[Logger], folder: Path, metrics: dict[str, Any
         logger.experiment._get_file_writer().add_summary(hparams_pb(columns))
 
 
-def log_results(
-    board: SummaryWriter, study: Study, results: list[Predictions], metrics: dict[str, Any]
-) -> None:
+def log_classes(board: SummaryWriter, scored: Scored, metrics: dict[str, Any]) -> None:
     """TensorBoard sorts by name and unfolds the first two groups, so `view` follows `val`."""
     groups = metrics["figures"]
-    if not (study.config["pictures"] and groups):
-        return
     for group in ("seen", "unseen"):
-        if group in groups:
+        if "confusion" in groups.get(group, {}):
             title = f"{metrics['database']}, {group} patients"
             plot = confusion_plot(np.array(groups[group]["confusion"]), metrics["classes"], title)
             board.add_figure(f"view/confusion/{group}", plot, close=False)
+    group, curves = "unseen" if "unseen" in groups else "seen", {}
+    probability, truth = torch.as_tensor(scored.probability), torch.as_tensor(scored.truth).long()
+    for k in truth.sum(0).argsort(descending=True, stable=True)[:CURVES].tolist():
+        if (area := groups[group]["classes"][scored.classes[k]]["auroc"]) is not None:
+            false, true, _ = binary_roc(probability[:, k], truth[:, k], validate_args=False)
+            curves[f"{scored.classes[k]}: AUROC {area:.1f}"] = false.numpy(), true.numpy()
+    if curves:
+        title = f"{metrics['database']}, {group} patients"
+        board.add_figure(f"view/roc/{group}", roc_plot(curves, title), close=False)
+
+
+def log_beats(
+    board: SummaryWriter, study: Study, results: list[Predictions], metrics: dict[str, Any]
+) -> None:
+    seen = "unseen" not in metrics["figures"]
+    shown = [(each, each.scored) for each in results if each.seen == seen]
+    log_classes(board, scored_beats(study, shown), metrics)
     board.add_figure("view/beats/examples", scales_plot(_examples(study, results)), close=False)
     if mistakes := _worst_mistakes(study, results):
         board.add_figure("view/beats/worst_mistakes", strips_plot(mistakes), close=False)

@@ -27,6 +27,8 @@ BESIDE = {
     "optimizer=bayesian": ["model.hidden=4"],
     "data=custom": ["data.folder=.", "data.train=[1,2,3]", "data.test=[4]"],
 }
+# See test_ddp.py and test_recordings.py.
+ELSEWHERE = {"trainer=ddp", "features=recording", "data=cinc2017", "data=ecg_arrhythmia"}
 FEW_BEATS = ["trainer.max_epochs=1", "pictures=false", "data.score_from_s=0"]
 FEW_BEATS += ["data.draw.train=150", "data.draw.validation=30"]
 GROUPS = (
@@ -47,7 +49,8 @@ patient = cache(simulate)
 
 
 def options(*groups):
-    return [f"{g}={path.stem}" for g in groups for path in sorted((CONF / g).glob("*.yaml"))]
+    named = (f"{g}={path.stem}" for g in groups for path in sorted((CONF / g).glob("*.yaml")))
+    return [option for option in named if option not in ELSEWHERE]
 
 
 @pytest.fixture
@@ -66,12 +69,10 @@ def _simulated_databases(monkeypatch, tmp_path, simulated_noise):
 
 
 def test_no_group_is_left_out():
-    assert {path.name for path in CONF.iterdir() if path.is_dir()} == set(GROUPS)
+    assert {path.name for path in CONF.iterdir() if path.is_dir()} == {*GROUPS, "for_recordings"}
 
 
-@pytest.mark.parametrize(
-    "option", sorted({*options(*GROUPS[:-2])} - {"trainer=ddp"})
-)  # see test_ddp.py
+@pytest.mark.parametrize("option", options(*GROUPS[:-2]))
 def test_an_option_trains_and_its_checkpoint_labels_as_the_run_did(
     option, train, refused, brief, beside, database
 ):

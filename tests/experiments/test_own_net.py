@@ -11,7 +11,7 @@ import ecgnet.nn
 from ecgnet.cli import main
 from ecgnet.data.modules import NetDataModule
 from ecgnet.databases.simulator import simulate
-from ecgnet.experiments.job import open_study
+from ecgnet.experiments.beat_task import open_study
 
 NETS = """
 from pathlib import Path
@@ -99,7 +99,7 @@ def test_a_recurrent_net_gets_consecutive_beats_or_is_refused(net, train, refuse
     folder, metrics = train(*net("Lstm"), "model.sequence=16", "data.batch_size=4")
     assert len(ecgnet.annotate(simulate(0, 8).recording, model=folder)) in range(5, 16)
     study = open_study(metrics["config"], tmp_path / "again")
-    inputs, target = NetDataModule(study).take(None)
+    inputs, target = NetDataModule(study, None).batch_at(0, 0)
     assert torch.equal(inputs[1], study.features(study.corpus.train[0])[16:32])
     assert (target >= 0).sum() == metrics["training_beats"]
 

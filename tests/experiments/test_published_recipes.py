@@ -12,7 +12,7 @@ from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf, open_dict
 
 from ecgnet.experiments.beat_search import _apportion, _nearest_to_centres, choose_typical_beats
-from ecgnet.experiments.job import open_study
+from ecgnet.experiments.beat_task import open_study
 from ecgnet.experiments.program import CONF
 from ecgnet.experiments.settings import _apply_only_with
 from ecgnet.features.distortion import Distortion

@@ -24,7 +24,7 @@ def test_a_searchs_trials_have_the_runs_loss(train, brief, monkeypatch):
         gammas.append(model.criterion.focal_gamma)
         return model
 
-    monkeypatch.setattr("ecgnet.experiments.job.fit_trial", trial)
+    monkeypatch.setattr("ecgnet.experiments.beat_task.fit_trial", trial)
     search = "_target_:ecgnet.experiments.beat_search.choose_beats,_partial_:true,typical:false"
     search = f"data.search={{{search},keep:0.5,rounds:1,doubtful:0.1,epochs:1}}"
     train(*brief, *FEW, "data.draw.train=40", search, "loss.focal_gamma=2")

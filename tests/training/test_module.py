@@ -45,3 +45,13 @@ def test_a_runs_checkpoint_brings_its_model_and_trains_on(train, brief, tmp_path
     pairs = [(torch.randn(4, 128), 2)] * 4
     trainer(tmp_path).fit(module, DataLoader(pairs, batch_size=4))
     assert not torch.equal(module.state_dict()["model.net.7.bias"], stored["model.net.7.bias"])
+
+
+def test_multi_hot_targets_train_and_are_scored(tmp_path):
+    torch.manual_seed(0)
+    inputs = torch.randn(256, 3)
+    loader, fit = DataLoader([*zip(inputs, inputs > 0, strict=True)], 8), trainer(tmp_path)
+    net = nn.Linear(3, 3)
+    fit.fit(module := LitModel(net, torch.optim.Adam(net.parameters(), 0.1)), loader, loader)
+    assert fit.callback_metrics["val/2/f1"] > 90
+    assert fit.test(module, loader, verbose=False)[0]["test/auroc"] > 99

@@ -12,10 +12,14 @@ import yaml
 
 
 def lookup(tree: Any, path: str) -> Any:
-    """The value at a dotted path of nested dicts, or None."""
-    for key in path.split("."):
-        tree = tree.get(key) if isinstance(tree, dict) else None
-    return tree
+    """The value at a dotted path of nested dicts, or None. A class's name may hold dots itself."""
+    key = ""
+    for part in path.split("."):
+        if not isinstance(tree, dict):
+            return None
+        key += part
+        tree, key = (tree[key], "") if key in tree else (tree, f"{key}.")
+    return None if key else tree
 
 
 def paper_figures(config: dict[str, Any], options: dict[str, str]) -> dict[str, Any]:
