@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Source
 from ecgnet.review.changes import Change
 from ecgnet.review.edited_beats import NO_ROW, EditedBeats
+from ecgnet.review.history import History
 from ecgnet.review.learner import Learner
 from ecgnet.review.similarity import Traits, describe
 
@@ -42,8 +42,9 @@ class Question:
 class Session:
     """`found` has the model's beats, each with its probabilities."""
 
-    def __init__(self, source: Source, found: Beats, *rest: Any) -> None:
-        classes, history = rest[-2:]  # commands/batch.py still passes the evidence before them
+    def __init__(
+        self, source: Source, found: Beats, classes: tuple[str, ...], history: History
+    ) -> None:
         self.source, self.found = source, found
         self.classes, self.history = classes, history
         self._state: State | None = None

@@ -60,3 +60,8 @@ def serve():
     for process in processes:
         process.kill()
         process.communicate()
+
+
+def report_opens_with(path):
+    """The text of a report's findings. What a person removed is listed after them."""
+    return path.read_text().split('id="findings"')[1].split("</section>")[0].lower()

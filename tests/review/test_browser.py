@@ -21,6 +21,7 @@ from ecgnet.review.history import SavedHistory
 from ecgnet.review.result_writer import ResultWriter
 from ecgnet.review.server import Server, listen
 from ecgnet.review.views import Views
+from tests.review.conftest import report_opens_with
 
 NAME = "<img src=x>&amp;"
 FS = 360
@@ -308,6 +309,32 @@ def test_what_a_mark_has_done_is_said(start, patient):
     tab.drag(7, 11)
     tab.mark("AF")
     tab.says("It still shows Noise", "#notice")
+
+
+def test_corrections_reach_the_findings_and_the_report(start, patient, truth, tmp_path):
+    time, label = patient.beats.sample / FS, np.full(len(truth), "N")
+    label[40:46] = "V"
+    review = start(label=label, report=True)
+    tab = review.tab
+
+    def runs():
+        expect(tab("#saved")).to_have_text("Saved; results written")
+        summary = json.loads((tmp_path / f"{patient.recording.name}.summary.json").read_text())
+        found = [each for each in summary["findings"] if each["name"] in ("IVR", "VT")]
+        report = report_opens_with(tmp_path / f"{patient.recording.name}.html")
+        assert ("ventricular" in report) == bool(found)
+        return [(each["start_s"], each["source"]) for each in found]
+
+    assert runs() == [(pytest.approx(time[40], abs=0.5), "model")]
+    tab.view("2")
+    tab.press("ArrowDown")
+    tab.says("1 of 6", "#place")
+    tab.press("[", *["ArrowRight"] * 5, "]", "n", then="6 beats changed: V → N")
+    assert runs() == []
+    tab.press("Home")
+    tab.drag(1, 6)
+    tab.press("v", then="changed: N → V")
+    assert runs() == [(pytest.approx(1, abs=0.7), "person")]
 
 
 def test_two_tabs_lose_nothing_unawares(start):
