@@ -15,7 +15,6 @@ import numpy as np
 from ecgnet.dsp import stretches
 from ecgnet.records.beats import Beats
 from ecgnet.records.labels import EC57
-from ecgnet.review.similarity import Traits
 
 CLASSES = np.array(EC57.classes)
 NO_ANSWER = -1
@@ -59,9 +58,9 @@ Answer = tuple[int, str]  # a row of the model's beats, and its label; "" takes 
 class Learner:
     """`scores` is (beats, classes): the expected score of each, given the answers last fitted."""
 
-    def __init__(self, found: Beats, classes: Sequence[str], traits: Traits) -> None:
+    def __init__(self, found: Beats, classes: Sequence[str], spaces: dict[str, np.ndarray]) -> None:
         assert found.probability is not None
-        self.found, self.spaces = found, traits.spaces
+        self.found, self.spaces = found, spaces
         self.squares = {name: np.einsum("ij,ij->i", x, x) for name, x in self.spaces.items()}
         self.variances = np.array(list(VARIANCES.values()), dtype=np.float32)
         self.is_poor = stretches.inside(found.sample, found.poor)

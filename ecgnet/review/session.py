@@ -13,7 +13,7 @@ from ecgnet.review.changes import Change
 from ecgnet.review.edited_beats import NO_ROW, EditedBeats
 from ecgnet.review.history import History
 from ecgnet.review.learner import Learner
-from ecgnet.review.similarity import Traits, describe
+from ecgnet.review.similarity import similarity_spaces
 
 # Asking can stop when the best question is expected to mend fewer beats, or a smaller share.
 LEAST_GAIN, LEAST_SHARE = 0.1, 2e-5
@@ -52,12 +52,8 @@ class Session:
         self._question: tuple[int, Question | None] | None = None
 
     @cached_property
-    def traits(self) -> Traits:
-        return describe(self.source, self.found)
-
-    @cached_property
     def learner(self) -> Learner:
-        return Learner(self.found, self.classes, self.traits)
+        return Learner(self.found, self.classes, similarity_spaces(self.source, self.found))
 
     @property
     def state(self) -> State:

@@ -4,8 +4,6 @@ Each is a space of a few dimensions, in which beats a distance of 1 apart have m
 those 3 apart little. The scales were chosen on the training patients; see docs/review.md.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ecgnet.dsp import stretches
@@ -30,14 +28,10 @@ TYPICAL_BEATS, BEATS_PER_CLASS = 600, 200  # from which scales and axes are take
 NEAR_BEATS = 9  # over which the usual RR interval is taken
 
 
-@dataclass(frozen=True)
-class Traits:
-    spaces: dict[str, np.ndarray]  # (beats, dimensions) each
-
-
-def describe(source: Source, beats: Beats) -> Traits:
+def similarity_spaces(source: Source, beats: Beats) -> dict[str, np.ndarray]:
+    """(beats, dimensions) for each way of being alike."""
     if not len(beats):
-        return Traits({})
+        return {}
     typical = spread(np.arange(len(beats)), TYPICAL_BEATS)
     # Rare kinds of beat must have their say in the axes too.
     rare = [spread(np.flatnonzero(beats.label == name), BEATS_PER_CLASS) for name in "SVFQ"]
@@ -71,11 +65,10 @@ def describe(source: Source, beats: Beats) -> Traits:
         ],
         "p_wave": [0.25 * p_change, 1.25 * log_rr, 1.25 * early],
     }
-    points = {
+    return {
         name: np.concatenate([each.reshape(len(beats), -1) for each in own], 1, dtype=np.float32)
         for name, own in spaces.items()
     }
-    return Traits(points)
 
 
 class _Shapes:

@@ -1,8 +1,11 @@
 """Several tabs on one review: each changes only what it has shown, and knows its own changes."""
 
+from collections import Counter
+
 import numpy as np
 
 from ecgnet.errors import EcgnetError
+from ecgnet.results.families import Family
 from ecgnet.review.changes import Change
 from ecgnet.review.session import Session
 from ecgnet.review.views import Json, Views, shown_change
@@ -34,24 +37,27 @@ class Tab:
 
     def families(self, chosen_key: str) -> list[Json]:
         """The chosen beats stay chosen, and no others join them, whatever their family becomes."""
-        beats = self.session.state.beats
-        groups = [(each.members, each.is_mixed, each.is_early) for each in self.views.families()]
-        cards = [self.views.card(*group) for group in groups]
-        samples = {card["key"]: beats.sample[g[0]] for card, g in zip(cards, groups, strict=True)}
-        if (chosen := self._families.get(chosen_key)) is not None:
-            is_chosen, is_single = np.isin(beats.sample, chosen), self.session.state.is_single
-            is_free = is_chosen & ~is_single
-            for card, (members, *_) in zip(cards, groups, strict=True):
-                free = members[~is_single[members]]
-                if is_chosen[members].any() and np.array_equal(free, np.flatnonzero(is_free)):
+        state, families = self.session.state, self.views.families()
+        cards, is_single = [self.views.card(each) for each in families], state.is_single
+        shown = {
+            card["key"]: state.beats.sample[each.members]
+            for card, each in zip(cards, families, strict=True)
+        }
+        if chosen_key in self._families:
+            chosen = self.members(chosen_key)
+            free = chosen[~is_single[chosen]]
+            for card, each in zip(cards, families, strict=True):
+                is_same = np.array_equal(each.members[~is_single[each.members]], free)
+                if is_same and np.isin(each.members, chosen).any():
                     card["chosen"] = True
                     break
             else:
-                if is_free.any():
-                    card = self.views.card(np.flatnonzero(is_free), False, False)
+                if len(free):
+                    label = Counter(state.beats.label[free].tolist()).most_common(1)[0][0]
+                    card = self.views.card(Family(label, False, False, free))
                     cards.append(card | {"key": chosen_key, "chosen": True, "apart": True})
-            samples.setdefault(chosen_key, chosen)  # so that an undo finds deleted beats again
-        self._families = samples
+            shown[chosen_key] = self._families[chosen_key]  # an undo may bring deleted ones back
+        self._families = shown
         return cards
 
     def members(self, key: str) -> np.ndarray:

@@ -72,7 +72,7 @@ class Views:
         return {
             "revision": state.revision,
             "counts": _counts(beats.label),
-            "pauses": len(BeatSeries(beats).pauses()),
+            "pauses": len(BeatSeries(beats).pause_times()),
             "af_s": float(np.diff(beats.episode_stretches("AF")).sum() / beats.fs),
             "answers": len(state.edited.answers),
             "by_person": int(np.sum(beats.source == "person")),
@@ -88,6 +88,7 @@ class Views:
             "change": shown_change(change),
             "changed": self.times(samples),
             "moves": [[*labels, count] for labels, count in moves.most_common()],
+            "now_poor": max(_poor_beats(after) - _poor_beats(before), 0),
             "instead": _rhythms_instead(change, after) if change.kind == "mark" else [],
         }
 
@@ -176,7 +177,7 @@ class Views:
         """The first event after `time_s`, or with a negative `step` before it."""
         beats = self.session.state.beats
         if what == "pause":
-            samples = beats.sample[BeatSeries(beats).pauses().last]
+            samples = np.rint(BeatSeries(beats).pause_times()[:, 1] * beats.fs)
         elif what == "rhythm":
             starts = [each.start_s for each in _rhythms(beats) if each.rhythm != "sinus"]
             samples = np.rint(np.array(starts) * beats.fs)
@@ -197,19 +198,19 @@ class Views:
     def families(self) -> list[Family]:
         return find_families(self.session.state.beats, self.shapes)
 
-    def card(self, members: np.ndarray, is_mixed: bool, is_early: bool) -> Json:
-        """Of a family, or of any other beats. Its key changes when its members do."""
-        state = self.session.state
-        samples, rows = state.beats.sample[members], state.rows[members]
+    def card(self, family: Family) -> Json:
+        """Its key changes when its members do."""
+        state, members = self.session.state, family.members
+        samples = state.beats.sample[members]
+        relative_rr = self.shapes.relative_rr.take(state.rows[members], mode="clip")
         drawn = self._windows(spread(samples, DRAWN_MEMBERS))
-        labels = Counter(spread(state.beats.label[members], 1000).tolist())
         return {
             "key": hashlib.sha256(samples.tobytes()).hexdigest()[:16],
-            "label": labels.most_common(1)[0][0],
+            "label": family.label,
             "count": len(members),
-            "mixed": is_mixed,
-            "early": is_early,
-            "relative_rr": float(np.median(self.shapes.relative_rr[rows])),
+            "mixed": family.is_mixed,
+            "early": family.is_early,
+            "relative_rr": float(np.median(relative_rr)),
             "members": [_packed(each) for each in drawn],
             "median": _packed(np.median(drawn, axis=0)),
         }
@@ -251,13 +252,18 @@ def _rhythms_instead(mark: Change, beats: Beats) -> list[str]:
     return sorted({each.rhythm for each in shown})
 
 
+def _poor_beats(beats: Beats) -> int:
+    return int(stretches.inside(beats.sample, beats.poor).sum())
+
+
 def _counts(labels: np.ndarray) -> dict[str, int]:
     return {label: int((labels == label).sum()) for label in EC57.classes} | {"all": len(labels)}
 
 
 def shown_change(change: Change) -> Json:
     times = change.times_s
-    return {"kind": change.kind, "label": change.label, "count": len(times), "time": times[0]}
+    shown = {"kind": change.kind, "label": change.label, "count": len(times)}
+    return shown | {"time": times[0], "end": times[-1]}
 
 
 def _finite(value: float) -> float | None:

@@ -25,6 +25,17 @@ from tests.review.conftest import report_opens_with
 
 NAME = "<img src=x>&amp;"
 FS = 360
+# Q twice, the second time just as the next question appears.
+BOUNCE = """() => new Promise((done) => {
+    const press = () => document.body.dispatchEvent(
+        new KeyboardEvent("keydown", {key: "q", bubbles: true}));
+    new MutationObserver(async (_, observer) => {
+        observer.disconnect();
+        await (await import("./review.js")).inTurn(() => {});
+        done(press());
+    }).observe(document.querySelector("#asked"), {childList: true});
+    press();
+})"""
 SETTLE = """async () => {
     await (await import("./review.js")).inTurn(() => {});
     do await new Promise(requestAnimationFrame);
@@ -221,7 +232,7 @@ def test_a_double_click_acts_once(start):
         tab.mouse.down(click_count=count)
         tab.mouse.up(click_count=count)
         second = tab.asked(but=first)
-    tab.press("q", "q", then="Answered Q")
+    tab.page.evaluate(BOUNCE)
     tab.asked(but=second)
     assert review.saved() == [("answer", "F", 1), ("answer", "Q", 1)]
 
@@ -304,11 +315,15 @@ def test_what_a_mark_has_done_is_said(start, patient):
     tab.view("2")
     tab.mouse.click(*tab.point(4, y=-25))
     tab.mark("VT")
-    expect(tab("#message")).to_have_text("Marked the stretch from 0:00:02: VT.")
+    expect(tab("#message")).to_have_text("Marked the stretch of 4000 ms from 0:00:02: VT.")
     assert (review.session.state.beats.rhythm_stretches("VT") / FS).tolist() == [[2, 6]]
     tab.drag(7, 11)
     tab.mark("AF")
     tab.says("It still shows Noise", "#notice")
+    tab.press("PageDown")
+    tab.mouse.click(*tab.point(15, y=-25))
+    tab.mark("noise")
+    tab.says("beats now in poor signal", "#notice")
 
 
 def test_corrections_reach_the_findings_and_the_report(start, patient, truth, tmp_path):
@@ -390,7 +405,7 @@ def test_a_dropped_request_and_a_full_disk(start, monkeypatch):
     expect(tab("#ended")).to_be_hidden()
     asked = tab.asked(but=asked)
 
-    def full_disk(_):
+    def full_disk(*_):
         raise OSError(28, "No space left on device")
 
     with monkeypatch.context() as patch:
@@ -403,6 +418,14 @@ def test_a_dropped_request_and_a_full_disk(start, monkeypatch):
     tab.press("s")
     expect(tab("#saved")).to_contain_text("Saved;")
     assert len(review.saved()) == 4
+
+    monkeypatch.setattr("ecgnet.review.result_writer.write_results", full_disk)
+    tab.asked(but=asked)
+    tab.press("n", then="Answered N")
+    tab("#finish").click()
+    tab.says("The results were not written: No space left")
+    expect(tab("#saved")).to_contain_text("Saved, but the results were not written")
+    expect(tab("#ended")).to_be_hidden()
 
 
 def test_the_place_is_kept_and_the_page_fits_a_small_window(start, truth):

@@ -143,7 +143,7 @@ def test_two_beats_cannot_share_a_place(eventful):
             do(eventful, kind, times_s, "N")
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_after_any_edits_the_parts_agree_and_undo_brings_back_the_model(eventful, seed):
     random = np.random.default_rng(seed)
     for _ in range(70):

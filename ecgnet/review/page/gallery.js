@@ -2,7 +2,7 @@
 
 import { $, clamp, clock, controls, element, gridKeys, labelButtons, markCurrent, number } from "./dom.js";
 import { kept } from "./place.js";
-import { beatAt, change, getStrip, inTurn } from "./review.js";
+import { beatAt, change, getStrip, inTurn, tell } from "./review.js";
 import { drawStrip } from "./strip.js";
 
 const PER_PAGE = 12;
@@ -17,7 +17,9 @@ let { source, beats, current, isOpen } = kept("gallery", () => ({ source, beats,
 export function galleryView(showInRecording) {
   const edit = (kind, label = "") => {
     const time = times[current];
-    if (strips.has(time)) change(() => (!strips.has(time) || beatAt(strips.get(time), time)) && { kind, label, times_s: [time] });
+    const isGone = () => strips.has(time) && !beatAt(strips.get(time), time);
+    if (isGone()) tell("problem", "that beat has been removed");
+    else if (strips.has(time)) change(() => !isGone() && { kind, label, times_s: [time] });
   };
   // Outside a modal dialog, the notice could not be clicked.
   dialog.onclose = () => dialog.open || document.body.append($("#notice"));

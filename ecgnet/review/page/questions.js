@@ -47,17 +47,26 @@ function reply(kind, label = "") {
   if (glance && isSurprise) tell("problem", "another tab has changed the question, so that key was not taken");
   if (isWaiting || glance || !isAsking()) return;
   isWaiting = true;
+  $("#questions").ariaBusy = true;
   const { time } = question;
   change(() => ({ kind, label, times_s: [time] })).then(() => {
     isWaiting = false;
-    offer();
+    allowGlance();
   });
+}
+
+function allowGlance() {
+  clearTimeout(glance);
+  glance = setTimeout(() => {
+    glance = null;
+    offer();
+  }, isSurprise ? SURPRISE_MS : GLANCE_MS);
 }
 
 /** `data-time` is that of the beat that a key would answer. */
 function offer() {
   if (isWaiting || glance) return;
-  isSurprise = false;
+  isSurprise = $("#questions").ariaBusy = false;
   $("#questions").dataset.time = isAsking() ? question.time : "";
 }
 
@@ -67,13 +76,7 @@ async function load() {
   const seconds = canvas.clientWidth / PX_PER_S;
   const start = asked ? asked.time - BEFORE * seconds : 0;
   strip = { ...(await getStrip(start, start + seconds, 2 * canvas.clientWidth)), from: start };
-  if (question && asked?.time !== question.time) {
-    clearTimeout(glance);
-    glance = setTimeout(() => {
-      glance = null;
-      offer();
-    }, isSurprise ? SURPRISE_MS : GLANCE_MS);
-  }
+  if (question && asked?.time !== question.time) allowGlance();
   question = asked;
   draw();
 }

@@ -104,7 +104,7 @@ export function change(make) {
   const revision = shownRevision;
   return inTurn(async () => {
     const body = await make();
-    if (body) await act("change", { ...body, revision }, { count: body.times_s?.length, time: body.times_s?.[0], ...body });
+    if (body) await act("change", { ...body, revision }, { count: body.times_s?.length, time: body.times_s?.[0], end: body.times_s?.at(-1), ...body });
   });
 }
 

@@ -1,7 +1,7 @@
 // The counts at the top, the line at the foot that says what has just happened, and the notice
 // for what must not be missed.
 
-import { $, clock, counted, element, number, rhythmName } from "./dom.js";
+import { $, clock, counted, duration, element, number, rhythmName } from "./dom.js";
 import { review } from "./review.js";
 
 const MANY = 10; // beats that one change alters or removes
@@ -37,28 +37,32 @@ export function showCounts() {
 }
 
 export function showEffect(effect) {
-  const { name, change, changed, moves, instead, spared } = (confirmed = effect);
-  const isSingle = ["answer", "add", "move", "skip"].includes(change.kind) || (change.count === 1 && change.kind !== "family");
-  const isOneWay = moves.length === 1;
-  const parts = moves.map(([from, to, count]) => `${isOneWay ? "" : `${number(count)} `}${!to ? `${from} removed` : !from ? `${to} back` : `${from} → ${to}`}`);
-  const verb = moves.every(([, to]) => !to) ? "removed" : "changed";
-  const none = change.kind === "answer" ? " No other beat changed." : !isSingle && change.kind !== "mark" ? " No label changed." : "";
-  const isPlain = name !== "undo" && change.kind === "delete" && verb === "removed"; // it has said all
-  const isOverruled = name !== "undo" && instead.length > 0;
-  const words = () => [
-    `${VERBS[name][0]}${describe(change)}.`,
-    ...(changed.length && !isPlain
-      ? [" ", element("b", {}, `${counted(changed.length, isSingle ? "other beat" : "beat")} ${verb}`), verb === "removed" ? "." : `: ${parts.join(", ")}.`]
-      : [isPlain ? "" : none]),
-    spared ? ` Left: ${counted(spared, "beat")} that you labelled singly.` : "",
-    isOverruled ? ` It still shows ${instead.map(rhythmName).join(", ")}.` : "",
-  ];
-  say(...words());
+  const { name, change, changed, instead, now_poor: nowPoor } = (confirmed = effect);
+  say(...outcome(effect));
   $("#see").hidden = $(".see", notice).hidden = !changed.length;
   isRefused = false;
   showSaving({});
-  if (name !== "undo" && (changed.length >= MANY || isOverruled)) announce("many", ...words());
+  if (name !== "undo" && (Math.max(changed.length, nowPoor) >= MANY || instead.length)) announce("many", ...outcome(effect));
   else if (performance.now() - refusal.at > READING_MS || refusal.words === describe(change)) notice.hidden = true;
+}
+
+/** What was asked for, and then what came of it. */
+function outcome({ name, change, changed, moves, instead, spared, now_poor: nowPoor }) {
+  const { kind } = change;
+  const isSingle = kind === "move" || (change.count === 1 && kind !== "family");
+  const isRemoval = moves.every(([, to]) => !to);
+  const move = ([from, to, count]) => (moves.length > 1 ? `${number(count)} ` : "") + (!to ? `${from} removed` : !from ? `${to} back` : `${from} → ${to}`);
+  const bold = (count, what) => element("b", {}, ` ${counted(count, isSingle ? "other beat" : "beat")} ${what}`);
+  const parts = [`${VERBS[name][0]}${describe(change)}.`];
+  if (!changed.length) {
+    if (kind === "answer") parts.push(" No other beat changed.");
+    else if (!isSingle && kind !== "mark") parts.push(" No label changed.");
+  } else if (!isRemoval) parts.push(bold(changed.length, "changed"), `: ${moves.map(move).join(", ")}.`);
+  else if (kind !== "delete") parts.push(bold(changed.length, "removed."));
+  if (nowPoor && kind === "mark") parts.push(bold(nowPoor, "now in poor signal."));
+  if (spared) parts.push(` Left: ${counted(spared, "beat")} that you labelled singly.`);
+  if (instead.length && name !== "undo") parts.push(` It still shows ${instead.map(rhythmName).join(", ")}.`);
+  return parts;
 }
 
 export function showRefusal({ name, change, problem }) {
@@ -121,7 +125,7 @@ function announce(kind, ...parts) {
   Object.assign(notice, { className: kind, hidden: false });
 }
 
-export function describe({ kind, label, count, time }) {
+export function describe({ kind, label, count, time, end }) {
   const beats = count === 1 && time !== undefined ? `the beat at ${clock(time)}` : counted(count, "beat");
   return {
     answer: `Answered ${label} at ${clock(time)}`,
@@ -131,6 +135,6 @@ export function describe({ kind, label, count, time }) {
     add: `Added a beat at ${clock(time)}`,
     move: `Moved the beat at ${clock(time)}`,
     delete: `Deleted ${beats}`,
-    mark: `Marked the stretch from ${clock(time)}: ${rhythmName(label)}`,
+    mark: `Marked the stretch of ${duration(end - time)} from ${clock(time)}: ${rhythmName(label)}`,
   }[kind];
 }
