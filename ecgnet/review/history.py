@@ -3,19 +3,15 @@
 import json
 import os
 from collections.abc import Container, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ecgnet.errors import EcgnetError
 from ecgnet.files import replacing
 from ecgnet.records.recording import Source
 from ecgnet.review.changes import Change
 from ecgnet.review.fingerprint import fingerprint, is_same_signal
-
-if TYPE_CHECKING:
-    from filelock import BaseFileLock
 
 FORMAT = 1
 
@@ -99,7 +95,7 @@ class SavedHistory(History):
             yield
 
     @cached_property
-    def _lock(self) -> "BaseFileLock":
+    def _lock(self) -> AbstractContextManager[object]:
         from filelock import FileLock  # slow to import, and `annotate` only reads
 
         return FileLock(self.path.with_name(f".{self.path.name}.lock"))
