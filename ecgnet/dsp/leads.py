@@ -3,7 +3,10 @@
 import torch
 from torch import Tensor
 
+from ecgnet.dsp.precision import in_float32
 
+
+@in_float32
 def weigh_leads(values: Tensor, trust: Tensor) -> Tensor:
     """The mean over the leads of (batch, leads, ...), weighted by the softmax of `trust`.
 

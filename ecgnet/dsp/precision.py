@@ -1,10 +1,14 @@
 """Signal processing in full float32, whatever precision the net around it trains in."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
 
 import torch
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
 @contextmanager
@@ -21,7 +25,7 @@ def full_precision(device: torch.device) -> Iterator[None]:
     }.get(device.type, [])
     lowered = [each for each in operations if each.fp32_precision not in ("ieee", "none")]
     with ExitStack() as restore:
-        if torch.amp.is_autocast_available(device.type) and torch.is_autocast_enabled(device.type):
+        if _autocasts(device):
             restore.enter_context(torch.autocast(device.type, enabled=False))
         if lowered and device.type == "cuda":
             for each in (*operations, backends.mkldnn.matmul):
@@ -37,3 +41,22 @@ def full_precision(device: torch.device) -> Iterator[None]:
             restore.callback(setattr, each, "fp32_precision", each.fp32_precision)
             each.fp32_precision = "ieee"
         yield
+
+
+def in_float32(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """For energies, cubes and small floors, which float16 has no range for."""
+
+    @wraps(function)
+    def exact(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        device = next(each.device for each in arguments if isinstance(each, torch.Tensor))
+        if not _autocasts(device):
+            return function(*arguments, **keywords)
+        wide: Any = [a.float() if isinstance(a, torch.Tensor) else a for a in arguments]
+        with torch.autocast(device.type, enabled=False):
+            return function(*wide, **keywords)
+
+    return exact
+
+
+def _autocasts(device: torch.device) -> bool:
+    return torch.amp.is_autocast_available(device.type) and torch.is_autocast_enabled(device.type)

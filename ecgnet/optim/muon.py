@@ -4,11 +4,13 @@ The shipped detector reaches a lower loss with it than with Adam in the same num
 torch.optim.Muon takes neither convolutions nor biases, and works in bfloat16, which most CPUs lack.
 """
 
+from collections import defaultdict
 from typing import Any
 
 import torch
 from torch import Tensor
 
+from ecgnet.dsp.precision import in_float32
 from ecgnet.optim.gradient import Adam
 
 _MOMENTUM = 0.95
@@ -31,29 +33,37 @@ class _MuonAndAdamW(torch.optim.AdamW):
         with torch.enable_grad():
             loss = closure() if closure else None
         (group,) = self.param_groups
+        alike = defaultdict(list)  # matrices of one shape step together, in few calls
         for weight in group["params"]:
-            if weight.grad is None or weight.ndim < 2 or min(weight.flatten(1).shape) < _SMALLEST:
-                continue
-            # AdamW's loading of a checkpoint expects a step in every state.
-            state = self.state[weight]
-            state.setdefault("step", torch.zeros(()))
-            momentum = state.setdefault("momentum", torch.zeros_like(weight))
-            momentum.lerp_(weight.grad, 1 - _MOMENTUM)
-            direction = _orthogonalised(weight.grad.lerp(momentum, _MOMENTUM).flatten(1))
-            weight.mul_(1 - group["lr"] * group["weight_decay"])
-            size = 0.2 * max(direction.shape) ** 0.5
-            weight.sub_(direction.view_as(weight), alpha=group["lr"] * size)
-            weight.grad = None  # so AdamW passes it over
+            is_matrix = weight.ndim > 1 and min(weight.flatten(1).shape) >= _SMALLEST
+            if is_matrix and weight.grad is not None:
+                alike[weight.flatten(1).shape].append(weight)
+        for shape, weights in alike.items():
+            directions = _orthogonalised(torch.stack([self._momentum(each) for each in weights]))
+            directions *= 0.2 * max(shape) ** 0.5 * group["lr"]
+            for weight, direction in zip(weights, directions, strict=True):
+                weight.mul_(1 - group["lr"] * group["weight_decay"])
+                weight.sub_(direction.view_as(weight))
+                weight.grad = None  # so AdamW passes it over
         super().step()
         return loss
 
+    def _momentum(self, weight: Any) -> Tensor:
+        """Nesterov's, as a matrix."""
+        state = self.state[weight]
+        if not state:  # AdamW's loading of a checkpoint expects a step in every state
+            state |= {"step": torch.zeros(()), "momentum": torch.zeros_like(weight)}
+        state["momentum"].lerp_(weight.grad, 1 - _MOMENTUM)
+        return weight.grad.lerp(state["momentum"], _MOMENTUM).flatten(1)
 
-def _orthogonalised(matrix: Tensor) -> Tensor:
+
+@in_float32
+def _orthogonalised(matrices: Tensor) -> Tensor:
     """With all singular values near 1, by five Newton-Schulz steps."""
-    if matrix.shape[0] > matrix.shape[1]:
-        return _orthogonalised(matrix.T).T
-    x = matrix / (matrix.norm() + 1e-7)
+    if matrices.shape[-2] > matrices.shape[-1]:
+        return _orthogonalised(matrices.mT).mT
+    x = matrices / (matrices.norm(dim=(-2, -1), keepdim=True) + 1e-7)
     for _ in range(5):
-        gram = x @ x.T
-        x = torch.addmm(x, torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445)
+        gram = x @ x.mT
+        x = torch.baddbmm(x, gram.baddbmm(gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445)
     return x

@@ -3,12 +3,14 @@
 import torch
 from torch import Tensor
 
+from ecgnet.dsp.precision import in_float32
 from ecgnet.features.context import ATRIA, P_LAGS
 from ecgnet.models.context.timing import Neighbours, shifted
 
 ATRIAL_EVIDENCE = 2 * ATRIA + 10
 
 
+@in_float32
 def atrial_evidence(atria: Tensor, around: Neighbours) -> Tensor:
     """ATRIAL_EVIDENCE numbers: the tracks, their means nearby, and how PR changes."""
     p_waves, rhythms = atria[..., : len(P_LAGS)], atria[..., len(P_LAGS) :]

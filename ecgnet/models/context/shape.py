@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from ecgnet.dsp.precision import in_float32
 from ecgnet.features.context import P_WAVE, QRS, SHAPE, ST_T
 from ecgnet.models.context.timing import Neighbours, shifted
 
@@ -22,6 +23,7 @@ def to_unit_size(shape: Tensor, floor: float = 0.0) -> tuple[Tensor, Tensor]:
     return shape / (2 * typical), alive
 
 
+@in_float32
 def kinship(shape: Tensor) -> tuple[Tensor, Tensor]:
     """(…, beats, beats) weights of the beats that look like each beat, and their log share."""
     outline = torch.cat([shape[..., QRS], 0.6 * shape[..., ST_T]], dim=-1)
@@ -32,6 +34,12 @@ def kinship(shape: Tensor) -> tuple[Tensor, Tensor]:
     return likeness / total, (share + 1e-3).log()
 
 
+@in_float32
+def among_kin(kinship: Tensor, values: Tensor) -> Tensor:
+    return kinship @ values
+
+
+@in_float32
 def upright(shape: Tensor, weight: Tensor) -> Tensor:
     """Turn each lead so that the main deflection of its common beats points up."""
     slope = (shape[..., QRS] * weight).sum(2, keepdim=True)
@@ -51,6 +59,7 @@ def part_sums() -> Tensor:
 CONTRASTS = 36
 
 
+@in_float32
 def contrasts(
     shape: Tensor, template: Tensor, kin: Tensor, normal: Tensor, sums: Tensor, around: Neighbours
 ) -> Tensor:

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ecgnet.dsp.precision import full_precision
+from ecgnet.dsp.precision import full_precision, in_float32
 
 
 class Neighbours:
@@ -20,6 +20,7 @@ class Neighbours:
         self.future = self.near * ((lag < 0) + 1e-4)
 
     @staticmethod
+    @in_float32
     def mean(kernel: Tensor, values: Tensor, weight: Tensor | None = None) -> Tensor:
         weight = torch.ones_like(values[..., :1]) if weight is None else weight
         # With the beats last, all of the batch is one matrix product.
