@@ -33,7 +33,7 @@ def main() -> None:
     if args.sweep and args.run:
         parser.error("give a sweep or --run, not both")
     measurements = [holter.measure, handheld.measure, strips.measure, sinus.measure]
-    measurements += [resting.measure_af]
+    measurements += [resting.measure_af, resting.measure_pacing]
     if args.sweep:
         models = [_fold(run) for run in find_runs([args.sweep])]
         measurements += [rhythms.measure_played, rhythms.measure_vf]

@@ -2,6 +2,7 @@ _target_: ecgnet.features.context.ContextFeatures
 wavelets: true
 roughness: true
 atria: true  # a net of their own follows the P waves; with it the model names rhythms
+spikes: true  # of a pacemaker, found at the recording's own rate
 training:  # of that net, before the classifier's
   feed:
     _target_: ecgnet.data.shipped.atrial_excerpts.AtrialExcerpts

@@ -6,6 +6,7 @@ The exporter drops `+ 1e-9` as if it were `+ 0`. So the nets guard their divisio
 import json
 from collections.abc import Callable, Sequence
 from copy import deepcopy
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from ecgnet.decoding.frames import BLOCK
 from ecgnet.decoding.wave_frames import COARSE, STRIDE
 from ecgnet.detection.atrial import TRACKS
 from ecgnet.detection.learned import LearnedDetector
+from ecgnet.dsp.pacing_spikes import ZONES
 from ecgnet.errors import EcgnetError
 from ecgnet.features.base import FeatureSet
 from ecgnet.features.context import ContextFeatures
@@ -67,7 +69,8 @@ def export(labeller: Labeller, folder: Path, about: dict[str, Any], half: bool =
             graphs |= _feature_graphs(labeller.features)
         blocks = [torch.rand(4, 9, 3, labeller.features.size)]
         graphs["classifier"] = long_axis_last(_graph(model, model.evidence, blocks, [(0, 1, 2)]))
-        facts |= {"rhythms": model.rhythms, "atria": model.has_atria}
+        facts |= {"rhythms": model.rhythms, "atria": model.has_atria, "spikes": model.spikes}
+        facts["thresholds"] = asdict(model.thresholds)
     else:
         graphs |= _plain_graphs(labeller.features, model)
         facts["plain"] = {key: labeller.recipe[key] for key in ("labels", "lead")}
@@ -77,6 +80,7 @@ def export(labeller: Labeller, folder: Path, about: dict[str, Any], half: bool =
         if "detector" not in graphs:
             graphs |= _by_leads("detector", detector, lambda x: detector.net.frames(x.flatten(1)))
         facts["knows_vf"] = bool(detector.net.knows_vf)
+        facts["detector_thresholds"] = asdict(detector.thresholds)
     elif detector:
         facts["needs_torch"] = True
     if (net := labeller.delineator) and "delineator" not in graphs:
@@ -103,8 +107,9 @@ def _as_shipped(labeller: Labeller) -> Graphs:
 
 def _feature_graphs(features: ContextFeatures) -> Graphs:
     described = [torch.randn(3, 900), torch.arange(1, 8) * 100, torch.zeros(7)]
-    described += [torch.rand(TRACKS, 120)] if features.net else []
-    free = [(0, 1), (0,), (0,), (1,)][: len(described)]
+    described += [torch.rand(TRACKS, 120)] * bool(features.net or features.spikes)
+    described += [torch.rand(7, ZONES)] * features.spikes
+    free = [(0, 1), (0,), (0,), (1,), (0,)][: len(described)]
     graphs = {"features": _graph(features, features.at, described, free)}
     if net := features.net:
         graphs |= _by_leads("atria", net, lambda x: net.tracks(x.flatten(1)[None])[0])

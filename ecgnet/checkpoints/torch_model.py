@@ -48,8 +48,9 @@ class TorchDetector(BeatDetector):
     def detect(self, chunk: Chunk, screener: Screener | None = None) -> Detections:
         signal = torch.tensor(chunk.signal, device=self.device)
         if isinstance(self.detector, LearnedDetector):
-            return read_frames(self.detector.frames(signal, chunk.fs), chunk, screener)
-        graded = read_frames(self.shipped.frames(chunk), chunk, None)
+            frames = self.detector.frames(signal, chunk.fs)
+            return read_frames(frames, chunk, screener, self.detector.thresholds)
+        graded = read_frames(self.shipped.frames(chunk), chunk, None, self.shipped.thresholds)
         beats = self.detector(signal, chunk.fs).cpu().numpy()
         return Detections(beats, graded.noisy, graded.quality)
 
@@ -71,7 +72,7 @@ class _TorchPlainClassifier(BeatClassifier):
 
 class _TorchContextClassifier(ContextClassifier):
     def __init__(self, labeller: Labeller, net: ContextNet) -> None:
-        super().__init__(labeller.labels.classes, net.rhythms, net.names_rhythms)
+        super().__init__(labeller.labels.classes, net.rhythms, net.names_rhythms, net.thresholds)
         self.labeller, self.net, self.device = labeller, net, labeller.device
         self.lead = labeller.recipe["lead"]
 

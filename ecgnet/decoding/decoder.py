@@ -17,6 +17,7 @@ from ecgnet.decoding.rhythm_path import (
     smoothed,
 )
 from ecgnet.decoding.tachycardia import extend_tachycardias, warmed_up
+from ecgnet.decoding.thresholds import ClassifierThresholds
 from ecgnet.dsp import stretches
 from ecgnet.records.rhythms import ATRIAL_RHYTHMS
 
@@ -27,7 +28,7 @@ AF_BEATS = 15  # over which its probability is averaged
 POSSIBLE_AF, LIKELY_AF, CERTAIN_AF = 0.4, 0.75, 0.95
 SHORTEST_AF_S = 8.0
 LONG_RUN, NEAR = 20, 100  # beats
-POSSIBLE_V, LIKELY_V, CERTAIN_V = 0.25, 0.8, 0.95
+POSSIBLE_V, CERTAIN_V = 0.25, 0.95
 # The features that hold the atrial net's rhythms before each beat.
 SUGGESTED = slice(-2 - 2 * len(ATRIAL_RHYTHMS), -2 - len(ATRIAL_RHYTHMS))
 
@@ -37,7 +38,7 @@ class DecoderOutput(NamedTuple):
     no_beat: np.ndarray | None = None  # the probability that it is an artefact
     af: np.ndarray | None = None  # the probability of AF within an episode, and 0 outside
     embedding: np.ndarray | None = None  # (beats, width): the net's last hidden layer
-    rhythm: np.ndarray | None = None  # indices into ATRIAL_RHYTHMS
+    rhythm: np.ndarray | None = None  # indices into ATRIAL_RHYTHMS, or UNDETERMINED
     rhythm_confidence: np.ndarray | None = None
 
 
@@ -48,6 +49,7 @@ def decode_beats(
     rhythms: bool,
     names_rhythms: bool = False,
     beats_so_far: int = 0,
+    thresholds: ClassifierThresholds = ClassifierThresholds(),  # noqa: B008  (it is frozen)
 ) -> DecoderOutput:
     """Of consecutive beats, which may be the last of `beats_so_far`. The net's outputs are as
     ContextNet's flags of the same names say.
@@ -67,15 +69,16 @@ def decode_beats(
         atria, embedding = np.hsplit(rest[:, 1:], [len(ATRIAL_RHYTHMS)])
         atria[is_sinus, SINUS] += atria[is_sinus, ATRIAL]
         atria[is_sinus, ATRIAL] = 0
-        rhythm, confidence = find_rhythms(atria, suggested, max(beats_so_far, len(atria)))
+        beats = max(beats_so_far, len(atria))
+        rhythm, confidence = find_rhythms(atria, suggested, beats, thresholds)
         af = confidence * np.isin(rhythm, [AF, FLUTTER])
     else:
         af, embedding = _fibrillation(rest[:, 1], rr), rest[:, 2:]
     normal = classes.index("N")
     probability[:, normal] += no_beat  # an artefact that stays does least harm as a normal beat
     if "V" in classes:
-        _drop_doubtful_runs(probability[:, classes.index("V")])
-        _discount_lone_beats(probability[:, classes.index("V")])
+        _drop_doubtful_runs(probability[:, classes.index("V")], thresholds.likely_v)
+        _discount_lone_beats(probability[:, classes.index("V")], thresholds.likely_v)
     probability = extend_tachycardias(probability, rr, classes)
     if "S" in classes:
         early = classes.index("S")
@@ -88,7 +91,7 @@ def decode_beats(
     return DecoderOutput(probability, no_beat, af, embedding, rhythm, confidence)
 
 
-def _drop_doubtful_runs(ventricular: np.ndarray) -> None:
+def _drop_doubtful_runs(ventricular: np.ndarray, likely_v: float) -> None:
     """In place. Within a long, fast run no normal beat is left to compare with, and the net leans
     to V. That would be a grave finding, and of true ventricular tachycardias it is all but sure,
     at least where they start.
@@ -96,15 +99,15 @@ def _drop_doubtful_runs(ventricular: np.ndarray) -> None:
     runs = stretches.where(ventricular > POSSIBLE_V)
     for start, stop in runs[runs[:, 1] - runs[:, 0] >= LONG_RUN]:
         run = ventricular[start:stop]
-        if max(run.mean(), run[:LONG_RUN].mean()) < LIKELY_V:
+        if max(run.mean(), run[:LONG_RUN].mean()) < likely_v:
             run[run < CERTAIN_V] = 0
 
 
-def _discount_lone_beats(ventricular: np.ndarray) -> None:
+def _discount_lone_beats(ventricular: np.ndarray, likely_v: float) -> None:
     """In place. Where no beat is likely to be V, one that may be is more often an artefact."""
-    likely = np.flatnonzero(ventricular > LIKELY_V)
+    likely = np.flatnonzero(ventricular > likely_v)
     reach = np.searchsorted(likely, np.arange(len(ventricular)) + np.array([[-NEAR], [NEAR]]))
-    ventricular[reach[0] == reach[1]] *= 1 - LIKELY_V
+    ventricular[reach[0] == reach[1]] *= 1 - likely_v
 
 
 def _fibrillation(probability: np.ndarray, rr: np.ndarray) -> np.ndarray:

@@ -1,7 +1,8 @@
 """From each beat's probabilities to episodes of a rhythm. NumPy only: the ONNX path uses it too.
 
 A rhythm lasts, so the beats are not judged one by one. The likeliest sequence of rhythms is taken,
-as in a hidden Markov model, with a price on each change.
+as in a hidden Markov model, with a price on each change. Sinus rhythm too must be seen: where no
+rhythm is likely enough, it is undetermined.
 """
 
 from typing import NamedTuple
@@ -9,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ecgnet.decoding.thresholds import ClassifierThresholds
 from ecgnet.dsp import stretches
-from ecgnet.records.rhythms import ATRIAL_RHYTHMS
+from ecgnet.records.rhythms import ATRIAL_RHYTHMS, UNDETERMINED
 
 SINUS, AF, FLUTTER, ATRIAL, JUNCTIONAL, WENCKEBACH, AV_BLOCK = range(len(ATRIAL_RHYTHMS))
 
@@ -19,27 +21,25 @@ class _State(NamedTuple):
     """Rhythms that are found together and then told apart. Log odds are natural ones."""
 
     rhythms: list[int]
-    favour: float  # log odds for each beat; the nets have seen few real examples of any but sinus
     price: float  # log odds, to start or to end it
-    beats: int  # the fewest
-    certain: float  # the mean probability of the best so many in a row, in a long recording
+    beats: int  # the fewest, and those over which it must be likely
 
 
 STATES = (
-    _State([SINUS], 0, 0, 1, 0),
-    _State([AF, FLUTTER], 1, 6, 8, 0.95),
-    _State([ATRIAL], 1, 3, 3, 0.9),
-    _State([JUNCTIONAL], 1, 4, 3, 0.95),
-    _State([WENCKEBACH, AV_BLOCK], 0.3, 2, 2, 0.97),
+    _State([SINUS], 0, 1),
+    _State([AF, FLUTTER], 6, 8),
+    _State([ATRIAL], 3, 3),
+    _State([JUNCTIONAL], 4, 3),
+    _State([WENCKEBACH, AV_BLOCK], 2, 2),
 )
-LIKELY = 0.6  # takes the place of `certain` in a short recording
+UNDETERMINED_PRICE = 4
 FLOOR = 0.04  # under each probability, so that no single beat decides
 RIVAL_WEIGHT = 0.1  # doubt between two findings is no reason to report sinus rhythm
 SHORT_BEATS, LONG_BEATS = 100, 1000  # a long recording gives the nets many chances to err
 
 
 def find_rhythms(
-    probability: np.ndarray, suggested: np.ndarray, beats: int
+    probability: np.ndarray, suggested: np.ndarray, beats: int, thresholds: ClassifierThresholds
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each beat's rhythm and the belief in it, in a recording of so many `beats`.
 
@@ -49,21 +49,28 @@ def find_rhythms(
     strictness = float(np.interp(np.log(beats), np.log([SHORT_BEATS, LONG_BEATS]), [0, 1]))
     probability = probability + (1 - strictness) / 2 * (suggested - probability)
     total = np.add.reduceat(probability, [state.rhythms[0] for state in STATES], axis=1)
-    favour, price = np.array([(state.favour, state.price) for state in STATES]).T
-    path = likeliest_path(np.log(total + FLOOR) + favour, price)
-    rhythm, confidence = np.zeros(len(path), dtype=np.int8), total[:, 0].astype(np.float32)
+    price = np.array([state.price for state in STATES])
+    path = likeliest_path(np.log(total + FLOOR) + np.array([0, *thresholds.favour]), price)
+    rhythm = UNDETERMINED * _in_doubt(total[:, 0], np.interp(strictness, [0, 1], thresholds.sinus))
+    confidence = total[:, 0].astype(np.float32)
     for index in np.unique(path[path > 0]):
-        state, own = STATES[index], total[:, index]
+        state, own, certain = STATES[index], total[:, index], thresholds.certain[index - 1]
         belief = own / (RIVAL_WEIGHT + (1 - RIVAL_WEIGHT) * (own + total[:, 0]))
         runs = stretches.where(path == index)
         for start, stop in runs[runs[:, 1] - runs[:, 0] >= state.beats]:
             best = sliding_window_view(belief[start:stop], state.beats).mean(1).max()
-            if best > LIKELY + strictness * (state.certain - LIKELY):
+            if best > np.interp(strictness, [0, 1], [thresholds.likely, certain]):
                 votes = probability[start:stop, state.rhythms].T
                 votes = np.array([smoothed(each, 2 * state.beats) for each in votes])
                 rhythm[start:stop] = np.take(state.rhythms, votes.argmax(0))
                 confidence[start:stop] = belief[start:stop]
     return rhythm, confidence
+
+
+def _in_doubt(sinus: np.ndarray, least: float) -> np.ndarray:
+    """1 in the stretches whose probability of sinus rhythm stays below the `least`."""
+    doubt = np.log((1 - sinus + FLOOR) / (sinus + FLOOR) * (least + FLOOR) / (1 - least + FLOOR))
+    return likeliest_path(np.outer(doubt, [0, 1]), np.array([0, UNDETERMINED_PRICE])).astype("i1")
 
 
 def likeliest_path(evidence: np.ndarray, price: np.ndarray) -> np.ndarray:

@@ -52,7 +52,7 @@ class AtrialNet(Magnitudes):
     def tracks(self, signal: Tensor) -> Tensor:
         """The probabilities, (batch, TRACKS, frames)."""
         p_wave, rhythm = self(signal)
-        odds = rhythm.clamp(-60.0, 60.0).exp()
+        odds = rhythm.float().clamp(-60.0, 60.0).exp()
         rhythm = F.interpolate(odds / sum_rows(odds)[:, None], scale_factor=_POOLED)
         return torch.cat([p_wave.sigmoid(), rhythm], dim=1)[:, :, 0]
 

@@ -1,11 +1,13 @@
 """A small convolutional QRS detector for any number of leads."""
 
-import numpy as np
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from ecgnet.decoding.frames import BLOCK, Frames, decode
+from ecgnet.decoding.frames import BLOCK, Frames, candidates
+from ecgnet.decoding.thresholds import DetectorThresholds
 from ecgnet.detection.base import Detector
 from ecgnet.detection.grading import FRAMES_PER_SECOND, Grader
 from ecgnet.detection.layers import FRAMES_PER_BLOCK, Magnitudes, Residual, conv, per_frame
@@ -17,16 +19,17 @@ from ecgnet.dsp.resample import to_working_rate
 class LearnedDetector(Detector):
     """If it `grades`, it also says of each second whether it is poor, and whether it is VF."""
 
-    def __init__(self, width: int = 32, grades: bool = False) -> None:
+    def __init__(
+        self, width: int = 32, grades: bool = False, thresholds: dict[str, Any] | None = None
+    ) -> None:
         super().__init__()
+        self.thresholds = DetectorThresholds(**thresholds or {})
         self.net = QrsNet(width, grades)
 
     def forward(self, signal: Tensor, fs: float) -> Tensor:
-        return torch.as_tensor(self.find(signal, fs)[0], device=signal.device)
-
-    def find(self, signal: Tensor, fs: float) -> tuple[np.ndarray, np.ndarray]:
-        presence, offset, noise, *_ = self.frames(signal, fs)
-        return decode(presence, offset, noise, fs, signal.shape[-1])
+        presence, offset, *_ = self.frames(signal, fs)
+        beats = candidates(presence, offset, fs, signal.shape[-1])[0]
+        return torch.as_tensor(beats, device=signal.device)
 
     @torch.no_grad()
     def frames(self, signal: Tensor, fs: float) -> Frames:

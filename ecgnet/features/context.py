@@ -7,6 +7,7 @@ from torch.nn.functional import pad
 
 from ecgnet.decoding.frames import BLOCK, STRIDE
 from ecgnet.detection.atrial import AtrialNet
+from ecgnet.dsp import pacing_spikes
 from ecgnet.dsp.precision import full_precision
 from ecgnet.dsp.resample import to_working_rate
 from ecgnet.dsp.spline import SplineBank
@@ -39,6 +40,8 @@ class ContextFeatures(FeatureSet):
 
     `atria` adds what the atrial net says, alike for every lead. That net is trained before the
     classifier, and then stays as it is.
+
+    `spikes` adds whether a pacing spike leads the P wave, and whether one leads the QRS.
     """
 
     layout = "sequence"
@@ -48,10 +51,17 @@ class ContextFeatures(FeatureSet):
     filters: Tensor
     zones: Tensor
 
-    def __init__(self, wavelets: bool = True, roughness: bool = False, atria: bool = False) -> None:
+    def __init__(
+        self,
+        wavelets: bool = True,
+        roughness: bool = False,
+        atria: bool = False,
+        spikes: bool = False,
+    ) -> None:
         super().__init__()
-        self.roughness = roughness
+        self.roughness, self.spikes = roughness, spikes
         self.size = SHAPE + ROUGHNESS * roughness + ATRIA * atria + 2
+        self.size += pacing_spikes.ZONES * spikes
         self.net = AtrialNet() if atria else None
         inner = torch.arange(WINDOW.start + 1, WINDOW.stop - 1)[:, None]
         zones = (inner >= torch.tensor(ZONES[:-1])) & (inner < torch.tensor(ZONES[1:]))
@@ -75,21 +85,28 @@ class ContextFeatures(FeatureSet):
     def forward(
         self, signal: Tensor, beats: Tensor, fs: float, symbols: np.ndarray | None = None
     ) -> Tensor:
-        nearest, fraction = (
-            torch.as_tensor(each, device=signal.device) for each in locate(beats.cpu().numpy(), fs)
-        )
+        samples, spikes = beats.cpu().numpy(), None
+        nearest, fraction = (torch.as_tensor(x, device=signal.device) for x in locate(samples, fs))
+        if self.spikes:
+            found = pacing_spikes.find_spikes(signal.cpu().numpy(), fs)
+            spikes = signal.new_tensor(pacing_spikes.spikes_before(samples, found, fs))
         with full_precision(signal.device):
             signal = to_working_rate(signal, fs)
-            return self.at(signal, nearest, fraction, self._tracks(signal))
+            return self.at(signal, nearest, fraction, self._tracks(signal), spikes)
 
-    def describe(self, signal: Tensor, beats: Tensor, tracks: Tensor | None = None) -> Tensor:
-        """`beats` may be fractional. `tracks` are the atrial net's, if they are at hand."""
+    def describe(self, signal: Tensor, beats: Tensor) -> Tensor:
+        """`beats` may be fractional. At the working rate no spike is left to find."""
+        nearest = beats.round()
         with full_precision(signal.device):
-            tracks = self._tracks(signal) if tracks is None else tracks
-            return self.at(signal, beats.round().long(), (beats - beats.round()).float(), tracks)
+            return self.at(signal, nearest.long(), (beats - nearest).float(), self._tracks(signal))
 
     def at(
-        self, signal: Tensor, nearest: Tensor, fraction: Tensor, tracks: Tensor | None = None
+        self,
+        signal: Tensor,
+        nearest: Tensor,
+        fraction: Tensor,
+        tracks: Tensor | None = None,
+        spikes: Tensor | None = None,
     ) -> Tensor:
         """Tracks of zeros say that the atria were not looked at."""
         lags = torch.arange(WINDOW.start, WINDOW.stop, device=signal.device)
@@ -111,6 +128,9 @@ class ContextFeatures(FeatureSet):
         timing = torch.stack([pad(rr, (1, 0)), pad(rr, (0, 1))], dim=-1)
         if self.net and tracks is not None:
             timing = torch.cat([_around(tracks, nearest, fraction, timing), timing], dim=-1)
+        if self.spikes:
+            none = timing.new_zeros(timing.shape[0], pacing_spikes.ZONES)
+            timing = torch.cat([none if spikes is None else spikes, timing], dim=-1)
         return torch.cat([shape, timing.expand(shape.shape[0], -1, -1)], dim=-1).transpose(0, 1)
 
     @torch.no_grad()

@@ -5,6 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from ecgnet.decoding.decoder import decode_beats
+from ecgnet.decoding.thresholds import ClassifierThresholds
 from ecgnet.pipeline.chunks import Chunk
 from ecgnet.pipeline.protocols import BeatClassifier, Labels
 
@@ -12,7 +13,14 @@ from ecgnet.pipeline.protocols import BeatClassifier, Labels
 class ContextClassifier(BeatClassifier):
     """With `rhythms`, the net can say "no beat", and AF."""
 
-    def __init__(self, classes: tuple[str, ...], rhythms: bool, names_rhythms: bool) -> None:
+    def __init__(
+        self,
+        classes: tuple[str, ...],
+        rhythms: bool,
+        names_rhythms: bool,
+        thresholds: ClassifierThresholds,
+    ) -> None:
+        self.thresholds = thresholds
         self.classes, self.rhythms, self.names_rhythms = classes, rhythms, names_rhythms
         self.screener = self._no_beat if rhythms else None
 
@@ -25,7 +33,9 @@ class ContextClassifier(BeatClassifier):
 
     def classify(self, features: np.ndarray, beats_so_far: int) -> Labels:
         flags = self.rhythms, self.names_rhythms
-        decoded = decode_beats(features, self.score, self.classes, *flags, beats_so_far)
+        decoded = decode_beats(
+            features, self.score, self.classes, *flags, beats_so_far, self.thresholds
+        )
         return Labels.likeliest(decoded, self.classes)
 
     def _no_beat(self, chunk: Chunk, beats: np.ndarray, windows: np.ndarray) -> np.ndarray:

@@ -11,16 +11,17 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ecgnet.decoding.frames import BLOCK, LIKELY_NOISE, Frames, candidates, decode, noisy_stretches
+from ecgnet.decoding.thresholds import DetectorThresholds
 from ecgnet.dsp import stretches
 from ecgnet.dsp.working_rate import WORKING_FS, ratio
 from ecgnet.pipeline.chunks import Chunk
 from ecgnet.pipeline.screening import CLOSEST_S, FAINTEST, SURE, WEAK, screen
 
 # Probabilities, and lengths in seconds.
-POOR, NOISY, DOUBTFUL = 0.45, 0.3, 0.15
+NOISY, DOUBTFUL = 0.3, 0.15
 POOR_HOLE = 2  # so brief a clearing between poor seconds is poor too
-POSSIBLE_VF, VF_REACH, VF_HOLE = 0.15, 30, 4
-LIKELY_VF = {5: 0.85, 12: 0.55}  # the mean over so many seconds
+VF_REACH, VF_HOLE = 30, 4
+VF_SECONDS = (5, 12)  # over which it must be likely
 BEAT_S = 0.25  # stays readable on each side of a beat
 LONG_INTERVAL = 1.9  # would be reported as a pause, so its signal must be beyond doubt
 CALM = 0.3  # of the slope of the QRS complexes around it
@@ -60,7 +61,9 @@ class Detections:
     refine: bool = False  # the times are to be put on the R peaks
 
 
-def read_frames(frames: Frames, chunk: Chunk, screener: Screener | None) -> Detections:
+def read_frames(
+    frames: Frames, chunk: Chunk, screener: Screener | None, thresholds: DetectorThresholds
+) -> Detections:
     fs, length = chunk.fs, chunk.signal.shape[1]
     if frames.poor is None or frames.vf is None:
         return Detections(*decode(frames.presence, frames.offset, frames.noise, fs, length))
@@ -74,7 +77,7 @@ def read_frames(frames: Frames, chunk: Chunk, screener: Screener | None) -> Dete
         spans = stretches.where(flags)
         return np.where(spans == seconds, length, np.rint(spans * second)).astype(np.int64)
 
-    fibrillation = in_samples(_fibrillation(vf))
+    fibrillation = in_samples(_fibrillation(vf, thresholds))
     noisy = stretches.without(noisy_stretches(frames.noise, fs, length), fibrillation)
     if screener is None:
         beats = candidates(frames.presence, frames.offset, fs, length)[0]
@@ -91,17 +94,19 @@ def read_frames(frames: Frames, chunk: Chunk, screener: Screener | None) -> Dete
         beats, strength = beats[possible], strength[possible]
         is_noisy = poor[(beats / second).astype(int).clip(max=seconds - 1)] > NOISY
         beats = screen(beats, strength, is_noisy, fs, partial(screener, chunk, beats))
-    is_poor = _closed(poor > POOR, POOR_HOLE)
+    is_poor = _closed(poor > thresholds.poor, POOR_HOLE)
     is_noise = np.repeat(frames.noise > LIKELY_NOISE, BLOCK // WORKING_FS)
     for index in np.flatnonzero(np.diff(beats) > LONG_INTERVAL * fs):
         pair = beats[index : index + 2]
         between = slice(*np.rint(pair / second).astype(int))
         if not _is_calm(chunk, pair):
             is_poor[between] |= poor[between] > DOUBTFUL
-        elif poor[between].mean() < POOR:  # no beat can hide in it, so it is judged as a whole
+        elif (
+            poor[between].mean() < thresholds.poor
+        ):  # no beat can hide in it, so it is judged as a whole
             is_poor[between] = False
         # However short, what is both no ECG and poor is no pause: an amplifier has failed.
-        if (is_noise[between] & (poor[between] > POOR)).mean() > 0.5:
+        if (is_noise[between] & (poor[between] > thresholds.poor)).mean() > 0.5:
             lost = pair + np.array([1, -1]) * round(BEAT_S * fs)
             lost = stretches.without(lost[None], fibrillation)
             noisy = stretches.merge(np.vstack([noisy, lost]))
@@ -119,16 +124,16 @@ def _is_calm(chunk: Chunk, pair: np.ndarray) -> bool:
     return bool(between.max() < CALM * min(slope[: 2 * qrs].max(), slope[-2 * qrs :].max()))
 
 
-def _fibrillation(probability: np.ndarray) -> np.ndarray:
+def _fibrillation(probability: np.ndarray, thresholds: DetectorThresholds) -> np.ndarray:
     """The seconds of possible VF that adjoin enough seconds of likely VF."""
     found = np.zeros(len(probability), dtype=bool)
-    for seconds, least in LIKELY_VF.items():
+    for seconds, least in zip(VF_SECONDS, thresholds.likely_vf, strict=True):
         if len(probability) >= seconds and probability.max() > least:
             likely = sliding_window_view(probability, seconds).mean(1) > least
             found |= np.convolve(likely, np.ones(seconds)) > 0
     if not found.any():
         return found
-    possible = _closed(probability > POSSIBLE_VF, VF_HOLE)
+    possible = _closed(probability > thresholds.possible_vf, VF_HOLE)
     for _ in range(VF_REACH):
         found = possible & (np.convolve(found, np.ones(3))[1:-1] > 0)
     return found

@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from ecgnet.decoding.frames import Frames
+from ecgnet.decoding.thresholds import ClassifierThresholds, DetectorThresholds
 from ecgnet.decoding.wave_frames import COARSE, STRIDE
+from ecgnet.dsp.pacing_spikes import find_spikes, spikes_before
 from ecgnet.dsp.working_rate import locate
 from ecgnet.errors import EcgnetError
 from ecgnet.pipeline.chunks import Chunk
@@ -22,7 +24,7 @@ from ecgnet.records.rhythms import ATRIAL_RHYTHMS
 
 WEIGHTS = Path(__file__).with_name("weights")
 FACTS = "weights.json"
-FORMAT = 3  # of that file; 2 has no `atria`, and 1 neither `rhythms` nor `knows_vf`
+FORMAT = 4  # of that file
 # Small parts stay in the processor's cache. The nets look less than MARGIN_BLOCKS around.
 PART_BLOCKS = 960  # times leads
 MARGIN_BLOCKS = 13
@@ -36,11 +38,12 @@ class OnnxDetector(BeatDetector):
     def __init__(self, folder: Path = WEIGHTS) -> None:
         self.folder = folder
         self.knows_vf = facts_of(folder).get("knows_vf", False)
+        self.thresholds = DetectorThresholds(**facts_of(folder).get("detector_thresholds", {}))
 
     def detect(self, chunk: Chunk, screener: Screener | None = None) -> Detections:
         """Without a `screener`, the classifier that came with this detector screens its beats."""
         screener = screener or OnnxClassifier(self.folder).screener
-        return read_frames(self.frames(chunk), chunk, screener)
+        return read_frames(self.frames(chunk), chunk, screener, self.thresholds)
 
     def frames(self, chunk: Chunk) -> Frames:
         return Frames(*_frame_by_frame(self.folder / "detector", chunk.blocks))
@@ -52,14 +55,19 @@ class OnnxClassifier(ContextClassifier):
     def __init__(self, folder: Path = WEIGHTS) -> None:
         self.folder, facts = folder, facts_of(folder)
         rhythms, self.has_atria = facts.get("rhythms", False), facts.get("atria", False)
-        super().__init__(tuple(facts["classes"]), rhythms, rhythms and self.has_atria)
+        self.has_spikes = facts.get("spikes", False)
+        thresholds = ClassifierThresholds(**facts.get("thresholds", {}))
+        super().__init__(tuple(facts["classes"]), rhythms, rhythms and self.has_atria, thresholds)
 
     def describe(self, chunk: Chunk, beats: np.ndarray, atria: bool = True) -> np.ndarray:
         inputs = [chunk.working, *locate(beats, chunk.fs)]
         if self.has_atria and atria:
             inputs += _frame_by_frame(self.folder / "atria", chunk.blocks)
-        elif self.has_atria:
+        elif self.has_atria or self.has_spikes:
             inputs.append(np.zeros((1 + len(ATRIAL_RHYTHMS), 1), dtype=np.float32))
+        if self.has_spikes:
+            spikes = find_spikes(chunk.signal, chunk.fs) if atria else np.empty(0)
+            inputs.append(spikes_before(beats, spikes, chunk.fs))
         return graph_at(self.folder / "features.onnx")(*inputs)[0]
 
     def score(self, blocks: np.ndarray) -> np.ndarray:

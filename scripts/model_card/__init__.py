@@ -1,5 +1,6 @@
 """The measurements of docs/model.md. Each takes models, and scores each on what it has not seen."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,8 @@ from ecgnet.pipeline.pipeline import Pipeline
 from ecgnet.readers.labelled import LabelledRecord
 from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Recording
+
+NO_FINDING = {"sinus", "noise", "undetermined"}
 
 
 @dataclass
@@ -38,6 +41,14 @@ class Model:
 
 def named(beats: Beats) -> set[str]:
     return {each.rhythm for each in beats.rhythms or beats.episodes or ()}
+
+
+def main_rhythm(beats: Beats) -> str:
+    """The one that lasts longest in all."""
+    seconds: defaultdict[str, float] = defaultdict(float)
+    for each in beats.rhythms or ():
+        seconds[each.rhythm] += each.end_s - each.start_s
+    return max(seconds, key=seconds.__getitem__)
 
 
 def is_in_af(beats: Beats, samples: int) -> bool:

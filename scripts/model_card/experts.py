@@ -34,7 +34,11 @@ def measure_patches(models: Sequence[Model], folder: Path) -> None:
         *(f"{c['f1']:.0f}" for c in scores["classes"].values()),
     ]
     print_table(["Weighted F1", *scores["classes"]], [cells])
-    print(f"Strips with a block in which one is reported: {of(sum(blocks), len(blocks))}\n")
+    rows = {
+        "Abnormal time that is called `sinus`": f"{scores['abnormal_called_sinus']:.1f}%",
+        "Strips with a block in which one is reported": of(sum(blocks), len(blocks)),
+    }
+    print_table(["Patch strips", ""], rows.items())
 
 
 def measure_noisy(models: Sequence[Model], folder: Path) -> None:

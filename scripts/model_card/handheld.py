@@ -12,7 +12,18 @@ from ecgnet.dsp.working_rate import ratio
 from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Recording
 from ecgnet.results.summary import summarise
-from model_card import Model, is_in_af, length, named, of, print_table, se_ppv_f1, share
+from model_card import (
+    NO_FINDING,
+    Model,
+    is_in_af,
+    length,
+    main_rhythm,
+    named,
+    of,
+    print_table,
+    se_ppv_f1,
+    share,
+)
 
 GRAVE = {"AF", "flutter", "SVT", "wenckebach", "av_block", "VT", "VF"}
 
@@ -34,7 +45,8 @@ def measure(models: Sequence[Model]) -> None:
         "Normal, beats called S": share(normal["S beats"], normal["beats"], 2),
         "Normal, mean `good_percent`": share(normal["good"] / 100, normal["all"]),
         "Normal, given AF, flutter, SVT, a block, VT or VF": of(normal["grave"], normal["all"]),
-        "Normal, given any rhythm but sinus and noise": of(normal["any rhythm"], normal["all"]),
+        "Normal, given any false rhythm": of(normal["any rhythm"], normal["all"]),
+        "Normal, mostly `undetermined`": of(normal["undetermined"], normal["all"]),
         "Clear V beats, model-labelled, that are called V": of(every["kept"], every["clear V"]),
         "Too noisy, with `good_percent` under 70": of(noisy["under 70"], noisy["all"]),
         "AF against all else: Se, +P, F1": se_ppv_f1(af["AF"], af["all"], every["AF"]),
@@ -63,7 +75,8 @@ def _counts(recording: Recording, beats: Beats, clip: Clip | None) -> dict[str, 
         "good": good,
         "under 70": int(good < 70),
         "grave": int(bool(rhythms & GRAVE)),
-        "any rhythm": int(bool(rhythms - {"sinus", "noise"})),
+        "any rhythm": int(bool(rhythms - NO_FINDING)),
+        "undetermined": int(main_rhythm(beats) == "undetermined"),
         "AF": int(is_in_af(beats, len(recording))),
         "VF": int("VF" in rhythms),
         "clear V": len(clear),

@@ -1,16 +1,25 @@
-"""The held-out 12-lead ECGs: AF in ecg-arrhythmia, and the intervals of LUDB."""
+"""The held-out 12-lead ECGs: AF and flutter, pacing and what is like it, and the intervals."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 import ecgnet
-from ecgnet.data.shipped.resting import FIBRILLATION_CODE, FLUTTER_CODE, diagnoses, ludb_waves
+from ecgnet.data.shipped.resting import (
+    FIBRILLATION_CODE,
+    FLUTTER_CODE,
+    diagnoses,
+    ludb_findings,
+    ludb_waves,
+)
+from ecgnet.databases.locations import database_folder
 from ecgnet.records.beats import Beats
-from model_card import Model, is_in_af, print_table, se_ppv_f1, share
+from model_card import Model, is_in_af, main_rhythm, of, print_table, se_ppv_f1, share
 
 LEAD_II = 1
+BUNDLE_BLOCK_CODES = {"59118001", "164909002", "713427006", "733534002"}
 NEAR_S, PR_S, RT_S = 0.1, 0.45, 0.55  # how far from a marked QRS peak its beat and waves may lie
 
 
@@ -25,11 +34,47 @@ def measure_af(models: Sequence[Model]) -> None:
                 beats = model.label(leads, recording.fs)
                 called = is_in_af(beats, len(recording))
                 tally[name].update(hits=true and called, true=true, called=called, all=1)
+                for kind in diagnoses(path) & {FIBRILLATION_CODE, FLUTTER_CODE}:
+                    tally[name].update([kind, f"{kind} {main_rhythm(beats)}"])
     rows = [
         [f"{name}, {n['all']} ECGs", se_ppv_f1(n["hits"], n["true"], n["called"])]
         for name, n in tally.items()
     ]
     print_table(["Ten seconds", "AF and flutter: Se, +P, F1"], rows)
+    pairs = [(FLUTTER_CODE, name) for name in ("flutter", "AF", "sinus")]
+    pairs += [(FIBRILLATION_CODE, "flutter")]
+    rows = [[name, *(of(n[f"{a} {b}"], n[a]) for a, b in pairs)] for name, n in tally.items()]
+    header = ["Flutter named flutter", "Named AF", "Called sinus", "AF named flutter"]
+    print_table(["Mostly", *header], rows)
+
+
+def measure_pacing(models: Sequence[Model]) -> None:
+    """No detector or classifier trains on LUDB's paced records."""
+    every = sorted(database_folder("ludb").rglob("*.hea"))
+    paced = [path for path in every if "pacing" in ludb_findings(path)]
+    tally: dict[str, Counter[str]] = defaultdict(Counter)
+    for model in models:
+        kinds = dict.fromkeys(paced, "paced")
+        for path in model.held_out("ecg-arrhythmia"):
+            kinds[path] = "blocked" if diagnoses(path) & BUNDLE_BLOCK_CODES else "other"
+        for path in model.held_out("ludb"):
+            if "pacing" not in (text := ludb_findings(path)):
+                kinds[path] = "blocked" if re.search(r"\bcomplete \w+ bundle", text) else "other"
+        for path, kind in kinds.items():
+            recording = ecgnet.read(path)
+            signal = recording.signal.T
+            for name, leads in {"all leads": signal, "lead II": signal[[LEAD_II]]}.items():
+                label = model.label(leads, recording.fs).label
+                is_paced, is_ventricular = (label == "Q").sum() >= 3, (label == "V").mean() > 0.5
+                tally[name][kind] += 1
+                tally[name][f"{kind}, called"] += is_paced or (kind == "blocked" and is_ventricular)
+    header = {
+        "paced": "Paced, with three Q beats or more",
+        "blocked": "Bundle branch block, with those or mostly V",
+        "other": "All others, with those",
+    }
+    rows = [[name, *(of(n[f"{k}, called"], n[k]) for k in header)] for name, n in tally.items()]
+    print_table(["Ten seconds", *header.values()], rows)
 
 
 def measure_intervals(models: Sequence[Model]) -> None:

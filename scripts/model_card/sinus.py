@@ -10,7 +10,7 @@ from ecgnet.data.shipped import rhythm_labels
 from ecgnet.data.shipped.clips import marked_rhythms
 from ecgnet.data.shipped.resting import SINUS_TACHYCARDIA_CODE, diagnoses
 from ecgnet.readers.labelled import LabelledRecord
-from model_card import Model, named, of, print_table
+from model_card import NO_FINDING, Model, named, of, print_table
 
 BEATS, EACH = 40, 12  # in a strip; strips from a record
 FAST_BPM = 140
@@ -20,7 +20,7 @@ def measure(models: Sequence[Model]) -> None:
     false: dict[str, list[bool]] = defaultdict(list)
 
     def tally(row: str, model: Model, lead: np.ndarray, fs: float) -> None:
-        false[row].append(bool(named(model.label(lead[None], fs)) - {"sinus", "noise"}))
+        false[row].append(bool(named(model.label(lead[None], fs)) - NO_FINDING))
 
     for model in models:
         for _, record in model.records:

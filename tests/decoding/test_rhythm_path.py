@@ -11,7 +11,8 @@ from ecgnet.decoding.rhythm_path import (
     find_rhythms,
     likeliest_path,
 )
-from ecgnet.records.rhythms import ATRIAL_RHYTHMS
+from ecgnet.decoding.thresholds import ClassifierThresholds
+from ecgnet.records.rhythms import ATRIAL_RHYTHMS, UNDETERMINED
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -31,7 +32,7 @@ def found(**beliefs):
     for name, belief in beliefs.items():
         probability[:, ATRIAL_RHYTHMS.index(name)] = belief
     probability[:, SINUS] = 1 - probability.sum(1)
-    return find_rhythms(probability, probability, 60)[0].tolist()
+    return find_rhythms(probability, probability, 60, ClassifierThresholds())[0].tolist()
 
 
 def during(start, stop, inside, outside=0.0):
@@ -39,12 +40,14 @@ def during(start, stop, inside, outside=0.0):
 
 
 def test_a_few_likely_beats_do_not_name_a_doubtful_recording():
-    assert set(found(AF=during(20, 28, 0.62, 0.2))) == {SINUS}
+    assert set(found(AF=during(20, 28, 0.62, 0.1))) == {SINUS, UNDETERMINED}
     assert set(found(AF=0.62)) == {AF}
 
 
-def test_a_rhythm_that_is_nowhere_likely_is_not_named():
-    assert set(found(AF=0.55)) == {SINUS}
+def test_a_rhythm_that_is_nowhere_likely_is_not_named_nor_called_sinus():
+    assert set(found(AF=0.55)) == {UNDETERMINED}
+    assert set(found(AF=0.15, atrial=0.15, junctional=0.15)) == {UNDETERMINED}
+    assert set(found(AF=0.1)) == {SINUS}
 
 
 def test_a_dip_does_not_split_an_episode():

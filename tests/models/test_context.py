@@ -14,7 +14,7 @@ RECORD = simulate(0, 60)
 SIGNAL, BEATS = lead_tensor(RECORD.recording.signal), torch.tensor(RECORD.beats.sample)
 
 
-FEATURES = ContextFeatures(roughness=True, atria=True)
+FEATURES = ContextFeatures(roughness=True, atria=True, spikes=True)
 
 
 def logits(signal, **settings):
@@ -53,6 +53,22 @@ def test_it_runs_on_another_device():
     )
 
 
+@pytest.mark.parametrize("size", [1e-3, 1, 1e3])
+def test_float16_has_the_range_for_a_step_on_a_spoilt_signal(size):
+    torch.manual_seed(0)
+    signal = size * SIGNAL
+    signal[0, 3000:9000], signal[1, 12000:12200] = 0, 300 * signal[1, 12000:12200]
+    features = FEATURES(signal, BEATS, 360)[None]
+    net = ContextNet(FEATURES.size, "NSVFQ", rhythms=True, dropout=0)
+    target = torch.eye(13)[[0, 6]].sum(0).expand(1, len(BEATS), 13)
+    expected = net.loss(net(features), target)
+    with torch.autocast("cpu", torch.float16):
+        loss = net.loss(net(features), target)
+    loss.backward()
+    torch.testing.assert_close(loss, expected, rtol=0.02, atol=0)
+    assert all(each.grad.isfinite().all() for each in net.parameters())
+
+
 def test_a_partial_label_is_met_by_any_of_its_classes():
     net = ContextNet(FEATURES.size, "NSVFQ", rhythms=True)
     rhythms = [1, 0, 0, 0, 1, 0, 0]  # sinus or junctional
@@ -80,7 +96,7 @@ def test_a_net_without_the_atria_learns_af_from_the_same_labels():
 def test_each_beat_is_shown_the_p_waves_between_its_neighbours():
     beats, tracks = torch.tensor([200, 296, 500, 600]), torch.zeros(8, 150)
     tracks[0, 45] = 1  # at sample 360
-    found = FEATURES.describe(SIGNAL[:, :1200], beats.float(), tracks)[:, 0, -ATRIA - 2 :]
+    found = FEATURES.at(SIGNAL[:, :1200], beats, torch.zeros(4), tracks)[:, 0, -ATRIA - 2 :]
     assert found[:, : len(P_LAGS)].nonzero().tolist() == [[1, P_LAGS.index(8)]]
 
 

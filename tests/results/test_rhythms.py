@@ -72,7 +72,8 @@ def test_a_rhythm_of_the_atria_lasts_from_before_its_first_beat_to_after_its_las
 
 def test_a_long_recording_needs_more_certainty():
     short, long = (labelled("N" * n, [("av_block", 20, 24)], belief=0.8) for n in (40, 2000))
-    assert ("av_block" in names(short), names(long)) == (True, ["sinus"])
+    assert "av_block" in names(short)
+    assert "av_block" not in names(long)
 
 
 def test_the_atrial_net_tips_the_balance_in_a_short_recording_only():

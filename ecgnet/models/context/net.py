@@ -1,6 +1,7 @@
 """The context model's net."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -8,7 +9,9 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from ecgnet.decoding.decoder import ATRIAL_RHYTHMS, decode_beats
+from ecgnet.decoding.thresholds import ClassifierThresholds
 from ecgnet.dsp.leads import weigh_leads
+from ecgnet.dsp.pacing_spikes import ZONES
 from ecgnet.errors import EcgnetError
 from ecgnet.features.context import ATRIA, P_WAVE, ROUGHNESS, SHAPE
 from ecgnet.models.base import Batch, Classifier, Examples
@@ -50,13 +53,15 @@ class ContextNet(Classifier):
         temperature: float = 1.0,
         without: Sequence[str] = (),
         rhythms: bool = False,
+        thresholds: dict[str, Any] | None = None,
     ) -> None:
         super().__init__(n_features, classes)
         if not set(without) <= set(IDEAS):
             raise EcgnetError(f"model.without={list(without)} must be a list of {', '.join(IDEAS)}")
         self.uses = {idea: idea not in without for idea in IDEAS}
-        self.rhythms = rhythms
-        self.has_atria, self.roughness = map(bool, divmod(n_features - SHAPE - 2, ATRIA))
+        self.rhythms, self.thresholds = rhythms, ClassifierThresholds(**thresholds or {})
+        atria, rest = divmod(n_features - SHAPE - 2, ATRIA)
+        self.has_atria, self.roughness, self.spikes = map(bool, (atria, *divmod(rest, ROUGHNESS)))
         self.names_rhythms = rhythms and self.has_atria
         outputs = len(classes) + rhythms * (1 + (len(ATRIAL_RHYTHMS) if self.has_atria else 1))
         self.register_buffer("sums", shapes.part_sums(), persistent=False)
@@ -75,7 +80,8 @@ class ContextNet(Classifier):
         self.lead_shape = nn.Linear(3 * SHAPE, 2 * width)
         self.lead_rest = nn.Linear(shapes.CONTRASTS + 1 + relative + 2 * roughness, 2 * width)
         self.lead = nn.Sequential(nn.ReLU(), nn.Linear(2 * width, 2 * width))
-        self.join = _mlp(width + timing + ATRIAL_EVIDENCE * self.has_atria, 2 * width, width)
+        others = ATRIAL_EVIDENCE * self.has_atria + 3 * ZONES * self.spikes
+        self.join = _mlp(width + timing + others, 2 * width, width)
         self.across = nn.Sequential(*(self._across(width, d) for d in (1, 2, 4)))
         self.interim = nn.Linear(width, outputs)
         self.family = nn.Linear(width, 16)
@@ -96,18 +102,20 @@ class ContextNet(Classifier):
             intervals = beat_timing.vary_contrast(intervals, around)
         plain = beat_timing.plain_timing(intervals, around)
         recurs = beat_timing.recurrence(intervals, around) if self.rhythms else None
-        own = features[..., : SHAPE + ROUGHNESS * self.roughness].transpose(1, 2)
+        of_lead = SHAPE + ROUGHNESS * self.roughness
+        own = features[..., :of_lead].transpose(1, 2)
         sized, alive = shapes.to_unit_size(own, 0.03 * self.rhythms)
         shape = sized[..., :SHAPE]
         kinship, share = shapes.kinship(shape)
         shape = shapes.upright(shape, (2 * share).exp())
-        kin = kinship @ shape  # (batch, leads, beats, SHAPE), like all that is per lead
+        kin = shapes.among_kin(kinship, shape)  # (batch, leads, beats, SHAPE), as all per lead
 
         def per_lead(values: Tensor) -> Tensor:
             return values[:, None].expand(-1, shape.shape[1], -1, -1)
 
         def relative(logits: Tensor) -> tuple[Tensor, Tensor]:
-            normal = logits.detach()[..., : len(self.is_normal)].softmax(-1) @ self.is_normal
+            probability = logits.detach()[..., : len(self.is_normal)].float().softmax(-1)
+            normal = (probability @ self.is_normal).float()
             timing = beat_timing.relative_timing(intervals, normal, around)
             timing = timing if self.uses["relative_timing"] else 0 * timing
             if recurs is not None:
@@ -138,6 +146,10 @@ class ContextNet(Classifier):
         joined = [evidence, plain, timing]
         if self.has_atria:
             joined.append(atrial_evidence(features[:, :, 0, -ATRIA - 2 : -2], around))
+        if self.spikes:  # one that is missed before a beat may be found before its like
+            spikes = features[:, :, 0, of_lead : of_lead + ZONES]
+            of_kin = (kinship @ per_lead(spikes) * vote).sum(1) / vote.sum(1)
+            joined += [2 * spikes, 3 * of_kin, 3 * around.mean(around.far, spikes)]
         h = self.across(self.join(torch.cat(joined, dim=-1)))
         second = self.interim(h)
 
@@ -185,12 +197,10 @@ class ContextNet(Classifier):
     def classify(self, outputs: Tensor) -> Tensor:
         return outputs[-1, ..., : len(self.classes)].argmax(-1)
 
-    def probabilities(self, blocks: Tensor) -> Tensor:
-        """(blocks, beats, outputs). Those of rhythms stand apart; the others add up to 1."""
-        return self.evidence(blocks)[..., : self.interim.out_features]
-
     def evidence(self, blocks: Tensor) -> Tensor:
-        """`probabilities`, followed by the last hidden layer."""
+        """(blocks, beats, ...): the probabilities of the classes and of no beat, which add up to 1;
+        those of the rhythms; and the last hidden layer.
+        """
         logits, hidden = self._passes(blocks)
         logits, choices = logits[-1], len(self.is_normal)
         probability, rest = (logits[..., :choices] / self.temperature), logits[..., choices:]
@@ -202,11 +212,12 @@ class ContextNet(Classifier):
         features = torch.as_tensor(blocks, device=self.temperature.device)
         return self.evidence(features).detach().float().cpu().numpy()
 
-    def predict(self, features: Tensor) -> tuple[Tensor, Tensor]:
+    def probabilities(self, features: Tensor) -> Tensor:
         flags = self.rhythms, self.names_rhythms
-        decoded = decode_beats(features.cpu().numpy(), self.score, self.classes, *flags)
-        confidence, index = torch.as_tensor(decoded.probability, device=features.device).max(-1)
-        return index, confidence
+        decoded = decode_beats(
+            features.cpu().numpy(), self.score, self.classes, *flags, 0, self.thresholds
+        )
+        return torch.as_tensor(decoded.probability, device=features.device)
 
     def _squash(self, wave: Tensor) -> Tensor:
         """Linear for a P wave's few percent, but bounded for a huge artefact."""

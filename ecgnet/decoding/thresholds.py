@@ -1,0 +1,27 @@
+"""The thresholds that hang on how a net is calibrated, and so are stored with its weights.
+
+The defaults are those of weights that bring none. `conf/` has the ones for a new training.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class DetectorThresholds:
+    """Probabilities of a second."""
+
+    poor: float = 0.45
+    likely_vf: Sequence[float] = (0.85, 0.55)  # the mean over 5 s, or over 12 s
+    possible_vf: float = 0.15  # so far does an episode reach
+
+
+@dataclass(frozen=True)
+class ClassifierThresholds:
+    """Sequences are of fibrillation or flutter, an atrial rhythm, a junctional one and a block."""
+
+    favour: Sequence[float] = (1, 1, 1, 0.3)  # log odds for each beat, as real examples are few
+    likely: float = 0.6  # an episode's best beats need so high a probability in a short recording
+    certain: Sequence[float] = (0.95, 0.9, 0.95, 0.97)  # and in a long one
+    sinus: Sequence[float] = (0.8, 0.5)  # below it the rhythm is undetermined: if short, if long
+    likely_v: float = 0.8
