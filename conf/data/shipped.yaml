@@ -10,7 +10,7 @@ train: [101, 106, 108, 109, 112, 114, 115, 116, 118, 119, 122, 124, 203, 205, 20
 test: [100, 103, 105, 111, 113, 117, 121, 123, 200, 202, 210, 212, 213, 214, 219, 221, 222, 228,
        231, 232, 233, 234]
 ludb: true
-auxiliary: [cinc2017, vfdb, ecg-arrhythmia, aftdb, afdb, nsr2db, ltstdb, vitaldb-arrdb]
+auxiliary: [cinc2017, cinc2015, vfdb, ecg-arrhythmia, aftdb, afdb, nsr2db, ltstdb, vitaldb-arrdb]
 groups:
   without_232: [232]
 # Of these databases only some records are used, so that a full download trains the same model.

@@ -6,19 +6,21 @@ import pytest
 from ecgnet.data.corpus import _hold_out
 from ecgnet.data.shipped.clips import at_speed, cubic, record_clip
 from ecgnet.data.shipped.composer import Composer
-from ecgnet.data.shipped.conduction import SINUS_P, conduct
+from ecgnet.data.shipped.conduction import SINUS_P, conduct, with_arrest
+from ecgnet.data.shipped.pacemakers import paced_rhythm
 from ecgnet.data.shipped.random_rhythms import random_rhythm
 from ecgnet.data.shipped.rhythm_labels import AF, AV_BLOCK, SINUS, WENCKEBACH
 from ecgnet.databases.simulator import simulate
 from ecgnet.decoding.frames import STRIDE, decode
+from ecgnet.dsp.pacing_spikes import spikes_before
 from ecgnet.dsp.working_rate import WORKING_FS
 
 
 def test_synthetic_ectopic_beats_are_early_and_no_interval_is_impossible():
     early = {"A": [], "V": [], "N": []}
     for seed in range(100):
-        times, _, symbols = zip(*random_rhythm(np.random.default_rng(seed), 200).qrs, strict=True)
-        rr, symbols = np.diff(times), np.array(symbols)
+        rhythm = random_rhythm(np.random.default_rng(seed), 200)
+        rr, symbols = np.diff(rhythm.time), rhythm.symbol
         assert rr.min() > 0.259
         for symbol, found in early.items():
             after_normals = (symbols[2:] == symbol) & (symbols[1:-1] == "N") & (symbols[:-2] == "N")
@@ -30,7 +32,7 @@ def test_p_waves_outnumber_the_beats_in_a_block_and_are_missing_in_af():
     waves, beats = Counter(), Counter()
     for seed in range(300):
         rhythm = random_rhythm(np.random.default_rng(seed), 60, episodes=1)
-        times = np.array([time for time, *_ in rhythm.qrs])
+        times = rhythm.time
         owners = np.searchsorted(times, [time - 0.01 for time, _ in rhythm.p_waves])
         waves.update(rhythm.flags[owners[owners < len(times)]].tolist())
         beats.update(rhythm.flags.tolist())
@@ -39,10 +41,39 @@ def test_p_waves_outnumber_the_beats_in_a_block_and_are_missing_in_af():
     assert 0.95 < share[SINUS] < 1.05 < 1.2 < share[WENCKEBACH] < 1.7 < share[AV_BLOCK]
 
 
+@pytest.fixture(scope="module")
+def composer():
+    return Composer([record_clip(simulate(patient, 120)) for patient in range(8)])
+
+
+def test_a_paced_heart_never_waits_and_its_spikes_lead_only_paced_beats(composer):
+    led, paced = Counter(), Counter()
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        clip = composer.play(rhythm := paced_rhythm(rng, 40), rng)
+        assert 0.25 < np.diff(rhythm.time).min() <= np.diff(rhythm.time).max() < 1.35
+        if rhythm.spikes.found == 1:
+            zones = spikes_before(clip.beats, clip.spikes, WORKING_FS)
+            led.update(zip(clip.symbol == "/", map(tuple, zones), strict=True))
+            paced.update(clip.symbol == "/")
+    assert led[True, (0, 0)] == 0 < min(led[True, zones] for zones in [(1, 0), (0, 1), (1, 1)])
+    assert led[False, (0, 0)] > 0.95 * paced[False]
+
+
+def test_an_arrest_stops_the_ventricles_and_at_times_not_the_atria():
+    waves_within = []
+    for seed in range(20):
+        rhythm = with_arrest(even_rhythm([0.8] * 20, "N" * 20), np.random.default_rng(seed))
+        start, stop = rhythm.time[np.diff(rhythm.time).argmax() :][:2]
+        assert stop - start > 3.7
+        waves_within.append(sum(start + 0.1 < at < stop - 0.1 for at, _ in rhythm.p_waves))
+    assert min(waves_within) == 0 < 5 < max(waves_within)
+
+
 @pytest.mark.parametrize("seed", range(5))
-def test_a_synthetic_patient_has_its_steep_slopes_at_its_beats(seed):
-    composer = Composer([record_clip(simulate(patient, 120)) for patient in range(8)])
-    clip = composer.compose(np.random.default_rng(seed), 100)
+def test_a_synthetic_patient_has_its_steep_slopes_at_its_beats(seed, composer):
+    rng = np.random.default_rng(seed)
+    clip = composer.play(random_rhythm(rng, 100), rng)
     slope = np.abs(np.diff(clip.signal)).sum(0)
     steepest = np.argsort(slope)[-50:]
     assert len(clip.beats) == len(clip.symbol) == 100
@@ -55,9 +86,7 @@ def even_rhythm(rr, symbols, note="(N"):
     return conduct(np.cumsum(rr), symbols, notes, foci, np.random.default_rng(1))
 
 
-def test_qt_shortens_as_the_rate_rises():
-    composer = Composer([record_clip(simulate(patient, 120)) for patient in range(8)])
-
+def test_qt_shortens_as_the_rate_rises(composer):
     def t_peak_s(rr):
         rhythm = even_rhythm([rr] * 60, "N" * 60)
         rhythm.p_waves.clear()

@@ -1,5 +1,6 @@
 """What the shipped model learns from, and what it must not."""
 
+from collections import Counter
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -8,9 +9,11 @@ import pytest
 import torch
 
 from ecgnet.data.corpus import Corpus
-from ecgnet.data.shipped import real_rhythms, rhythm_labels, training_set
+from ecgnet.data.shipped import clip_cache, real_rhythms, rhythm_labels, training_set
 from ecgnet.data.shipped.beat_excerpts import BeatExcerpts
+from ecgnet.data.shipped.beat_targets import ClassBits, Truth
 from ecgnet.data.shipped.clip_cache import cached_clips
+from ecgnet.data.shipped.clips import Clip
 from ecgnet.data.shipped.detector_excerpts import DetectorExcerpts
 from ecgnet.data.shipped.handheld import FS, handheld_clip
 from ecgnet.data.shipped.malignant import vfdb_clip
@@ -21,29 +24,32 @@ from ecgnet.decoding import wave_frames
 from ecgnet.dsp import stretches
 from ecgnet.dsp.working_rate import WORKING_FS
 from ecgnet.errors import EcgnetError
+from ecgnet.features.context import ContextFeatures
 from ecgnet.readers.labelled import read_labelled
 from ecgnet.records.labels import EC57
 
 DATA = {"database": "simulated", "train": [0, 2], "test": [9], "fold": None, "folds": 3}
 DATA |= {"allow_overlap": False, "folder": None, "ludb": False, "root": None, "seconds": 240}
+ON_CPU = SimpleNamespace(root_device=torch.device("cpu"))
 
 
-def data_module(kind, relabel=False, **more):
+def data_module(kind, relabel=False, workers=0, **more):
     corpus = Corpus(DATA)
     drawn = {each.name: np.arange(len(each.beats)) // 40 % 2 == 0 for each in corpus.train}
     for index, record in enumerate(corpus.train):
         symbol = np.where(drawn[record.name] | (not relabel), record.beats.symbol, "V")
         corpus.train[index] = replace(record, annotations=replace(record.beats, symbol=symbol))
-    labeller = SimpleNamespace(labels=EC57, detector=None, features=None)
-    study = SimpleNamespace(config={"seed": 0}, corpus=corpus, labeller=labeller)
+    labeller = SimpleNamespace(labels=EC57, detector=None, features=ContextFeatures())
+    study = SimpleNamespace(
+        config={"seed": 0, "data": {"num_workers": workers}}, corpus=corpus, labeller=labeller
+    )
     study.draw = SimpleNamespace(train=drawn)
     return kind(study, batch_size=4, composed=0.3, simulated=0, noisy=0.5, **more)
 
 
 def first_batches(kind, relabel):
     module = data_module(kind, relabel)
-    batches = [module.batch(np.random.default_rng(step)) for step in range(4)]
-    return [each.target for b in batches for each in (b if isinstance(b, list) else [b])]
+    return [module.finish(module.batch_at(0, step)).target for step in range(4)]
 
 
 @pytest.mark.parametrize("kind", [BeatExcerpts, DetectorExcerpts])
@@ -57,11 +63,27 @@ def test_labels_that_were_not_drawn_change_no_batch(kind):
 def test_a_second_pass_repeats_the_batches_of_its_own_epoch():
     module = data_module(DetectorExcerpts, passes=2)
     first = list(module.train_dataloader())
-    module.trainer = SimpleNamespace(current_epoch=1)
+    module.trainer = SimpleNamespace(current_epoch=1, overfit_batches=0, strategy=ON_CPU)
     second = list(module.train_dataloader())
-    assert len(first) == 2 * module.steps
-    assert first[1] is first[1 + module.steps]
+    assert len(first) == len(module.train_dataloader()) == 2 * module.steps
+    assert set(Counter(map(id, first)).values()) == {2}
     assert not any(torch.equal(first[1].inputs, each.inputs) for each in (first[0], *second))
+
+
+@pytest.mark.parametrize("kind", [BeatExcerpts, DetectorExcerpts])
+def test_workers_change_no_batch(kind):
+    alone, helped = (list(data_module(kind, workers=n).train_dataloader()) for n in (0, 2))
+    torch.testing.assert_close(helped, alone, rtol=0, atol=0)
+
+
+def test_a_detection_gets_its_beats_class_and_any_other_is_no_beat():
+    clip = Clip(np.zeros((1, 1200), "f"), np.array([100.0, 300, 500]), np.array(["N", "V", "NA"]))
+    clip.vt = clip.unknown = np.array([[800, 1200]])
+    found = np.array([100, 112, 200, 311, 511, 900])
+    for is_sure, in_vt in ((True, "V"), (False, "V|")):
+        truth = Truth.of(clip, 0, 1200, 1, bits := ClassBits(EC57), is_sure)
+        expected = ["N", "|", "|", "V", "NA|", in_vt]
+        assert truth.targets(found)[0].tolist() == [bits[each] for each in expected]
 
 
 def test_an_unknown_auxiliary_database_is_refused():
@@ -138,7 +160,8 @@ def test_in_another_rhythm_look_alikes_are_v_and_a_blip_is_unknown():
     assert stretches.inside((beats[[14]] + 0.5) * WORKING_FS, clip.unknown).all()
 
 
-def test_cached_clips_come_back_whole_until_a_file_changes(tmp_path):
+def test_cached_clips_come_back_whole_until_a_file_or_our_code_changes(tmp_path, monkeypatch):
+    monkeypatch.setattr(clip_cache, "_PACKAGE", tmp_path)
     paths, labelled = [tmp_path / "N.mat", tmp_path / "A.mat"], []
     for path in paths:
         path.write_text("one")
@@ -154,6 +177,9 @@ def test_cached_clips_come_back_whole_until_a_file_changes(tmp_path):
     paths[0].write_text("other")
     cached_clips(paths, label, "")
     assert len(labelled) == 4
+    (tmp_path / "labels.py").write_text("other")
+    cached_clips(paths, label, "")
+    assert len(labelled) == 6
 
 
 def test_only_regular_vt_teaches_that_it_is_not_vf(database):
@@ -171,7 +197,7 @@ def test_real_af_is_played_with_normal_beats(database):
     rhythms, rng = real_rhythms.RealRhythms(series, 100), np.random.default_rng(0)
     in_af = [each for _ in range(30) if not (each := rhythms.draw(rng)).p_waves]
     assert len(in_af) >= 3
-    assert {symbol for each in in_af for *_, symbol in each.qrs} <= {"N", "V"}
+    assert {symbol for each in in_af for symbol in each.symbol} <= {"N", "V"}
     assert all(each.fibrillation for each in in_af)
 
 

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ecgnet.data.shipped import rhythm_labels
-from ecgnet.data.shipped.clips import Clip, cubic, log_uniform
+from ecgnet.data.shipped.chance import log_uniform, signs
+from ecgnet.data.shipped.clips import Clip, cubic
 from ecgnet.dsp.working_rate import WORKING_FS
 
 _SECONDS = 20  # taken from a clip at a time
@@ -85,9 +86,9 @@ def _drawn(parts: Sequence[np.ndarray], samples: int, rng: np.random.Generator) 
     leads = []
     for number, place, sign in rng.random((2, 3)):
         part = parts[int(number * len(parts))]
-        there_and_back = np.arange(samples) + int(place * len(part))
-        there_and_back = np.abs(there_and_back % (2 * len(part) - 2) - len(part) + 1)
-        leads.append(part[there_and_back] if sign < 0.5 else -part[there_and_back])
+        there_and_back = np.concatenate([part, part[-2:0:-1]]) * (1 if sign < 0.5 else -1)
+        start = int(place * len(part))
+        leads.append(np.resize(there_and_back, start + samples)[start:])
     return np.stack(leads)
 
 
@@ -107,7 +108,7 @@ def _flutter(
                 slant ** (k - 1) / k**1.4 * np.sin(k * phase + rng.normal(0, 0.5))
                 for k in (1, 2, 3, 4)
             )
-        shape = (shape - shape.mean()) / (np.ptp(shape) + 1e-6) * log_uniform(rng, 0.05, 0.5)
+        shape = (shape - shape.mean()) / (np.ptp(shape) + 1e-6) * log_uniform(rng, 0.06, 0.7)
         at = (np.arange(samples) / cycle + rng.random()) % 1 * 32
-        leads.append(np.interp(at, np.arange(33), np.append(shape, shape[0])) * rng.choice([-1, 1]))
+        leads.append(np.interp(at, np.arange(33), np.append(shape, shape[0])) * signs(rng))
     return np.stack(leads).astype(np.float32)

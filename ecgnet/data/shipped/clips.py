@@ -4,12 +4,13 @@ from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import convolve1d
 
 from ecgnet.data.shipped import rhythm_labels as labels
+from ecgnet.data.shipped.chance import log_uniform
 from ecgnet.dsp import stretches
 from ecgnet.dsp.interpolation import catmull_rom
+from ecgnet.dsp.pacing_spikes import find_spikes
 from ecgnet.dsp.working_rate import CUTOFF_HZ, WORKING_FS, ratio, to_working_rate
 from ecgnet.readers.labelled import LabelledRecord
 from ecgnet.records.annotations import Annotations
@@ -39,6 +40,7 @@ class Clip:
     artefact: np.ndarray | None = None  # (samples,) what is left without the beats, if known
     too_noisy: bool = False  # to be read, as people rated it
     p_waves: np.ndarray = field(default_factory=lambda: np.empty(0))  # all their peaks, or none
+    spikes: np.ndarray = field(default_factory=lambda: np.empty(0))  # as `find_spikes` has them
     # Rows of the lead, 0 to 2 for P, QRS or T, and the onset, peak and end; NaN if not marked.
     waves: np.ndarray = field(default_factory=lambda: np.empty((0, 5)))
 
@@ -48,18 +50,29 @@ class Clip:
         bounds = np.append(self.rhythm[:, 0], self.signal.shape[1])
         return bounds[stretches.where(self.rhythm[:, 1] & ~labels.FIBRILLATING == 0)]
 
+    @property
+    def rarity(self) -> int:
+        """How much oftener it is drawn. Real flutter is scarce."""
+        return 3 if (self.rhythm[:, 1] == labels.FLUTTER).any() else 1
+
 
 def record_clip(record: LabelledRecord) -> Clip:
     recording, symbol = record.recording, record.beats.symbol
     scale = ratio(recording.fs)
-    signal = to_working_rate(np.nan_to_num(recording.signal.T), recording.fs)
+    signal, spikes = with_spikes(recording.signal, recording.fs)
     beats = record.beats.sample * scale
-    clip = Clip(to_unit_qrs(signal, beats), beats, symbol)
+    clip = Clip(to_unit_qrs(signal, beats), beats, symbol, spikes=spikes)
     flags = labels.flags_at(record.beats.sample, marked_rhythms(record.annotations))
     clip.rhythm = labels.by_beat(beats, labels.with_runs(flags, symbol))
     if episodes := marked_episodes(record.annotations, len(recording)):
         clip.unknown = clip.vf = scaled(episodes["VF"], scale)  # it has no beats to mark
     return clip
+
+
+def with_spikes(signal: np.ndarray, fs: float) -> tuple[np.ndarray, np.ndarray]:
+    """(samples, leads) as (leads, samples) at the working rate, and the pacing spikes in it."""
+    leads = np.nan_to_num(signal.T)
+    return to_working_rate(leads, fs), find_spikes(leads, fs) * ratio(fs)
 
 
 def marked_rhythms(marks: Annotations) -> np.ndarray:
@@ -96,12 +109,15 @@ def at_speed(signal: np.ndarray, start: int, samples: int, speed: float) -> np.n
     first, stop = start - 1, start + periods * step + 3
     part = signal[:, max(first, 0) : stop]
     if part.shape[1] < stop - first:
-        part = np.pad(part, ((0, 0), (max(-first, 0), max(stop - signal.shape[1], 0))), "edge")
+        part = signal.take(np.arange(first, stop), axis=1, mode="clip")
     if speed > 1.4:  # a recorder would have filtered out what is now too quick
         taps = np.sinc(2 * CUTOFF_HZ / speed / WORKING_FS * np.arange(-6, 7)) * np.hanning(15)[1:-1]
         part = convolve1d(part, taps / taps.sum(), axis=1)
-    windows = sliding_window_view(part, step + 4, axis=1)[:, ::step]
-    return (np.ascontiguousarray(windows) @ _weights(step)).reshape(len(signal), -1)[:, :samples]
+    # Each period reads its own samples, and the first four of the next.
+    weights, whole = _weights(step), periods * step
+    own = part[:, :whole].reshape(-1, step) @ weights[:step]
+    own += part[:, 4 : whole + 4].reshape(-1, step)[:, -4:] @ weights[step:]
+    return own.reshape(len(signal), -1)[:, :samples]
 
 
 def random_speed(rng: np.random.Generator, low: float, high: float) -> float:
@@ -113,13 +129,10 @@ def infant_speed(clip: Clip, rng: np.random.Generator) -> float | None:
     if len(clip.vt) or len(clip.vf) or len(clip.beats) < 16:
         return None
     speed = random_speed(rng, 1.35, 2.2)
-    return speed if np.quantile(np.diff(clip.beats), 0.03) > 0.23 * WORKING_FS * speed else None
+    too_fast = np.count_nonzero(np.diff(clip.beats) < 0.23 * WORKING_FS * speed)
+    return None if too_fast > 0.03 * len(clip.beats) else speed
 
 
 @cache
 def _weights(step: int) -> np.ndarray:
     return cubic(np.eye(step + 4, dtype=np.float32), 1 + np.arange(_PERIOD) * step / _PERIOD)
-
-
-def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
-    return float(low * (high / low) ** rng.random())

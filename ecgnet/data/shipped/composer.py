@@ -3,21 +3,34 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from ecgnet.data.shipped import rhythm_labels
 from ecgnet.data.shipped.baselines import Baselines
-from ecgnet.data.shipped.clips import Clip, cubic, log_uniform
-from ecgnet.data.shipped.conduction import NARROW, RETROGRADE_P, SINUS_P, Rhythm
+from ecgnet.data.shipped.chance import log_uniform
+from ecgnet.data.shipped.clips import Clip, cubic
+from ecgnet.data.shipped.complexes import Complexes, fused, rotation, spike
+from ecgnet.data.shipped.conduction import (
+    DISSOCIATED_P,
+    NARROW,
+    OTHER_VENTRICULAR,
+    PACED,
+    PACED_P,
+    RETROGRADE_P,
+    SINUS_P,
+    VENTRICULAR,
+    Rhythm,
+)
 from ecgnet.data.shipped.donors import (
     LAGS,
     TAKES,
     Cycle,
     Lender,
+    either,
     find_donors,
     qt_lags,
     ramp,
 )
-from ecgnet.data.shipped.random_rhythms import random_rhythm
 from ecgnet.dsp.working_rate import WORKING_FS
 
 QT_SCALES = np.geomspace(0.5, 1.3, 24)  # of the time from the QRS's end on, against 75 a minute
@@ -25,7 +38,7 @@ QT_SCALES = np.geomspace(0.5, 1.3, 24)  # of the time from the QRS's end on, aga
 _QT_WARPS = np.stack(
     [cubic(np.eye(len(LAGS), dtype="f"), qt_lags(scale) - LAGS[0]) for scale in QT_SCALES]
 ) * ramp(LAGS[-1], LAGS[-1] - 6)
-Groups = tuple[Lender, Lender]  # of other recordings, and of handheld ones
+_SPIKE_TO_P = 6  # samples from an atrial spike to the P wave's peak
 
 
 class Composer:
@@ -34,49 +47,60 @@ class Composer:
     def __init__(self, tapes: Sequence[Clip], handheld: Sequence[Clip] = ()) -> None:
         clean = [clip for clip in handheld if _roughness(clip) < 0.03]
         self.narrow = find_donors(tapes, "NLR", sinus=True), find_donors(clean, "N", sinus=True)
-        self.blocked = find_donors(tapes, "LR", sinus=True), self.narrow[0]
-        self.ventricular = find_donors(tapes, "V", False), find_donors(clean, "V", False)
+        self.complexes = Complexes(tapes, clean, self.narrow[0])
         self.marked = Lender([each for each in self.narrow[0].donors if each.bounds is not None])
         self.baselines = Baselines([*tapes, *clean])
 
     @property
     def ready(self) -> bool:
-        return bool(self.narrow[0] and self.ventricular[0])
-
-    def compose(self, rng: np.random.Generator, beats: int) -> Clip:
-        return self.play(random_rhythm(rng, beats), rng)
+        return bool(self.narrow[0] and self.complexes.ventricular[0])
 
     def play(self, rhythm: Rhythm, rng: np.random.Generator, marked: bool = False) -> Clip:
         """If `marked`, only of beats whose bounds are known; the clip then has its `waves`."""
-        times, shapes, symbols = map(np.array, zip(*rhythm.qrs, strict=True))
+        times, shapes, flags = rhythm.time, rhythm.shape, rhythm.flags
         p_times, p_kinds = np.array(rhythm.p_waves).reshape(-1, 2).T
         p_kinds = p_kinds.astype(int)
-        donors = self.marked if marked else _either(self.narrow, 0.35, rng)
+        donors = self.marked if marked else either(self.narrow, 0.35, rng)
         own, other = donors.cycle(rng), donors.cycle(rng)
-        flags = np.full(len(times), rhythm_labels.SINUS) if rhythm.flags is None else rhythm.flags
         # A block whose P waves cannot be seen would teach to guess at one.
         if (flags >= rhythm_labels.ATRIAL).any() and _p_size(other) > _p_size(own) < 0.07:
             own, other = other, own
         # Most hearts that drop beats are slow to conduct the others, too.
         first_degree = 0.5 if (flags >= rhythm_labels.WENCKEBACH).any() else 0.13
         p_shapes, p_lags, p_bounds = _p_shapes(own, other, first_degree, rng)
-        qrs_shapes = self._qrs_shapes(own.qrst, rng, as_marked=marked)
+        complexes = self.complexes.draw(own.qrst, rng, as_marked=marked)
 
         # QT follows the last interval a little, and the last half minute more.
         rr = np.diff(times, prepend=2 * times[0] - times[1]).clip(0.25, 1.6)
-        recent = np.convolve(np.pad(rr, (15, 0), "reflect"), np.ones(16) / 16, "valid")
+        recent = uniform_filter1d(rr, 15, mode="mirror", origin=7)
         qt = (rr**0.3 * recent**0.7 / 0.8) ** rng.uniform(0.3, 0.6)
         qt = np.abs(qt[:, None] - QT_SCALES).argmin(1)
         # In a hurry, PR shortens and the sinus node's P wave grows.
         haste = (0.8 - np.interp(p_times, times, recent)).clip(min=0)
-        shift = 0.07 * haste * (p_kinds < RETROGRADE_P)
+        shift = 0.07 * haste * ((p_kinds != RETROGRADE_P) & (p_kinds != DISSOCIATED_P))
         shift += rng.normal(0, rng.uniform(0, 0.005), len(shift))
         p_peaks = _samples(p_times) + p_lags[p_kinds] + _samples(shift)
         beats = _samples(times)
+        spikes = np.empty(0)
+        if rhythm.spikes:
+            paced, onset = self.complexes.draw_paced(rng)
+            lag, size = onset - rng.uniform(0, 4), rhythm.spikes.size
+            # How much of a spike a recorder catches depends on when it falls.
+            blip = spike(lag, size, rng) * rng.normal(1, rng.uniform(0, 0.4), (TAKES, 1, 1))
+            complexes += [paced + blip, fused(complexes[NARROW], paced, rng) + blip]
+            p_shapes[PACED_P] += spike(-_SPIKE_TO_P, size * rng.uniform(0.3, 1), rng)
+            spikes = np.append(
+                beats[shapes >= PACED] + lag, p_peaks[p_kinds == PACED_P] - _SPIKE_TO_P
+            )
+            spikes = spikes[rng.random(len(spikes)) < rhythm.spikes.found]
+        elif rng.random() < 0.04:  # a notch in the QRS may pass for one, and so may a click
+            lags = rng.uniform(0, 3 if rng.random() < 0.6 else 100, len(beats))
+            spikes = (beats - lags)[rng.random(len(beats)) < rng.random() ** 2]
 
         # A patch on a sleeper's chest is far calmer than the recordings that lend their noise.
         unrest = min(log_uniform(rng, 0.1, 1.6), 1)
         signal = self.baselines.background(beats[-1] + WORKING_FS, rng) * unrest
+        qrs_shapes = np.array(complexes, dtype=np.float32)
         usual = qrs_shapes.mean(1, keepdims=True)
         qrs_shapes = usual + unrest * (qrs_shapes - usual)
         sizes = rng.normal(1, rng.uniform(0.03, 0.15), (len(p_kinds), 2, 1))
@@ -89,7 +113,8 @@ class Composer:
             waves = self.baselines.atrial_waves(part.shape[1], flutter_s, own.p_wave, rng)
             # Where the QRS is small they rival it, and are still no ventricular fibrillation.
             part += waves * fade.clip(max=1) * (rng.uniform(2, 4) if rng.random() < 0.1 else 1)
-        clip = Clip(signal, beats.astype(float), symbols, p_waves=np.sort(p_peaks))
+        clip = Clip(signal, beats.astype(float), rhythm.symbol, p_waves=np.sort(p_peaks))
+        clip.spikes = np.sort(spikes)
         clip.rhythm = rhythm_labels.by_beat(beats, flags)
         if marked:
             is_own = shapes == NARROW
@@ -100,38 +125,6 @@ class Composer:
                 beats[is_own, None, None] + t_bounds,
             )
         return clip
-
-    def _qrs_shapes(
-        self, narrow: np.ndarray, rng: np.random.Generator, as_marked: bool
-    ) -> np.ndarray:
-        """(shapes, TAKES, 2, lags), in `conduction`'s order."""
-        t_gain = log_uniform(rng, 0.5, 3) if rng.random() < 0.3 else 1
-        narrow = narrow * (1 + (t_gain - 1) * ramp(10, 18))
-        if rng.random() < 0.15:  # a U wave, which is no blocked P wave
-            narrow = narrow + _hump(rng.uniform(54, 68), rng.uniform(4, 8)) * rng.normal(0, 0.05)
-        if rng.random() < 0.1 and not as_marked:  # a T wave that towers, but is less steep
-            tall = _hump(rng.uniform(26, 37), rng.uniform(3.5, 7))
-            as_steep = np.abs(np.diff(narrow.mean(0))).max(1, keepdims=True) / np.diff(tall).max()
-            height = np.minimum(rng.uniform(0.5, 3.5, (2, 1)), 0.9 * as_steep)
-            narrow = narrow + tall * height * rng.choice([-1, 1], (2, 1))
-
-        def foreign(donors: Groups, onset: np.ndarray, largest: float) -> np.ndarray:
-            shape = _rotation(rng) @ _either(donors, 0.35, rng).shape(rng) * onset
-            size = np.ptp(shape.mean(0), axis=1).mean() + 0.1
-            return shape * log_uniform(rng, 0.6, largest) / size
-
-        if rng.random() < 0.5:
-            blocked = 0.4 * narrow + 0.6 * foreign(self.blocked, ramp(-13, -8), 2.2)
-        else:  # a late, slurred end to the same start, as when the right branch fails
-            late = _hump(rng.uniform(5, 9), rng.uniform(2, 3.5)) - 0.25 * _hump(32, 8)
-            blocked = narrow * rng.uniform(0.5, 1.1, (2, 1)) + late * rng.normal(0, 0.5, (2, 1))
-        largest = 2.2 if rng.random() < 0.85 else 9  # in some leads they dwarf the normal beats
-        one, other = (foreign(self.ventricular, ramp(-18, -12), largest) for _ in range(2))
-        if rng.random() < 0.2:  # a focus near the conducting system gives a familiar shape
-            one = rng.uniform(0.2, 0.8, (2, 1)) * one + rng.uniform(0.5, 1, (2, 1)) * narrow
-        share = rng.uniform(0.25, 0.6, (TAKES, 1, 1))
-        fused = (1 - share) * narrow + share * one
-        return np.stack([narrow, blocked, one, other, fused], dtype=np.float32)
 
 
 def _p_shapes(
@@ -157,14 +150,16 @@ def _p_shapes(
         if kind < 0.15:
             return sinus * rng.uniform(0.7, 1.2), lag, own.bounds[:, 0]
         if kind < 0.4:
-            return sinus * gain * rng.choice([-1, -1, 0.3], (2, 1)), at, own.bounds[:, 0]
-        return _rotation(rng) @ foreign * gain, at, other.bounds[:, 0]
+            return sinus * gain * np.where(rng.random((2, 1)) < 0.67, -1, 0.3), at, own.bounds[:, 0]
+        return rotation(rng) @ foreign * gain, at, other.bounds[:, 0]
 
-    upward = sinus * rng.uniform(-1.3, -0.3, (2, 1)) + 0.3 * _rotation(rng) @ foreign
+    upward = sinus * rng.uniform(-1.3, -0.3, (2, 1)) + 0.3 * rotation(rng) @ foreign
     low = upward, min(lag + int(rng.integers(5)), -10), own.bounds[:, 0]
     retrograde = -sinus * rng.uniform(0.4, 1.3), 0, own.bounds[:, 0]
     kinds = [(sinus, lag, own.bounds[:, 0]), ectopic(), ectopic(), low, retrograde]
-    shapes, lags, bounds = map(np.stack, zip(*kinds, (sinus, 0, own.bounds[:, 0]), strict=True))
+    paced = kinds[1][0], lag - int(rng.integers(8)), kinds[1][2]
+    kinds += [(sinus, 0, own.bounds[:, 0]), paced]
+    shapes, lags, bounds = map(np.array, zip(*kinds, strict=True))
     # One that is too faint to see is not marked.
     bounds[np.ptp(shapes, axis=2) < 0.025] = np.nan
     return shapes.astype(np.float32), lags, bounds
@@ -184,10 +179,6 @@ def _wave_rows(*kinds: np.ndarray) -> np.ndarray:
     return (table := np.concatenate(rows))[~np.isnan(table[:, 3])]
 
 
-def _either(groups: Groups, second: float, rng: np.random.Generator) -> Lender:
-    return groups[1] if groups[1] and (rng.random() < second or not groups[0]) else groups[0]
-
-
 def _roughness(clip: Clip) -> float:
     assert clip.artefact is not None
     return float(np.quantile(np.abs(np.diff(clip.artefact[::2])), 0.8)) / 2
@@ -197,22 +188,17 @@ def _samples(seconds: np.ndarray) -> np.ndarray:
     return np.rint(seconds * WORKING_FS).astype(np.int64)
 
 
-def _hump(lag: float, width: float) -> np.ndarray:
-    return np.exp(-0.5 * ((LAGS - lag) / width) ** 2, dtype=np.float32)
-
-
-def _rotation(rng: np.random.Generator) -> np.ndarray:
-    angle = rng.uniform(0, 2 * np.pi)
-    return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]], dtype="f")
-
-
 def _takes(shapes: np.ndarray, kinds: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    takes = shapes[kinds.astype(int), rng.integers(TAKES, size=len(kinds))]
+    takes = shapes[kinds, rng.integers(TAKES, size=len(kinds))]
+    if rng.random() < 0.25:  # in a polymorphic run, the axis twists from beat to beat
+        in_run = np.flatnonzero((kinds[1:] == VENTRICULAR) & (kinds[:-1] == VENTRICULAR)) + 1
+        angle = rng.normal(rng.uniform(0.1, 0.7), 0.3, (len(in_run), 1, 1)).cumsum(0)
+        takes[in_run] = np.cos(angle) * takes[in_run] + np.sin(angle) * shapes[OTHER_VENTRICULAR, 0]
     return takes * rng.normal(1, 0.03, (len(kinds), 2, 1)).astype(np.float32)
 
 
 def _with_qt(takes: np.ndarray, level: np.ndarray) -> np.ndarray:
-    for each in np.unique(level):
+    for each in set(level.tolist()):
         chosen = level == each
         takes[chosen] = (takes[chosen].reshape(-1, len(LAGS)) @ _QT_WARPS[each]).reshape(
             -1, 2, len(LAGS)

@@ -1,18 +1,19 @@
 """From beat times and symbols to what the atria do, and by which path each beat is conducted."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import median_filter
 
 from ecgnet.data.shipped import rhythm_labels as labels
+from ecgnet.data.shipped.chance import log_uniform, one_of
 from ecgnet.dsp import stretches
 
 # Shapes, by index. A patient has one of each; the composer decides what they look like.
-SINUS_P, ECTOPIC_P, OTHER_ECTOPIC_P, LOW_ATRIAL_P, RETROGRADE_P, DISSOCIATED_P = range(6)
-NARROW, BLOCKED, VENTRICULAR, OTHER_VENTRICULAR, FUSED = range(5)
+SINUS_P, ECTOPIC_P, OTHER_ECTOPIC_P, LOW_ATRIAL_P, RETROGRADE_P, DISSOCIATED_P, PACED_P = range(7)
+NARROW, BLOCKED, VENTRICULAR, OTHER_VENTRICULAR, FUSED, PACED, PACED_FUSION = range(7)
 FIBRILLATION, FLUTTER = "(AFIB", "(AFL"
 # The notes of beats that bring their own P waves, and what each says of the rhythm.
 OWN_ATRIA = {
@@ -28,17 +29,28 @@ OWN_ATRIA = {
 _FLAGS = OWN_ATRIA | {FIBRILLATION: labels.AF, FLUTTER: labels.FLUTTER}
 
 
+@dataclass(frozen=True)
+class Spikes:
+    """A pacemaker's."""
+
+    size: float  # at the working rate, beside a QRS of 1
+    found: float  # the share that is found at the recording's own rate
+
+
 @dataclass
 class Rhythm:
     """Times are in seconds. A P wave's time is that of the QRS that it would bring about; that of
     a retrograde or a dissociated one is its peak's.
     """
 
-    qrs: list[tuple[float, int, str]] = field(default_factory=list)  # time, shape, WFDB symbol
-    p_waves: list[tuple[float, int]] = field(default_factory=list)
+    time: np.ndarray  # of each beat, like the next three
+    shape: np.ndarray
+    symbol: np.ndarray
+    flags: np.ndarray  # as in `rhythm_labels`
+    p_waves: list[tuple[float, int]]
     # Start, stop, and the length of a flutter cycle; 0 in fibrillation.
-    fibrillation: list[tuple[float, float, float]] = field(default_factory=list)
-    flags: np.ndarray | None = None  # of each beat, as in `rhythm_labels`; None: sinus
+    fibrillation: list[tuple[float, float, float]]
+    spikes: Spikes | None = None
 
 
 def conduct(
@@ -53,9 +65,10 @@ def conduct(
     """`note` is each beat's rhythm, as WFDB or OWN_ATRIA has it; `focus` is 0 or 1."""
     origin, time = time[0] - 1, time - time[0] + 1
     rr = np.diff(time, prepend=2 * time[0] - time[1])
-    is_ventricular = np.isin(symbol, ["V", "E", "NE"])
+    is_ventricular = (symbol == "V") | (symbol == "E") | (symbol == "NE")
     shape = np.where(_is_blocked(rr, symbol, note, rng), BLOCKED, NARROW)
-    shape = np.where(is_ventricular, VENTRICULAR + focus, np.where(symbol == "F", FUSED, shape))
+    shape = np.where(symbol == "F", FUSED, shape)
+    shape[is_ventricular] = np.where(focus[is_ventricular], OTHER_VENTRICULAR, VENTRICULAR)
     fibrillation = []
     for kind in (FIBRILLATION, FLUTTER):
         for first, stop in stretches.where(note == kind):
@@ -65,34 +78,57 @@ def conduct(
     p_waves = _p_waves(time, rr, symbol, note, rng)
     p_waves += [(at - origin, kind) for at, kind in own_p_waves if 0.6 < at - origin < time[-1]]
     flags = np.array([_FLAGS.get(each, labels.SINUS) for each in note.tolist()])
-    qrs = list(zip(time.tolist(), shape.tolist(), symbol.tolist(), strict=True))
-    return Rhythm(qrs, p_waves, fibrillation, labels.with_runs(flags, symbol))
+    return Rhythm(time, shape, symbol, labels.with_runs(flags, symbol), p_waves, fibrillation)
+
+
+def with_arrest(rhythm: Rhythm, rng: np.random.Generator) -> Rhythm:
+    """The ventricles stand still for a while. The atria go on, or stop too."""
+    index, seconds = int(rng.integers(2, len(rhythm.time) - 2)), log_uniform(rng, 3, 25)
+    start = rhythm.time[index - 1] + 0.3
+    p_waves = [(at + seconds * (at > start), kind) for at, kind in rhythm.p_waves]
+    spans = [
+        (a + seconds * (a > start), b + seconds * (b > start), c) for a, b, c in rhythm.fibrillation
+    ]
+    flags = rhythm.flags.copy()
+    if not flags[index] & labels.FIBRILLATING and rng.random() < 0.65:
+        lost = np.arange(start + 0.5, start + seconds, rng.uniform(0.55, 1.3))
+        p_waves += [(at, SINUS_P) for at in lost.tolist()]
+        flags[index - 1 : index + 1] = labels.AV_BLOCK
+    time = rhythm.time + seconds * (rhythm.time > start)
+    return replace(rhythm, time=time, flags=flags, p_waves=p_waves, fibrillation=spans)
 
 
 def _is_blocked(
     rr: np.ndarray, symbol: np.ndarray, note: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """A bundle branch can fail for a while, above some rate, or in an early beat."""
+    """A bundle branch can fail for a while, above some rate, or from an early beat on."""
     kind = rng.random()
-    if kind < 0.09:
-        rates = rng.choice([0.02, 0.1, 0.4], 2)  # of leaving the one state, and the other
+    if kind < 0.11:
+        rates = [one_of(rng, [0.02, 0.1, 0.4]) for _ in range(2)]  # of leaving each state
         lengths = rng.geometric(np.resize(rates, len(rr)))
         return np.repeat((np.arange(len(rr)) + rng.integers(2)) % 2 == 1, lengths)[: len(rr)]
-    if kind < 0.15:
-        return rr < np.quantile(rr, rng.uniform(0.4, 0.95))
-    if kind < 0.3:
-        is_early = (symbol == "A") | ((note == FIBRILLATION) & (rr < 0.55 * np.roll(rr, 1)))
-        is_first = np.roll(symbol, 1) != "A"
-        return is_early & is_first & (rr < 0.6) & (rng.random(len(rr)) < rng.uniform(0.1, 0.8))
-    return np.zeros(len(rr), dtype=bool)
+    # A heart that drops beats has a sick bundle, which recovers in the longer intervals.
+    if kind < (0.4 if "av_block" in note else 0.18):
+        return rr < np.sort(rr)[int(rng.uniform(0.3, 0.95) * len(rr))] * 1.03
+    is_blocked = np.zeros(len(rr), dtype=bool)
+    if kind > 0.83:
+        before = np.roll(rr, 1)
+        is_early = np.where(note == FIBRILLATION, rr < 0.65 * before, symbol == "A")
+        is_blocked = is_early & (rr < np.minimum(0.6, 0.9 * before))
+        is_blocked &= rng.random(len(rr)) < rng.uniform(0.1, 0.8)
+        # While the rate stays high, each beat keeps the branch refractory for the next.
+        stays = (rr < 0.5) & (rng.random(len(rr)) < one_of(rng, [0, 0.7]))
+        for index in np.flatnonzero(stays[1:]).tolist():
+            is_blocked[index + 1] |= is_blocked[index]
+    return is_blocked
 
 
 def _p_waves(
     time: np.ndarray, rr: np.ndarray, symbol: np.ndarray, note: np.ndarray, rng: np.random.Generator
 ) -> list[tuple[float, int]]:
-    is_other = np.isin(note, list(_FLAGS))
-    is_sinus = np.isin(symbol, ["N", "F"]) & ~is_other
-    is_atrial = np.isin(symbol, ["A", "NA"]) & ~is_other
+    is_other = np.array([each in _FLAGS for each in note.tolist()])
+    is_sinus = ((symbol == "N") | (symbol == "F")) & ~is_other
+    is_atrial = ((symbol == "A") | (symbol == "NA")) & ~is_other
     ectopic = np.where((note == "(SVTA") | (rng.random(len(rr)) < 0.8), ECTOPIC_P, OTHER_ECTOPIC_P)
     conducted = np.flatnonzero(is_sinus | is_atrial)
     kinds = np.where(is_sinus, SINUS_P, ectopic)[conducted]

@@ -1,17 +1,18 @@
 """Stretches of signal for the learned detector, with their beats and each second's grades."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-import torch
 
-from ecgnet.data.shipped.clips import Clip, at_speed, infant_speed, log_uniform, random_speed
-from ecgnet.data.shipped.excerpts import ClipSampler, ExcerptDataModule
-from ecgnet.data.shipped.noise import add_cut_hum, mix_leads, noise_level
+from ecgnet.data.shipped.chance import log_uniform, one_of
+from ecgnet.data.shipped.clips import Clip, at_speed, infant_speed, random_speed
+from ecgnet.data.shipped.excerpts import ClipSampler, ExcerptDataModule, stacked
+from ecgnet.data.shipped.noise import add_cut_hum, in_other_leads, noise_level
 from ecgnet.data.shipped.non_cardiac import fibrillation_waves
 from ecgnet.decoding.frames import BLOCK, STRIDE
 from ecgnet.dsp import stretches
+from ecgnet.dsp.working_rate import WORKING_FS
 from ecgnet.models.base import Batch
 
 # The `noise_level` from which a second is poor. It parts the recordings that people rated normal
@@ -22,8 +23,9 @@ UNKNOWN = -1.0
 
 class DetectorExcerpts(ExcerptDataModule):
     SAMPLES = 7 * BLOCK  # on average
-    REUSE = 14
-    HANDHELD, MALIGNANT, SHORT = 0.38, 0.15, 0.12  # shares; the first of the one-lead excerpts
+    REUSE, PATIENT_BEATS, ARRESTS = 4, 44, 0.2
+    # Shares; the first two of the one-lead excerpts.
+    HANDHELD, ALARMS, MALIGNANT, SHORT = 0.38, 0.05, 0.15, 0.12
 
     @cached_property
     def handheld(self) -> ClipSampler:
@@ -45,10 +47,9 @@ class DetectorExcerpts(ExcerptDataModule):
         return clip.signal.shape[1] / self.SAMPLES
 
     def batch(self, rng: np.random.Generator) -> Batch:
-        leads, samples = 1 if rng.random() < 0.6 else 2, int(rng.choice([5, 9, 11])) * BLOCK
+        leads, samples = 1 if rng.random() < 0.6 else 2, one_of(rng, [5, 9, 11]) * BLOCK
         count = max(round(self.batch_size * self.SAMPLES / samples), 1)
-        excerpts = [self._excerpt(leads, samples, rng) for _ in range(count)]
-        return Batch(*(torch.from_numpy(np.stack(each)) for each in zip(*excerpts, strict=True)))
+        return stacked([self._excerpt(leads, samples, rng) for _ in range(count)])
 
     def _place(self, leads: int, rng: np.random.Generator) -> tuple[Clip, float]:
         """A clip, and a sample that the excerpt is to hold."""
@@ -60,17 +61,23 @@ class DetectorExcerpts(ExcerptDataModule):
                 return clip, _within(clip.vf, rng)
             if kind < 0.7 and self.vt:
                 clip = self.vt.draw(rng)
-                return clip, rng.choice(clip.beats)
+                return clip, one_of(rng, clip.beats)
             clip = training_set.malignant[rng.integers(len(training_set.malignant))]
             return clip, int(rng.integers(clip.signal.shape[1]))
+        if leads == 1 and training_set.alarms and rng.random() < self.ALARMS:
+            clip = one_of(rng, training_set.alarms)
+            return clip, 0.7 * clip.signal.shape[1]
         if leads == 1 and self.handheld and rng.random() < self.HANDHELD:
             clip = self.handheld.draw(rng)
             return clip, int(rng.integers(clip.signal.shape[1])) * (rng.random() < 0.8)
         if training_set.short and rng.random() < self.SHORT:
             return training_set.short[rng.integers(len(training_set.short))], 0
-        clip = self._synthetic(rng) or training_set.records[rng.integers(len(training_set.records))]
+        compose = partial(training_set.synthetic_patient, rng, self.PATIENT_BEATS, self.ARRESTS)
+        clip = self._synthetic(rng, compose) or one_of(rng, training_set.records)
+        if len(clip.p_waves) and (rr := np.diff(clip.beats)).max() > 3 * WORKING_FS:
+            return clip, clip.beats[rr.argmax()] + rr.max() * rng.random()
         if rng.random() < 0.3 and len(rare := np.flatnonzero(clip.symbol != "N")):
-            return clip, clip.beats[rng.choice(rare)]
+            return clip, clip.beats[one_of(rng, rare)]
         return clip, clip.beats[rng.integers(len(clip.beats))]
 
     def _excerpt(self, leads: int, samples: int, rng: np.random.Generator) -> tuple[Any, ...]:
@@ -81,7 +88,6 @@ class DetectorExcerpts(ExcerptDataModule):
             speed = infant_speed(clip, rng) or speed
         span = samples * speed
         start = int(max(min(centre - span * rng.random(), clip.signal.shape[1] - span), 0))
-        signal = at_speed(clip.signal, start, samples, speed)
         beats, frames = (clip.beats - start) / speed, np.arange(0, samples, STRIDE)
         source = start + frames * speed
         known, is_vf = ~stretches.inside(source, clip.unknown), stretches.inside(source, clip.vf)
@@ -91,7 +97,9 @@ class DetectorExcerpts(ExcerptDataModule):
         augmentation = self.training_set.augmentation
 
         if clip.artefact is None:
-            signal = mix_leads(signal, leads, rng)
+            if len(clip.p_waves):  # in a synthetic patient's arrest, only noise may be left
+                is_noise[np.abs(frames - _nearest(beats, frames)) > 1.5 * WORKING_FS] = UNKNOWN
+            signal = in_other_leads(clip.signal, start, samples, speed, leads, rng)
             if rng.random() < 0.08:
                 _add_pacing_spikes(signal, beats, rng)
             if self.training_set.malignant and self.vf and self.vt and rng.random() < 0.09:
@@ -107,6 +115,7 @@ class DetectorExcerpts(ExcerptDataModule):
             heart = signal.copy()
             augmentation.add_noise(signal, self.noisy * (0.5 if (vf > 0).any() else 0.85), rng)
         else:
+            signal = at_speed(clip.signal, start, samples, speed)
             heart = signal - at_speed(clip.artefact[None], start, samples, speed)
             if not clip.too_noisy:
                 augmentation.add_noise(signal, 0.2 * self.noisy, rng)
@@ -114,7 +123,8 @@ class DetectorExcerpts(ExcerptDataModule):
             heart[:, : max(round((clip.signal.shape[1] - start) / speed), BLOCK)],
             signal - heart,
         )
-        level = noise_level(noise, heart).min(0)[frames]
+        seconds = frames // WORKING_FS
+        level = noise_level(noise, heart).min(0)[seconds]
         if rng.random() < 0.12:
             blank, is_no_ecg = augmentation.blank(signal, rng)
             beats = beats[(beats < blank.start) | (beats >= blank.stop)]
@@ -122,7 +132,7 @@ class DetectorExcerpts(ExcerptDataModule):
             is_noise[gone], vf[gone], known[gone] = 1, 0, True
             # A quiet stretch between beats is a pause, and must not be hidden as poor signal.
             is_pause = not (is_no_ecg or gone.all())
-            level[gone] = noise_level(signal, heart).min(0)[frames[gone]] if is_pause else np.inf
+            level[gone] = noise_level(signal, heart).min(0)[seconds[gone]] if is_pause else np.inf
         limit = POOR_LEVEL_IF_TOO_NOISY if clip.too_noisy else POOR_LEVEL
         poor = 1 / (1 + (limit / level.clip(1e-3, 1e3)) ** 5)
         # Where no beats are marked, the record's own noise is unknown too.
@@ -134,10 +144,9 @@ class DetectorExcerpts(ExcerptDataModule):
             end = samples - int(rng.integers(1, BLOCK))
             signal[:, end:], beats = signal[:, end, None], beats[beats < end]
             poor[frames > end] = vf[frames > end] = UNKNOWN
-        beats = np.concatenate([[-1e4], beats[(beats > -2) & (beats < samples + 2)], [1e4]])
-        nearest = beats[np.searchsorted((beats[1:] + beats[:-1]) / 2, frames)]
+        nearest = _nearest(beats[(beats > -2) & (beats < samples + 2)], frames)
         target = [((nearest - frames) / STRIDE).clip(-2, 2), is_noise, known, poor, vf]
-        return signal, np.stack(target, dtype=np.float32)
+        return signal, np.array(target, dtype=np.float32)
 
     def _splice(
         self, signal: np.ndarray, is_vt: bool, rng: np.random.Generator
@@ -152,7 +161,7 @@ class DetectorExcerpts(ExcerptDataModule):
         first, last = spans[np.searchsorted(spans[:, 0], centre, "right") - 1]
         length = max(int(min((last - first) / speed, samples * rng.uniform(0.15, 1))), 2)
         start = int(min(centre, last - length * speed))
-        waves = mix_leads(at_speed(clip.signal, start, length, speed), leads, rng)
+        waves = in_other_leads(clip.signal, start, length, speed, leads, rng)
         if not is_vt and rng.random() < 0.3:
             length = int(samples * rng.uniform(0.3, 1))
             waves = fibrillation_waves(leads, length, rng)
@@ -164,14 +173,19 @@ class DetectorExcerpts(ExcerptDataModule):
         return np.array([[at, at + length]]), at + beats[(beats >= 0) & (beats < length)]
 
 
+def _nearest(beats: np.ndarray, frames: np.ndarray) -> np.ndarray:
+    beats = np.concatenate([[-1e6], beats, [1e6]])
+    return beats[((beats[1:] + beats[:-1]) / 2).searchsorted(frames)]
+
+
 def _within(spans: np.ndarray, rng: np.random.Generator) -> int:
-    weights = np.sqrt(spans[:, 1] - spans[:, 0])
-    return int(rng.integers(*spans[rng.choice(len(spans), p=weights / weights.sum())]))
+    weights = np.sqrt(spans[:, 1] - spans[:, 0]).cumsum()
+    return int(rng.integers(*spans[weights.searchsorted(rng.random() * weights[-1])]))
 
 
 def _add_pacing_spikes(signal: np.ndarray, beats: np.ndarray, rng: np.random.Generator) -> None:
     """As the anti-aliasing filter leaves them: before the QRS, or before the P wave."""
-    times = beats - rng.choice([rng.uniform(4, 9), rng.uniform(17, 28)])
+    times = beats - one_of(rng, [rng.uniform(4, 9), rng.uniform(17, 28)])
     times = times[(times > 5) & (times < signal.shape[1] - 6)]
     where = times[:, None].astype(int) + np.arange(-4, 6)
     lag = where - times[:, None]

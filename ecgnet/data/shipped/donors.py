@@ -8,7 +8,8 @@ import numpy as np
 from scipy.ndimage import convolve1d
 
 from ecgnet.data.shipped import rhythm_labels
-from ecgnet.data.shipped.clips import Clip, cubic, log_uniform
+from ecgnet.data.shipped.chance import log_uniform
+from ecgnet.data.shipped.clips import Clip, cubic
 from ecgnet.dsp.working_rate import WORKING_FS
 
 LAGS = np.arange(-46, 82)  # working samples around a beat
@@ -73,7 +74,7 @@ def find_donors(clips: Sequence[Clip], symbols: str, sinus: bool) -> "Lender":
 class Lender:
     """Lends the beats of donors. Taking a beat out is slow, so each is kept for the next time."""
 
-    VARIANTS = 4  # of each donor: other beats, leads and widths
+    VARIANTS = 3  # of each donor: other beats, leads and widths
 
     def __init__(self, donors: Sequence[Donor]) -> None:
         self.donors = donors
@@ -102,13 +103,17 @@ class Lender:
         return self._cycles[number]
 
     def _number(self, rng: np.random.Generator) -> int:
-        return int(rng.integers(max(self.VARIANTS * len(self), 3000)))
+        return int(rng.integers(max(self.VARIANTS * len(self), 1500)))
 
     def _two_leads(self, number: int) -> list[tuple[np.ndarray, np.ndarray]]:
         """A donor with one lead is joined by another."""
         rng, donor = np.random.default_rng(number), self.donors[number % len(self)]
         more = [self.donors[int(rng.integers(len(self)))]] * (len(donor.clip.signal) == 1)
         return [_like_beats(each, rng) for each in (donor, *more)]
+
+
+def either(lenders: tuple[Lender, Lender], second: float, rng: np.random.Generator) -> Lender:
+    return lenders[bool(lenders[1] and (rng.random() < second or not lenders[0]))]
 
 
 def _usual_bounds(clip: Clip) -> np.ndarray | None:

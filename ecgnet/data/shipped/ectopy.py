@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ecgnet.data.shipped.clips import log_uniform
+from ecgnet.data.shipped.chance import log_uniform, one_of
 from ecgnet.databases.simulator.heart import Heart, Heartbeat, PatientKind
 
 Beats = Iterator[Heartbeat]
@@ -32,7 +32,8 @@ class EctopicHeart(Heart):
             3,
             round(log_uniform(rng, 5, 12 if rng.random() < 0.6 else 90)),
         )
-        self.ventricular_run_s = tuple(log_uniform(rng, 0.29, 0.65) * np.array([0.95, 1.05]))
+        unevenness = 1 + log_uniform(rng, 0.02, 0.2) * np.array([-1, 1])
+        self.ventricular_run_s = tuple(log_uniform(rng, 0.28, 0.65) * unevenness)
         self.fibrillation_beats = (25, 150)
         self.fibrillation_s, self.unevenness = rng.uniform(0.42, 1.2), rng.uniform(0.12, 0.32)
         self.tone, self.tone_step = 0.0, rng.uniform(0, 0.08)
@@ -70,7 +71,7 @@ class EctopicHeart(Heart):
         elif luck > 0.975:  # a ventricular tachycardia that outlasts a block
             self.ventricular_run_s = tuple(self.rng.uniform(0.28, 0.46) * np.array([0.98, 1.02]))
             self.ventricular_run_beats = (60, 400)
-            for _ in range(self.rng.choice([0, 5, 40])):
+            for _ in range(one_of(self.rng, [0, 5, 40])):
                 yield self._ordinary()
             yield from self.ventricular_run()
         elif luck < 0.17:

@@ -38,7 +38,7 @@ def vfdb_clip(path: Path) -> Clip:
     vt = scaled(spans[marks.note == "(VT"], scale)
     # A mark of noise hides the rhythm, which may be the one that came before it.
     is_hidden = np.roll(np.isin(marks.note, ["(VF", "(VFIB", "(VFL", "(VT", "(AFIB"]), 1)
-    is_hidden &= np.isin(marks.note, ["(NOISE", "(ASYS"])
+    is_hidden &= marks.note == "(NOISE"
     # Much of what is marked VT has decayed into VF with no new mark. So only regular VT is taken
     # for no VF; long VT with no period at all is taken for VF; and the rest is unknown.
     beats, regular, chaotic = _sort_tachycardias(signal, vt)

@@ -4,26 +4,40 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import torch
 from scipy.signal import lfilter
-from torch.nn.functional import interpolate
 
 from ecgnet.data.shipped import non_cardiac
-from ecgnet.data.shipped.clips import ANY, Clip, log_uniform
+from ecgnet.data.shipped.chance import by_share, log_uniform, one_of, signs
+from ecgnet.data.shipped.clips import ANY, Clip, at_speed, random_speed
 from ecgnet.dsp import stretches
 from ecgnet.dsp.noise import training_noise
 from ecgnet.dsp.working_rate import WORKING_FS, to_working_rate
 from ecgnet.records.recording import Recording
 
 
-def mix_leads(signal: np.ndarray, leads: int, rng: np.random.Generator) -> np.ndarray:
-    """`leads` views of the heart: the real leads in any order, or random blends of them."""
-    if len(signal) > 3:
-        signal = signal[rng.permutation(len(signal))[:3]]
-    mixing = np.eye(len(signal))[np.resize(rng.permutation(len(signal)), leads)]
-    mixing += rng.normal(size=mixing.shape) * rng.choice([0, 0.3, 1.5], p=[0.4, 0.3, 0.3])
-    mixing *= rng.choice([-1, 1], (leads, 1)) / np.linalg.norm(mixing, axis=1, keepdims=True)
-    return mixing.astype(np.float32) @ signal
+def in_other_leads(
+    signal: np.ndarray, start: int, samples: int, speed: float, leads: int, rng: np.random.Generator
+) -> np.ndarray:
+    """An excerpt in `leads` views of the heart: real leads in any order, or blends of them."""
+    chosen = rng.permutation(len(signal))[: max(leads, 3)]
+    mixing = rng.standard_normal((leads, len(chosen)), dtype="f")
+    mixing *= by_share(rng, {0: 0.4, 0.3: 0.3, 1.5: 0.3}) * (len(chosen) > 1)
+    for lead in range(leads):
+        mixing[lead, lead % len(chosen)] += 1
+    mixing *= signs(rng, leads, 1) / np.sqrt(np.square(mixing).sum(1, keepdims=True))
+    first = max(start - 1, 0)
+    part = np.dot(mixing, signal[chosen, first : start + int((samples + 50) * speed)])
+    return at_speed(part, start - first, samples, speed)
+
+
+def take_turns(signal: np.ndarray, rng: np.random.Generator) -> None:
+    """In place: the leads follow each other as on a printout, perhaps beside one rhythm strip."""
+    length = int(rng.uniform(2, 5) * WORKING_FS)
+    turns = signal[int(rng.random() < 0.5) :]
+    for turn, start in enumerate(range(-int(rng.integers(length)), signal.shape[1], length)):
+        for index, lead in enumerate(turns):
+            if index != turn % max(len(turns), 2):
+                _level(lead, slice(max(start, 0), min(start + length, len(lead))))
 
 
 class Augmentation:
@@ -62,10 +76,10 @@ class Augmentation:
             artefact = self.artefact(samples, rng)
             for lead in signal:  # an electrode that leads share disturbs them alike
                 artefact = artefact if rng.random() < 0.4 else self.artefact(samples, rng)
-                _add(lead, during, artefact * size * rng.choice([-1, 1]) * rng.uniform(0.6, 1.4))
+                _add(lead, during, artefact * size * signs(rng) * rng.uniform(0.6, 1.4))
             noisy /= 3
         if rng.random() < noisy:
-            kind = rng.choice(["em", "ma", "bw"], p=[0.65, 0.25, 0.1])
+            kind = by_share(rng, {"em": 0.65, "ma": 0.25, "bw": 0.1})
             snr_db = (
                 rng.uniform(1, 20)
                 + 2 * rng.standard_normal(int(leads))
@@ -124,25 +138,24 @@ class Augmentation:
         for lead in signal:
             _level(lead, during)
             if other is not None:
-                _add(lead, during, other * log_uniform(rng, 0.5, 2) * rng.choice([-1, 1]))
+                _add(lead, during, other * log_uniform(rng, 0.5, 2) * signs(rng))
             elif kind < 0.87:
                 _add(lead, during, self.any_noise(len(lead), rng) * log_uniform(rng, 0.03, 3))
         return during, other is not None
 
     def recorded(self, kind: str, samples: int, rng: np.random.Generator) -> np.ndarray:
         """Blended, stretched and perhaps reversed, so that the net cannot learn it by heart."""
-        noise, speed = self.noises[kind], log_uniform(rng, 0.85, 1.18)
-        span = min(int(samples * speed) + 2, noise.shape[1])
+        noise, speed = self.noises[kind], random_speed(rng, 0.85, 1.18)
+        span = min(int((samples + 50) * speed), noise.shape[1])
         start = rng.integers(noise.shape[1] - span + 1)
-        blend = rng.normal(size=len(noise)) ** 3
-        part = (blend / np.linalg.norm(blend)).astype("f") @ noise[:, start : start + span]
-        part = part[::-1] if rng.random() < 0.25 else part
-        return _stretched(part, samples)
+        blend = rng.standard_normal(len(noise), dtype="f") ** 3
+        part = blend / math.hypot(*blend) @ noise[:, start : start + span]
+        return at_speed(part[None, :: -1 if rng.random() < 0.25 else 1], 1, samples, speed)[0]
 
     def any_noise(self, samples: int, rng: np.random.Generator) -> np.ndarray:
         if len(self.artefacts) > samples and rng.random() < 0.25:
             return self.artefact(samples, rng)
-        kind = rng.choice(["em", "ma", "bw", "coloured", "tone"], p=[0.3, 0.15, 0.1, 0.35, 0.1])
+        kind = by_share(rng, {"em": 0.3, "ma": 0.15, "bw": 0.1, "coloured": 0.35, "tone": 0.1})
         if kind in self.noises:
             return self.recorded(kind, samples, rng)
         if kind == "tone":
@@ -164,7 +177,7 @@ def artefacts_of(handheld: Sequence[Clip]) -> np.ndarray:
         if clip.artefact is None or clip.unknown_symbol != "N" or not len(clip.beats):
             continue
         seconds = clip.artefact[: len(clip.artefact) // WORKING_FS * WORKING_FS]
-        level = noise_level(seconds[None], clip.signal - clip.artefact)[0, ::WORKING_FS]
+        level = noise_level(seconds[None], clip.signal - clip.artefact)[0]
         disturbed = np.convolve(level > 0.08, np.ones(3), "same") > 0
         if ANY not in clip.symbol:
             for start, stop in stretches.where(disturbed) * WORKING_FS:
@@ -174,7 +187,7 @@ def artefacts_of(handheld: Sequence[Clip]) -> np.ndarray:
 
 
 def noise_level(noise: np.ndarray, heart: np.ndarray) -> np.ndarray:
-    """For each lead and sample, the RMS of that second's noise over the QRS, both at 5 to 30 Hz.
+    """For each lead and second, the RMS of the noise over the QRS, both at 5 to 30 Hz.
 
     `noise` is (leads, whole seconds), and `heart` is the signal without it.
     """
@@ -184,13 +197,16 @@ def noise_level(noise: np.ndarray, heart: np.ndarray) -> np.ndarray:
         steps = signal[..., 2:] - signal[..., :-2]
         return steps[..., 1:] + steps[..., :-1]
 
-    size = np.median(np.abs(band(heart, 2 * WORKING_FS)).max(2), axis=1, keepdims=True)
-    return (band(noise, WORKING_FS).std(2) / (size + 1e-6)).repeat(WORKING_FS, axis=1)
+    peaks = np.sort(np.abs(band(heart, 2 * WORKING_FS)).max(2))
+    # The median, unless the heart stands still for most of the time.
+    size = np.maximum(peaks[:, peaks.shape[1] // 2], 0.15 * peaks[:, -1])[:, None]
+    steps = band(noise, WORKING_FS)
+    return np.sqrt(np.einsum("lst,lst->ls", steps, steps) / steps.shape[2]) / (size + 1e-6)
 
 
 def add_cut_hum(signal: np.ndarray, rng: np.random.Generator) -> None:
     """The filter that removes mains hum rings where the signal starts and ends."""
-    fs, hertz = rng.choice([130, 250, 500]), rng.choice([50, 60])
+    fs, hertz = one_of(rng, [130, 250, 500]), one_of(rng, [50, 60])
     hum = np.sin(2 * np.pi * (hertz / fs * np.arange(fs) + rng.random((2, 1))), dtype="f")
     ringing = to_working_rate(hum, fs)[:, :12] * log_uniform(rng, 0.3, 6)
     signal[:, :12] += ringing[0]
@@ -202,7 +218,7 @@ def _stretch(samples: int, rng: np.random.Generator) -> slice:
     if rng.random() < 0.5:
         return slice(0, samples)
     length = int(samples * rng.uniform(0.15, 0.8))
-    start = int(np.clip(rng.integers(-length // 2, samples - length // 2), 0, samples - length))
+    start = max(min(int(rng.random() * samples) - length // 2, samples - length), 0)
     return slice(start, start + length)
 
 
@@ -218,13 +234,10 @@ def _level(lead: np.ndarray, during: slice) -> None:
 
 
 def _wander(samples: int, rng: np.random.Generator) -> np.ndarray:
-    knots = rng.standard_normal(samples // rng.integers(150, 600) + 2, dtype=np.float32)
-    return _stretched(knots, samples)
-
-
-def _stretched(values: np.ndarray, samples: int) -> np.ndarray:
-    series = torch.from_numpy(np.ascontiguousarray(values))[None, None]
-    return interpolate(series, samples, mode="linear", align_corners=True)[0, 0].numpy()
+    apart = int(rng.uniform(150, 600))
+    knots = rng.standard_normal((samples // apart + 2, 1), dtype="f")
+    lines = knots[:-1] + (knots[1:] - knots[:-1]) * (np.arange(apart, dtype="f") / apart)
+    return lines.ravel()[:samples]
 
 
 def _tone(samples: int, hertz: float) -> np.ndarray:

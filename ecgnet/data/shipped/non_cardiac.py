@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from ecgnet.data.shipped.clips import log_uniform
+from ecgnet.data.shipped.chance import log_uniform, one_of
 from ecgnet.dsp.working_rate import WORKING_FS, to_working_rate
 
 _FINE_FS = 3 * WORKING_FS  # edges are drawn at this rate, and then filtered as a recording is
@@ -11,7 +11,7 @@ _FINE_FS = 3 * WORKING_FS  # edges are drawn at this rate, and then filtered as 
 
 def calibration(samples: int, rng: np.random.Generator) -> np.ndarray:
     """A square wave or a train of pulses, as it is or after an amplifier's high-pass filter."""
-    period = 1 / rng.choice([0.5, 1, 1, 1, 2, 2, log_uniform(rng, 0.4, 5)])
+    period = 1 / one_of(rng, [0.5, 1, 1, 1, 2, 2, log_uniform(rng, 0.4, 5)])
     width = period / 2 if rng.random() < 0.5 else min(rng.uniform(0.07, 0.3), period / 2)
     time = np.arange(3 * samples + _FINE_FS) / _FINE_FS + rng.uniform(0, period)
     wave = (time % period < width).astype(np.float32)
@@ -58,7 +58,7 @@ def spikes(samples: int, rng: np.random.Generator) -> np.ndarray:
         times = np.arange(rng.random(), samples, WORKING_FS / log_uniform(rng, 0.3, 12))
     else:
         times = rng.uniform(0, samples, 1 + int(samples / WORKING_FS * log_uniform(rng, 0.1, 1.5)))
-    sizes = rng.normal(1, rng.choice([0.1, 1]), len(times))
+    sizes = rng.normal(1, one_of(rng, [0.1, 1]), len(times))
     fine = np.bincount((3 * times).astype(int), sizes, 3 * samples + _FINE_FS)
     fine = 4 * fine if rng.random() < 0.5 else lfilter([1], [1, -rng.uniform(0.85, 0.995)], fine)
     return to_working_rate(fine[None].astype(np.float32), _FINE_FS)[0, :samples]

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
-from ecgnet.data.shipped.clips import log_uniform
+from ecgnet.data.shipped.chance import by_share, log_uniform, one_of
 from ecgnet.data.shipped.conduction import (
     DISSOCIATED_P,
     ECTOPIC_P,
@@ -31,6 +31,24 @@ def random_rhythm(rng: np.random.Generator, beats: int, episodes: float = 0.3) -
     return conduct(time, symbol, note, focus, rng, heart.p_waves, heart.flutter_s)
 
 
+def own_beats(
+    rng: np.random.Generator, beats: int, interval_s: float, in_af: bool, paced_s: float
+) -> tuple[np.ndarray, ...]:
+    """The times, symbols, notes and foci of a heart whose pacemaker is switched off."""
+    heart = _Heart(rng)
+    heart.goal = heart.mean_interval = heart.fibrillation_s = interval_s
+    # Its ectopic beats follow the paced ones.
+    heart.coupling = rng.uniform(0.45, 0.85, 2) * min(paced_s / interval_s, 1)
+    heart.atrial_coupling *= min(paced_s / interval_s, 1)
+    if in_af:
+        heart.fibrillation_beats = (beats, beats + 1)
+    events = [heart.fibrillation()] if in_af else (heart.step() for _ in range(beats))
+    time, symbol, note, focus = map(
+        np.array, zip(*islice(chain.from_iterable(events), beats), strict=True)
+    )
+    return time, symbol.astype("U2"), note, focus
+
+
 def _near_drop(since: int, until: int, block: str) -> str:
     """The note of a conducted beat, by how many beats lie between it and a blocked P wave."""
     if since == 0 or until <= 3:
@@ -51,7 +69,7 @@ class _Heart(EctopicHeart):
         rng = self.rng
         shares: dict[Callable[[int], Beats], float] = {
             self.paroxysm: 0.14,
-            self.flutter: 0.13,
+            self.flutter: 0.15,
             self.tachycardia: 0.12,
             self.atrial_rhythm: 0.10,
             self.overdriven_sinus: 0.05,
@@ -61,8 +79,7 @@ class _Heart(EctopicHeart):
             self.complete_block: 0.09,
             self.idioventricular: 0.04,
         }
-        episodes = list(shares)
-        main, other = (episodes[k] for k in rng.choice(len(shares), 2, p=list(shares.values())))
+        main, other = by_share(rng, shares), by_share(rng, shares)
         blocks = [self.wenckebach, self.mobitz, self.complete_block]
         if main in blocks:
             other = blocks[rng.integers(3)]
@@ -112,11 +129,12 @@ class _Heart(EctopicHeart):
     def flutter(self, length: int) -> Beats:
         """Every second to fifth wave is conducted, by a ratio that is fixed or changes at times."""
         rng, cycle = self.rng, self.flutter_s
-        restless = log_uniform(rng, 0.03, 1) * (rng.random() < 0.7)
-        ratios, ectopic = rng.dirichlet([2, 1, 1.5, 0.3, 0.1]), self._sometimes(0.2)
-        ratio, wave, tiredness = rng.choice([2, 2, 3, 4, 4]), self.last, rng.uniform(0, 0.07)
+        restless = log_uniform(rng, 0.03, 1) * (rng.random() < 0.6)
+        ratios = dict(enumerate(rng.dirichlet([2, 1, 1.5, 0.3, 0.1]).tolist(), start=2))
+        ectopic = self._sometimes(0.2)
+        ratio, wave, tiredness = one_of(rng, [2, 2, 2, 3, 4, 4]), self.last, rng.uniform(0, 0.07)
         for _ in range(length + 7):
-            ratio = 2 + rng.choice(5, p=ratios) if rng.random() < restless else ratio
+            ratio = by_share(rng, ratios) if rng.random() < restless else ratio
             wave += ratio * cycle
             delay = tiredness * (ratio == 2) + rng.normal(0, 0.003 + 0.02 * restless)
             if rng.random() < ectopic and wave - self.last > 0.7:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import median_filter, uniform_filter1d
 
+from ecgnet.data.shipped.chance import by_share, one_of
 from ecgnet.data.shipped.conduction import FIBRILLATION, FLUTTER, Rhythm, conduct
 from ecgnet.records.annotations import read_annotations
 from ecgnet.records.labels import EC57
@@ -21,7 +22,7 @@ SHARES |= {"fibrillation": 0.2, "onset": 0.08}
 
 
 @dataclass(frozen=True)
-class BeatSeries:
+class BeatTimes:
     time: np.ndarray  # seconds
     symbol: np.ndarray  # indices into _SYMBOLS, or _UNKNOWN where a beat or a gap is in doubt
     note: np.ndarray  # indices into _NOTES
@@ -33,11 +34,11 @@ class BeatSeries:
             rr = np.log(np.diff(time, prepend=2 * time[0] - time[1]))
             level = uniform_filter1d(rr, 21)
             time = np.exp(level + np.clip(swing * (rr - level), -0.35, 0.35)).cumsum()
-        focus = rng.random(len(time)) < rng.choice([0, 0.25])
+        focus = rng.random(len(time)) < one_of(rng, [0, 0.25])
         return conduct(time, _SYMBOLS[symbol.clip(min=0)], _NOTES[self.note[beats]], focus, rng)
 
 
-def read_series(database: str, record: Path) -> BeatSeries:
+def read_series(database: str, record: Path) -> BeatTimes:
     if database == "vitaldb-arrdb":
         time, symbol, note = _read_vitaldb(record.with_suffix(".csv"))
     elif database == "afdb":
@@ -53,15 +54,15 @@ def read_series(database: str, record: Path) -> BeatSeries:
         leap = np.abs(np.diff(np.log(rr.clip(min=0.1)), prepend=0)) > 0.45
         is_plain = (symbol == _N) & (note == 0)
         symbol[leap & is_plain & np.roll(is_plain, 1) & np.roll(is_plain, 2)] = _UNKNOWN
-    return BeatSeries(time, symbol, note)
+    return BeatTimes(time, symbol, note)
 
 
 class RealRhythms:
     """Draws runs of `beats` beats, each kind of rhythm as often as `SHARES` says."""
 
-    def __init__(self, records: Sequence[BeatSeries], beats: int) -> None:
+    def __init__(self, records: Sequence[BeatTimes], beats: int) -> None:
         self.beats = beats
-        self.starts: dict[str, list[tuple[BeatSeries, np.ndarray]]] = {k: [] for k in SHARES}
+        self.starts: dict[str, list[tuple[BeatTimes, np.ndarray]]] = {k: [] for k in SHARES}
         for series in records:
             for kind, starts in self._starts_by_kind(series).items():
                 if len(starts):  # a day's record has more to offer than twenty minutes
@@ -69,14 +70,13 @@ class RealRhythms:
         self.kinds = [kind for kind, found in self.starts.items() if found]
 
     def draw(self, rng: np.random.Generator, beats: int | None = None) -> Rhythm:
-        shares = np.array([SHARES[kind] for kind in self.kinds])
-        kind = self.kinds[rng.choice(len(shares), p=shares / shares.sum())]
+        kind = by_share(rng, {kind: SHARES[kind] for kind in self.kinds})
         series, starts = self.starts[kind][rng.integers(len(self.starts[kind]))]
-        start = rng.choice(starts)
+        start: int = one_of(rng, starts)
         swing = rng.uniform(1, 2.2) if kind == "uneven" else 1
         return series.play(slice(start, start + (beats or self.beats)), rng, swing)
 
-    def _starts_by_kind(self, series: BeatSeries) -> dict[str, np.ndarray]:
+    def _starts_by_kind(self, series: BeatTimes) -> dict[str, np.ndarray]:
         starts = np.arange(0, len(series.time) - self.beats, 20)
 
         def mean(values: np.ndarray) -> np.ndarray:

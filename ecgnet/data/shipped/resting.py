@@ -11,19 +11,20 @@ from scipy.ndimage import convolve1d
 from scipy.signal import find_peaks
 
 from ecgnet.data.shipped import rhythm_labels as labels
-from ecgnet.data.shipped.clips import ANY, Clip, cubic, to_unit_qrs
-from ecgnet.dsp.working_rate import WORKING_FS, ratio, to_working_rate
+from ecgnet.data.shipped.clips import ANY, Clip, cubic, to_unit_qrs, with_spikes
+from ecgnet.dsp.working_rate import WORKING_FS, ratio
 from ecgnet.readers import open_recording
 from ecgnet.records.annotations import read_annotations
 
-# SNOMED codes. Much of what this database calls flutter, others call fibrillation.
+# SNOMED codes.
 FIBRILLATION_CODE, FLUTTER_CODE, SINUS_TACHYCARDIA_CODE = "164889003", "164890007", "427084000"
-_RHYTHM_CODES = {FIBRILLATION_CODE: labels.AF, FLUTTER_CODE: labels.FIBRILLATING}
+_RHYTHM_CODES = {FIBRILLATION_CODE: labels.AF, FLUTTER_CODE: labels.FLUTTER}
 _SINUS_CODES = ("426177001", "426783006", SINUS_TACHYCARDIA_CODE, "427393009")
 _RHYTHM_CODES |= dict.fromkeys(_SINUS_CODES, labels.SINUS)
 _RHYTHM_CODES |= dict.fromkeys(("426761007", "713422000"), labels.ATRIAL | labels.FLUTTER)
 _BLOCK_CODES = {"195042002", "54016002", "28189009", "27885002", "426995002", "251164006"}
 _V_CODES, _S_CODES = {"17338001", "11157007", "251180001"}, {"284470004", "251173003"}
+LUDB_FS = 500
 LUDB_LEADS = ("i", "ii", "iii", "avr", "avl", "avf", "v1", "v2", "v3", "v4", "v5", "v6")
 
 
@@ -38,36 +39,34 @@ def twelve_lead_clip(record: Path) -> Clip:
     flags = sum({_RHYTHM_CODES[code] for code in codes if code in _RHYTHM_CODES})
     if not flags or flags > labels.ANY_RHYTHM or codes & _BLOCK_CODES:
         flags = labels.ANY_RHYTHM
-    return _clip(_read(record)[0], flags, bool(codes & _V_CODES), bool(codes & _S_CODES))
+    return _clip(record, flags, bool(codes & _V_CODES), bool(codes & _S_CODES))
 
 
 def aftdb_clip(record: Path) -> Clip:
-    signal, scale = _read(record)
-    return _clip(signal, labels.AF, False, False, read_annotations(record, "qrs").sample * scale)
+    return _clip(record, labels.AF, False, False, read_annotations(record, "qrs").sample)
 
 
 def ludb_clip(record: Path) -> Clip:
-    text = record.with_suffix(".hea").read_text(errors="replace").lower()
+    text = ludb_findings(record)
     named = {"iii degree": labels.ANY_RHYTHM, "pacing": labels.ANY_RHYTHM}
     named |= {"fibrillation": labels.AF, "flutter": labels.FLUTTER, "sinus": labels.SINUS}
     flags = next((named[word] for word in named if word in text), labels.ANY_RHYTHM)
-    signal, scale = _read(record)
-    clip = _clip(signal, flags, "ventricular extrasys" in text, "atrial extrasys" in text)
+    clip = _clip(record, flags, "ventricular extrasys" in text, "atrial extrasys" in text)
     if "pacing" in text:
         clip.symbol[:] = ANY
-    clip.waves = ludb_waves(record) * [1, 1, scale, scale, scale]
+    clip.waves = ludb_waves(record) * [1, 1, *[ratio(LUDB_FS)] * 3]
     return clip
 
 
-def ludb_clips(folder: Path) -> list[Clip]:
-    return [ludb_clip(header.with_suffix("")) for header in sorted(folder.glob("data/*.hea"))]
+def ludb_findings(record: Path) -> str:
+    return record.with_suffix(".hea").read_text(errors="replace").lower()
 
 
 def ludb_waves(record: Path) -> np.ndarray:
     """The cardiologists' marks as the rows of `Clip.waves`, at the record's own rate."""
     rows = []
     for lead, name in enumerate(LUDB_LEADS):
-        marks = read_annotations(record, name, 500)
+        marks = read_annotations(record, name, LUDB_FS)
         symbols, samples = ["", *marks.symbol.tolist(), ""], [0, *marks.sample.tolist(), 0]
         for index, symbol in enumerate(symbols):
             if symbol in ("p", "N", "t"):
@@ -77,22 +76,20 @@ def ludb_waves(record: Path) -> np.ndarray:
     return np.array(rows, dtype=float).reshape(-1, 5)
 
 
-def _read(record: Path) -> tuple[np.ndarray, float]:
-    source = open_recording(record)
-    signal = np.nan_to_num(source.read(0, len(source)).T)
-    return to_working_rate(signal, source.fs), ratio(source.fs)
-
-
 def _clip(
-    signal: np.ndarray, flags: int, has_v: bool, has_s: bool, near: np.ndarray | None = None
+    record: Path, flags: int, has_v: bool, has_s: bool, near: np.ndarray | None = None
 ) -> Clip:
     """The beats are where the leads together are steepest; `near` says roughly where."""
+    source = open_recording(record)
+    signal, spikes = with_spikes(source.read(0, len(source)), source.fs)
     slopes = convolve1d(signal, [1, 1, 0, -1, -1], axis=1) ** 2
     slopes /= np.quantile(slopes, 0.99, axis=1, keepdims=True) + 1e-12
     energy = convolve1d(np.sqrt(slopes).mean(0) ** 2, np.hanning(15))
     beats = find_peaks(energy, 0.2 * np.quantile(energy, 0.985), distance=0.27 * WORKING_FS)[0]
     if near is not None:
-        around = (near[:, None].astype(int) + np.arange(-8, 9)).clip(0, len(energy) - 1)
+        around = ((near * ratio(source.fs))[:, None].astype(int) + np.arange(-8, 9)).clip(
+            0, len(energy) - 1
+        )
         beats = np.unique(around[np.arange(len(near)), energy[around].argmax(1)])
     beats = beats[(beats > 0) & (beats < len(energy) - 1)]
     before, top, after = (energy[beats + k] for k in (-1, 0, 1))
@@ -110,9 +107,9 @@ def _clip(
     symbol[(earliness < 0.8) & has_s] = "A"
     symbol[likeness < 0.8] = ANY
     symbol[(likeness < 0.55) & (rr < np.median(rr[1:])) & (has_v and not has_s)] = "V"
-    if not flags & (labels.SINUS | labels.AF) or (likeness < 0.8).mean() > 0.4:
+    if flags & (labels.SINUS | labels.ATRIAL) == labels.ATRIAL or (likeness < 0.8).mean() > 0.4:
         symbol[:] = ANY
     # A beat that an edge cuts may have been missed.
     edges = np.array([[0, 12], [signal.shape[1] - 24, signal.shape[1]]])
     rhythm = labels.by_beat(beats, labels.with_runs(np.full(len(beats), flags), symbol))
-    return Clip(signal, beats, symbol, edges, rhythm=rhythm)
+    return Clip(signal, beats, symbol, edges, rhythm=rhythm, spikes=spikes)

@@ -29,12 +29,16 @@ def throughout(flags: int) -> np.ndarray:
 
 
 def flags_at(samples: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    return steps[(np.searchsorted(steps[:, 0], samples, "right") - 1).clip(min=0), 1]
+    return steps[steps[1:, 0].searchsorted(samples, "right"), 1]
 
 
 def as_seen(flags: np.ndarray, rr_s: float) -> np.ndarray:
     """Of a strip. Without its start or its end, only its rate tells an atrial rhythm from sinus."""
-    return flags | SINUS if rr_s > 0.44 and (flags == ATRIAL).mean() > 0.9 else flags
+    return (
+        flags | SINUS
+        if rr_s > 0.44 and np.count_nonzero(flags == ATRIAL) > 0.9 * len(flags)
+        else flags
+    )
 
 
 def as_rows(flags: np.ndarray) -> np.ndarray:
@@ -59,13 +63,14 @@ def of_notes(notes: np.ndarray) -> np.ndarray:
 
 def with_runs(flags: np.ndarray, symbol: np.ndarray) -> np.ndarray:
     """Three atrial or junctional beats in a row are a rhythm, whether or not it is marked."""
-    flags = flags.copy()
+    flags, symbols = flags.copy(), symbol.tolist()
     for sure, possible, rhythm in (("AaS", "NA", ATRIAL), ("Jj", "Nj", JUNCTIONAL)):
-        for start, stop in stretches.where(np.isin(symbol, [*sure, possible])):
+        members = {*sure, possible}
+        for start, stop in stretches.where(np.array([each in members for each in symbols])):
             run = flags[start:stop]
             if stop - start < 3:
                 continue
-            if possible in symbol[start:stop]:
+            if possible in symbols[start:stop]:
                 run[run == SINUS] |= rhythm
             else:
                 run[(run & SINUS) > 0] = rhythm | (run[(run & SINUS) > 0] & FIBRILLATING)

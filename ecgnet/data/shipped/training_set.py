@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +11,17 @@ import numpy as np
 from ecgnet.data.corpus import NOISES, Corpus
 from ecgnet.data.draw import Masks
 from ecgnet.data.shipped import real_rhythms
+from ecgnet.data.shipped.alarms import alarm_clip, is_no_vf, verdicts
 from ecgnet.data.shipped.clip_cache import cached_clips
 from ecgnet.data.shipped.clips import ANY, Clip, record_clip
 from ecgnet.data.shipped.composer import Composer
+from ecgnet.data.shipped.conduction import with_arrest
 from ecgnet.data.shipped.handheld import handheld_clip, ratings, read_lead
 from ecgnet.data.shipped.malignant import vfdb_clip
 from ecgnet.data.shipped.noise import Augmentation
+from ecgnet.data.shipped.pacemakers import paced_rhythm
 from ecgnet.data.shipped.random_rhythms import random_rhythm
-from ecgnet.data.shipped.resting import aftdb_clip, ludb_clip, twelve_lead_clip
+from ecgnet.data.shipped.resting import aftdb_clip, ludb_clip, ludb_findings, twelve_lead_clip
 from ecgnet.data.shipped.rhythm_labels import ANY_RHYTHM, by_beat, flags_at
 from ecgnet.databases.locations import DATABASES, database_folder
 from ecgnet.decoding.blocks import BLOCK_BEATS
@@ -25,11 +29,12 @@ from ecgnet.dsp import stretches
 from ecgnet.dsp.working_rate import WORKING_FS
 from ecgnet.errors import EcgnetError
 
-_SHORT = {"ecg-arrhythmia": twelve_lead_clip, "aftdb": aftdb_clip, "ludb": ludb_clip}
-AUXILIARY = ("cinc2017", "vfdb", "ecg-arrhythmia", "aftdb", *real_rhythms.DATABASES)
+_SHORT = {"ecg-arrhythmia": twelve_lead_clip, "aftdb": aftdb_clip}
+AUXILIARY = ("cinc2017", "cinc2015", "vfdb", "ecg-arrhythmia", "aftdb", *real_rhythms.DATABASES)
 PATIENT_BEATS = BLOCK_BEATS + 16  # of a synthetic patient; an excerpt may lose some
 # Of synthetic patients, those with a real rhythm; and of the others, those with episodes.
 _SHARES_OF_BLOCKS, _SHARES_OF_STRIPS = (0.35, 0.45), (0.1, 0.72)
+PACED_PATIENTS = 0.07
 # Of the records in order, each so-manyth is kept from all training, to measure the shipped model.
 _KEPT_BACK = {"cinc2017": 5, "ecg-arrhythmia": 4, "ludb": 4}
 
@@ -43,12 +48,22 @@ class TrainingSet:
     handheld: list[Clip] = field(default_factory=list)
     malignant: list[Clip] = field(default_factory=list)
     short: list[Clip] = field(default_factory=list)  # resting ECGs, and minutes of AF
+    alarms: list[Clip] = field(default_factory=list)
+    paced: list[Clip] = field(default_factory=list)  # LUDB's; only the delineator sees them
 
-    def synthetic_patient(self, rng: np.random.Generator, beats: int = PATIENT_BEATS) -> Clip:
+    def synthetic_patient(
+        self, rng: np.random.Generator, beats: int, arrests: float = 0.02
+    ) -> Clip:
         real, episodes = _SHARES_OF_STRIPS if beats < BLOCK_BEATS else _SHARES_OF_BLOCKS
+        if rng.random() < PACED_PATIENTS:
+            return self.composer.play(paced_rhythm(rng, beats), rng)
         if self.rhythms.kinds and rng.random() < real:
-            return self.composer.play(self.rhythms.draw(rng, beats), rng)
-        return self.composer.play(random_rhythm(rng, beats, episodes), rng)
+            rhythm = self.rhythms.draw(rng, beats)
+        else:
+            rhythm = random_rhythm(rng, beats, episodes)
+        return self.composer.play(
+            with_arrest(rhythm, rng) if rng.random() < arrests else rhythm, rng
+        )
 
 
 def gather(corpus: Corpus, drawn: Masks) -> TrainingSet:
@@ -64,12 +79,19 @@ def gather(corpus: Corpus, drawn: Masks) -> TrainingSet:
         for record in corpus.train
         if drawn[record.name].any()
     ]
-    handheld, malignant, short, series = [], [], [], []
+    handheld, malignant, short, alarms, paced, series = [], [], [], [], [], []
     for database in [*auxiliary, *["ludb"] * data["ludb"]]:
         folder = database_folder(database, data["root"])
         paths = split(database, folder, data)[0]
         if database == "cinc2017":
-            handheld = list(handheld_clips(folder, [path.name for path in paths]).values())
+            names = [path.name for path in paths]
+            handheld = list(handheld_clips(folder, names, data["num_workers"]).values())
+        elif database == "cinc2015":
+            judged = verdicts(folder)
+            alarms = [alarm_clip(path) for path in paths if is_no_vf(*judged[path.name])]
+        elif database == "ludb":
+            for path in paths:
+                (paced if "pacing" in ludb_findings(path) else short).append(ludb_clip(path))
         elif database == "vfdb":
             malignant = [vfdb_clip(path) for path in paths]
         elif database in _SHORT:
@@ -84,6 +106,8 @@ def gather(corpus: Corpus, drawn: Masks) -> TrainingSet:
         handheld,
         malignant,
         short,
+        alarms,
+        paced,
     )
 
 
@@ -108,6 +132,8 @@ def _records(database: str, folder: Path, pinned: str | None) -> list[Path]:
     """Without suffixes, in order of their names. `pinned` names them, with spaces between."""
     if database == "cinc2017":
         return [folder / name for name in ratings(folder)]
+    if database == "cinc2015":
+        return [folder / name for name in sorted(verdicts(folder))]
     found = {path.stem: path.with_suffix("") for path in folder.rglob(DATABASES[database].records)}
     names = pinned.split() if pinned else found
     if missing := [name for name in names if name not in found]:
@@ -118,14 +144,15 @@ def _records(database: str, folder: Path, pinned: str | None) -> list[Path]:
     return [found[name] for name in sorted(names)]
 
 
-def handheld_clips(folder: Path, names: Sequence[str]) -> dict[str, Clip]:
+def handheld_clips(folder: Path, names: Sequence[str], workers: int = 0) -> dict[str, Clip]:
     rated = ratings(folder)
-    clips = cached_clips(
-        [folder / f"{name}.mat" for name in rated],
-        lambda path: handheld_clip(read_lead(path.with_suffix("")), rated[path.stem]),
-        salt=str(rated),
-    )
+    paths = [folder / f"{name}.mat" for name in rated]
+    clips = cached_clips(paths, partial(_rated_clip, rated), str(rated), workers)
     return {name: clips[name] for name in names if name in clips}
+
+
+def _rated_clip(rated: dict[str, str], path: Path) -> Clip | None:
+    return handheld_clip(read_lead(path.with_suffix("")), rated[path.stem])
 
 
 def _only_drawn(clip: Clip, drawn: np.ndarray) -> Clip:
@@ -146,6 +173,7 @@ def _only_drawn(clip: Clip, drawn: np.ndarray) -> Clip:
         clip,
         signal=clip.signal[:, start:stop],
         beats=beats,
+        spikes=clip.spikes - start,
         symbol=np.where(drawn, clip.symbol, ANY)[first : last + 1],
         unknown=moved(np.concatenate([clip.unknown, hidden])),
         rhythm=by_beat(beats, np.where(drawn, flags, ANY_RHYTHM)[first : last + 1]),

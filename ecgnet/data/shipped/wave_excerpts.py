@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-import torch
 
 from ecgnet.data.shipped import rhythm_labels
+from ecgnet.data.shipped.chance import by_share, one_of
 from ecgnet.data.shipped.clips import Clip, at_speed, random_speed
-from ecgnet.data.shipped.excerpts import ExcerptDataModule
+from ecgnet.data.shipped.excerpts import ExcerptDataModule, stacked
 from ecgnet.data.shipped.random_rhythms import random_rhythm
 from ecgnet.data.study import Study
 from ecgnet.decoding.wave_frames import CHANNELS, STRIDE, net_input
@@ -27,20 +27,12 @@ class WaveExcerpts(ExcerptDataModule):
     """
 
     SAMPLES = 8 * WORKING_FS
-    REUSE = 5
+    REUSE = 4
 
-    def __init__(
-        self,
-        study: Study,
-        batch_size: int,
-        composed: float,
-        unmarked: float,
-        noisy: float,
-        passes: int = 1,
-    ) -> None:
-        super().__init__(study, batch_size, composed, 0, noisy, passes)
+    def __init__(self, study: Study, unmarked: float, **settings: Any) -> None:
+        super().__init__(study, **settings)
         training_set = self.training_set
-        self.marked = [clip for clip in training_set.short if len(clip.waves)]
+        self.marked = [clip for clip in training_set.short + training_set.paced if len(clip.waves)]
         if not training_set.composer.marked:
             raise EcgnetError("only LUDB marks the waves for the delineator; add data.ludb=true")
         self.unmarked = unmarked
@@ -54,21 +46,20 @@ class WaveExcerpts(ExcerptDataModule):
     def excerpts_in(self, clip: Clip) -> float:
         return clip.signal.shape[1] / self.SAMPLES / 4
 
-    def compose(self, rng: np.random.Generator) -> Clip:
-        return self.training_set.composer.play(random_rhythm(rng, 70, 0.7), rng, marked=True)
+    def _compose(self, rng: np.random.Generator) -> Clip:
+        return self.training_set.composer.play(random_rhythm(rng, 56, 0.7), rng, marked=True)
 
     def batch(self, rng: np.random.Generator) -> Batch:
-        leads = int(rng.choice([1, 2, 4], p=[0.7, 0.25, 0.05]))
+        leads = by_share(rng, {1: 0.7, 2: 0.25, 4: 0.05})
         count = max(round(self.batch_size / leads**0.5), 1)
-        excerpts = [self._excerpt(leads, rng) for _ in range(count)]
-        return Batch(*(torch.from_numpy(np.stack(each)) for each in zip(*excerpts, strict=True)))
+        return stacked([self._excerpt(leads, rng) for _ in range(count)])
 
     def _excerpt(self, leads: int, rng: np.random.Generator) -> tuple[Any, ...]:
         if rng.random() < self.unmarked:
             group = self.groups[rng.integers(len(self.groups))]
             clip = group[rng.integers(len(group))]
         else:
-            clip = self._synthetic(rng) or self.marked[rng.integers(len(self.marked))]
+            clip = self._synthetic(rng, lambda: self._compose(rng)) or one_of(rng, self.marked)
         speed = random_speed(rng, *((0.85, 1.2) if rng.random() < 0.95 else (1.2, 1.8)))
         start = int(rng.integers(max(clip.signal.shape[1] - self.SAMPLES * speed, 0) + 1))
         chosen = np.resize(rng.permutation(len(clip.signal)), leads)
@@ -124,10 +115,10 @@ def known_without_p_waves(clip: Clip, frames: np.ndarray) -> tuple[np.ndarray, .
     following = np.searchsorted(beats, frames).clip(1, len(beats) - 1)
     ahead, behind = beats[following] - frames, frames - beats[following - 1]
     near = slice(following[0] - 1, following[-1] + 1)
-    is_normal = np.isin(clip.symbol[near], list("NLR"))
+    is_normal = np.array([each in ("N", "L", "R") for each in clip.symbol[near].tolist()])
     is_plain = (is_normal[1:] & is_normal[:-1])[following - following[0]]
     is_plain &= (flags == rhythm_labels.SINUS) & (behind >= 0) & (ahead >= 0)
-    is_plain &= ahead + behind < 1.3 * np.median(np.diff(beats[near]))
+    is_plain &= ahead + behind < 1.3 * np.sort(np.diff(beats[near]))[(len(is_normal) - 1) // 2]
     is_plain &= ~stretches.inside(frames, clip.unknown)
     return in_af, is_plain & ((ahead > _PR[0]) | (ahead < 2)), is_plain
 
