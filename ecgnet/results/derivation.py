@@ -39,7 +39,7 @@ def derive(
     `marks` lie on top of earlier ones.
     """
     beats = evidence.found if corrected is None else corrected
-    shown = _painted(marks, beats.sample, evidence.length)
+    shown = _painted(marks, beats, evidence.length)
     beats, vf = _with_stretches(beats, evidence, shown)
     if marks:
         is_gone = stretches.inside(beats.sample, stretches.union(vf, shown.of("asystole")))
@@ -49,15 +49,20 @@ def derive(
     return replace(beats, marks=shown.episodes(beats.fs), evidence=evidence)
 
 
-def _painted(marks: Sequence[Mark], sample: np.ndarray, length: int) -> Painting:
+def _painted(marks: Sequence[Mark], beats: Beats, length: int) -> Painting:
     """A stretch from one beat to another holds both, unless it is said to hold none."""
     layers = []
     for start, stop, rhythm in marks:
-        on_start, on_stop = sample.searchsorted([start, stop], "right") - sample.searchsorted(
-            [start, stop]
-        )
-        span = [start + on_start, stop] if rhythm == "asystole" else [start, stop + on_stop]
-        layers.append(Layer(np.array([span]), code(rhythm), 1.0))
+        on_start, on_stop = np.diff(
+            beats.sample.searchsorted([[start, start + 1], [stop, stop + 1]])
+        )[:, 0]
+        spans = np.array([[start, stop + on_stop]])
+        if rhythm == "asystole":  # and a beat that a person puts into it divides it
+            given = beats.sample[_is_persons(beats), None]
+            given = given[(given[:, 0] > start) & (given[:, 0] < stop)]
+            around = stretches.merge(given + np.array([-1, 1]) * round(0.1 * beats.fs))
+            spans = stretches.without(np.array([[start + on_start, stop]]), around)
+        layers.append(Layer(spans, code(rhythm), 1.0))
     return Painting.of_layers(layers, length)
 
 

@@ -118,7 +118,8 @@ class BeatSeries:
 
     def ectopy(self, label: str) -> Ectopy:
         members = np.flatnonzero(self.beats.label == label)
-        groups = _chains(members, (np.diff(members) == 1) & self.trusted[members[:-1]])
+        goes_on = self.trusted[members[:-1]] & (self.rr[members[:-1]] < ASYSTOLE_S)
+        groups = _chains(members, (np.diff(members) == 1) & goes_on)
         singles = groups[groups.beats == 1]
         return Ectopy(
             singles,
