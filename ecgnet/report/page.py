@@ -79,7 +79,7 @@ def render(source: Source, beats: Beats, summary: Summary) -> str:
         millivolts=source.millivolts,
         shown_leads=[source.leads[lead] for lead in paper.leads],
         findings=[(each, strip_of(each, events)) for each in summary["findings"]],
-        extent=partial(extent, summary),
+        extent=partial(extent, summary, is_brief=True),
         has_waves=beats.waves is not None,
         links=links,
         timeline=TimelineChart(series, summary, lanes, linked) if has_content else None,

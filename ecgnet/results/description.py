@@ -67,7 +67,7 @@ def describe_gravest(findings: Sequence[tuple[str, list[Finding]]]) -> str:
     return "\n".join(lines)
 
 
-def extent(summary: Summary, finding: Finding) -> str:
+def extent(summary: Summary, finding: Finding, is_brief: bool = False) -> str:
     """How often and how long; empty for one that holds for the whole recording."""
     if finding["name"] in OF_INTERVALS:
         return ""
@@ -75,7 +75,7 @@ def extent(summary: Summary, finding: Finding) -> str:
     parts = [counted(count, "pause" if finding["title"] == TITLES["pause"] else "episode")]
     if "reason" in finding and summary["rhythms"].get(finding["name"]) and summary["good_s"]:
         percent = min(100 * finding["total_s"] / summary["good_s"], 100)
-        parts.append(f"{share(percent)} of {_whole(summary)}")
+        parts.append(share(percent) + f" of {_whole(summary)}" * (not is_brief))
     return ", ".join([*parts, "longest " * (count > 1) + longest])
 
 
@@ -84,7 +84,7 @@ def describe_review(summary: Summary) -> list[str]:
     review = summary["review"]
     done = [
         f"{counted(review['person'], 'beat')} labelled by a person",
-        f"{review['inferred']:,} inferred from the answers",
+        f"{review['inferred']:,} inferred from the changes",
         *(
             f"{review[f'beats_{how}']:,} {how}"
             for how in ("added", "deleted")

@@ -87,6 +87,18 @@ def test_it_prints_without_being_shrunk_or_the_further_strips(show, paper, width
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
+def test_on_a_phone_strips_scroll_and_the_page_does_not(show):
+    page = show(*spikes("N" * 70 + "VVV" + "N" * 30))
+    page.set_viewport_size({"width": 390, "height": 800})
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    assert size_mm(page, ".pulse")[1] >= 10
+    page.locator("#timeline a").last.click()
+    scrolled = page.locator(".strip:target .scrolls").evaluate(
+        "e => (e.scrollLeft = 300, e.scrollLeft)"
+    )
+    assert scrolled == 300
+
+
 def test_an_unknown_unit_is_said_and_gets_no_calibration_pulse(show):
     source, beats = spikes("N" * 30, height=900)
     page = show(replace(source, signal=source.signal + 20_000, millivolts=False), beats)

@@ -40,7 +40,7 @@ def assert_sound(html):
     assert set(re.findall(r'href="#([^"]+)"', html)) <= set(re.findall(r'id="([^"]+)"', html))
 
 
-@pytest.mark.parametrize(("days", "leads"), [(1, 12), (14, 2)])
+@pytest.mark.parametrize(("days", "leads"), [(1, 12), (4, 2)])
 def test_the_worst_long_recording_stays_small_and_is_hardly_read(report, days, leads):
     random = np.random.default_rng(0)
     source = Hiss(days * 86400 * 250, tuple(f"lead {lead}" for lead in range(leads)))

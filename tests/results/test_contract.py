@@ -45,7 +45,7 @@ def eventful(excerpt):
 
 
 def runs_of(beats, label):
-    """The indices of three or more such beats in a row, with no bad signal or asystole between them."""
+    """The indices of three or more such beats in a row, with no break in the rhythm."""
     is_joined = (beats.rr_s < 4) & ~beats.touches(beats.poor)
     keys = zip(beats.label == label, np.cumsum(~is_joined), strict=True)
     groups = groupby(enumerate(keys), lambda each: each[1])
