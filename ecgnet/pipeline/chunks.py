@@ -7,12 +7,13 @@ nothing depends on where they end.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ecgnet.decoding.frames import BLOCK
 from ecgnet.dsp.working_rate import frame_length, to_working_rate
-from ecgnet.records.recording import Source, lead_order
+from ecgnet.records.recording import Source, lead_order, recorded
 
 # Lengths in steps, of about 2 s.
 TILE_STEPS = 5  # chunks and margins are whole tiles
@@ -50,18 +51,36 @@ def step_length(fs: float) -> int:
     return 10 * frame_length(fs)
 
 
-def chunk_length(source: Source, chunk_steps: int) -> int:
+class ChunkBounds(NamedTuple):
+    first: int  # of the margin before
+    start: int
+    stop: int
+    end: int  # of the margin after
+
+
+def plan_chunks(source: Source, chunk_steps: int) -> list[ChunkBounds]:
+    """From the recording's start to its end, but for long gaps in which nothing is stored."""
     step = step_length(source.fs)
+    tile, margin = TILE_STEPS * step, MARGIN_STEPS * step
     steps = min(chunk_steps, max(CHUNK_VALUES // (step * len(source.leads)), 2 * MARGIN_STEPS))
-    return step * TILE_STEPS * max(steps // TILE_STEPS, 1)
+    length = tile * max(steps // TILE_STEPS, 1)
+    gaps = np.array([0, *np.ravel(recorded(source)), len(source)]).reshape(-1, 2)
+    gaps = gaps[gaps[:, 1] - gaps[:, 0] > margin]
+    # A little of each is kept, so that the stages see it begin and end.
+    gaps = np.column_stack([(gaps[:, 0] // step + 2) * step, (gaps[:, 1] - step) // tile * tile])
+    return [
+        ChunkBounds(
+            max(at - margin, first), at, min(at + length, end), min(at + length + margin, end)
+        )
+        for first, end in np.array([0, *gaps.ravel(), len(source)]).reshape(-1, 2).tolist()
+        for at in range(first, end, length)
+    ]
 
 
-def read_chunks(source: Source, lead: str | None, chunk_steps: int) -> Iterator[RawChunk]:
+def read_chunks(source: Source, plan: list[ChunkBounds], lead: str | None) -> Iterator[RawChunk]:
     """With `lead` first, if the source has it."""
-    length, margin = chunk_length(source, chunk_steps), MARGIN_STEPS * step_length(source.fs)
     order = lead_order(source.leads, lead)
-    for start in range(0, len(source), length):
-        first, stop = max(start - margin, 0), min(start + length, len(source))
-        signal = source.read(first, min(stop + margin, len(source))).T
+    for first, start, stop, end in plan:
+        signal = source.read(first, end).T
         signal = np.ascontiguousarray(signal if order == sorted(order) else signal[order])
         yield RawChunk(signal, source.fs, first, (start - first, stop - first))

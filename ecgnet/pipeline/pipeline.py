@@ -13,7 +13,7 @@ from ecgnet.dsp import stretches
 from ecgnet.pipeline.asystole import judge_silences
 from ecgnet.pipeline.baseline import Baseline
 from ecgnet.pipeline.batches import in_batches, joined, label_batch
-from ecgnet.pipeline.chunks import CHUNK_STEPS, chunk_length, read_chunks
+from ecgnet.pipeline.chunks import CHUNK_STEPS, plan_chunks, read_chunks
 from ecgnet.pipeline.protocols import BeatClassifier, BeatDetector, Labels
 from ecgnet.pipeline.reconcile import reconcile
 from ecgnet.pipeline.survey import ChunkDetections, survey, vf_episodes
@@ -57,16 +57,16 @@ class Pipeline:
 
         def features_of(surveyed: Iterator[ChunkDetections]) -> Iterator[np.ndarray]:
             for chunk in surveyed:
+                if advance:
+                    advance(chunk.stop - (chunks[-1].stop if chunks else 0))
                 chunks.append(replace(chunk, features=None))  # a day's would fill the memory
                 if chunk.features is not None:
                     yield chunk.features
-                if advance:
-                    advance(chunk.stop - chunk.start)
 
         is_thread_safe = detector.is_thread_safe and classifier.is_thread_safe
-        threads = _threads(source, self.chunk_steps, self.threads if is_thread_safe else 1)
-        with threaded_map(threads) as each:
-            raw = read_chunks(source, classifier.lead, self.chunk_steps)
+        plan = plan_chunks(source, self.chunk_steps)
+        with threaded_map(_threads(len(plan), self.threads if is_thread_safe else 1)) as each:
+            raw = read_chunks(source, plan, classifier.lead)
             surveyed = each(lambda chunk: survey(chunk, detector, classifier, delineator), raw)
             batches = in_batches(features_of(surveyed))
             labelled = list(each(lambda batch: label_batch(batch, classifier, embed), batches))
@@ -93,8 +93,11 @@ class Pipeline:
             is_clear &= decoded.no_beat <= 0.5
         baseline = Baseline.joined([each.baseline for each in chunks if each.baseline], start, fs)
         still, unsure, lost = judge_silences(baseline, sample, is_clear, vf, length, fs)
+        skipped = (
+            np.ravel([(each.start, each.stop) for each in chunks])[1:-1].reshape(-1, 2) - start
+        )
         # Where VF cannot be reported, it is at least no pause.
-        unreadable = stretches.union(merged("unreadable"), *[vf] * (not finds_episodes))
+        unreadable = stretches.union(merged("unreadable"), skipped, *[vf] * (not finds_episodes))
         lost = stretches.without(lost, unreadable)  # a gap's exact ends are kept
         unreadable = stretches.union(unreadable, lost[lost[:, 1] - lost[:, 0] > fs])
         beats = Beats(
@@ -128,12 +131,11 @@ class Pipeline:
 
 def find_beats(source: Source, detector: BeatDetector) -> np.ndarray:
     """The first two stages alone."""
-    threads = _threads(source, CHUNK_STEPS, None if detector.is_thread_safe else 1)
-    with threaded_map(threads) as each:
-        raw = read_chunks(source, None, CHUNK_STEPS)
+    plan = plan_chunks(source, CHUNK_STEPS)
+    with threaded_map(_threads(len(plan), None if detector.is_thread_safe else 1)) as each:
+        raw = read_chunks(source, plan, None)
         return np.concatenate(list(each(lambda chunk: survey(chunk, detector).sample, raw)))
 
 
-def _threads(source: Source, chunk_steps: int, wanted: int | None) -> int:
-    chunks = -(-len(source) // chunk_length(source, chunk_steps))
+def _threads(chunks: int, wanted: int | None) -> int:
     return min(wanted or cores(), chunks, MOST_THREADS)

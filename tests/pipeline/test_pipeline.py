@@ -69,3 +69,29 @@ def test_any_detector_and_classifier_that_follow_the_protocols_serve():
     assert np.array_equal(beats.sample, np.arange(100, 40_000, 100))
     assert (set(beats.label), set(beats.confidence), beats.rhythms) == ({"N"}, {0.4}, None)
     assert np.array_equal(find_beats(recording, Threshold()), beats.sample)
+
+
+def test_a_gap_of_days_is_unreadable_and_is_not_read():
+    whole, gap = simulate(4, 40).recording, 6 * 86_400 * 360
+
+    class Gapped:
+        name, fs, leads, stretches = "", 360, whole.leads, ((0, 7200), (7200 + gap, 14_400 + gap))
+        read_so_far = 0
+
+        def __len__(self):
+            return 14_400 + gap
+
+        def read(self, start, stop):
+            self.read_so_far += stop - start
+            at = np.arange(start, stop)
+            signal = whole.signal.take(np.where(at < 7200, at, at - gap), axis=0, mode="clip")
+            signal[(at >= 7200) & (at < 7200 + gap)] = np.nan
+            return signal
+
+    source, done, shipped = Gapped(), [], load_annotator()
+    beats = shipped(source, done.append)
+    assert source.read_so_far < 1.5 * len(whole)
+    assert sum(done) == len(source)
+    np.testing.assert_allclose(beats.unreadable, [[7200, 7200 + gap]], atol=3)
+    joined = np.where(beats.sample > gap, beats.sample - gap, beats.sample)
+    np.testing.assert_allclose(joined, shipped(whole).sample, atol=2)
