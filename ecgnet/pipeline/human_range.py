@@ -13,7 +13,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ecgnet.records.recording import Source
+from ecgnet.records.recording import Source, recorded
 
 EXCERPTS = 5  # more than half of them must agree
 MOST_LEADS = 3
@@ -72,13 +72,18 @@ def by_most_excerpts(
     source: Source, seconds: float, test: Callable[[np.ndarray], Found | None]
 ) -> list[Found]:
     """What `test` finds in excerpts of (leads, samples); nothing unless it does in most."""
-    length = min(round(seconds * source.fs), len(source))
-    count = min(EXCERPTS, len(source) // length | 1)
+    stored = np.array(recorded(source))
+    sizes = stored[:, 1] - stored[:, 0]
+    length = min(round(seconds * source.fs), int(sizes.sum()))
+    count = min(EXCERPTS, int(sizes.sum()) // length | 1)
     found: list[Found] = []
     for index in range(count):
         if index - len(found) > count // 2:
             break
-        start = (len(source) - length) * (2 * index + 1) // (2 * count)
+        # They are spread over what is stored, however long the gaps.
+        place = int(sizes.sum() - length) * (2 * index + 1) // (2 * count)
+        part = np.searchsorted(sizes.cumsum(), place, "right")
+        start = int(stored[part, 1] - sizes.cumsum()[part]) + place
         if result := test(source.read(start, start + length).T):
             found.append(result)
     return found if len(found) > count // 2 else []
@@ -137,7 +142,9 @@ def _spike_rate(
     window, reach = round(search.longest_rr_s * fs), round(search.reach_s * fs)
     slope = np.abs(lead[2:] - lead[:-2])
     peaks = np.sort(slope[: len(slope) // window * window].reshape(-1, window).max(1))
-    steep = np.flatnonzero(slope > 0.45 * peaks[(len(peaks) - 1) // 2])
+    # Muscle noise must neither count as spikes, nor make the true ones seem steeper.
+    noise = np.median(slope)
+    steep = np.flatnonzero(slope > max(0.45 * peaks[(len(peaks) - 1) // 2], 5 * noise))
     starts = steep[1:][steep[1:] - steep[:-1] > reach]
     starts = starts[starts < len(slope) - 2 * reach]
     if len(starts) < FEWEST_SPIKES:
@@ -153,8 +160,8 @@ def _spike_rate(
 
     steepest = starts + slope[starts[:, None] + np.arange(reach)].argmax(1)
     spikes = lead[steepest[:, None] + np.arange(-reach, reach + 1) + 1].astype(np.float64)
-    width_ms = np.median(np.ptp(spikes, axis=1) / slope[steepest]) * 2000 / fs
-    stand_out = np.median(slope[steepest]) > 6 * np.median(slope)
+    width_ms = np.median(np.ptp(spikes, axis=1) / (slope[steepest] - noise)) * 2000 / fs
+    stand_out = np.median(slope[steepest]) > 6 * noise
     spikes -= spikes.mean(1, keepdims=True)
     spikes /= np.linalg.norm(spikes, axis=1, keepdims=True)
     # The steepest slope may be the upstroke of one beat and the downstroke of the next.
@@ -169,9 +176,9 @@ def _spike_rate(
 
 
 def _has_beats_between(lead: np.ndarray, spikes: np.ndarray, reach: int) -> bool:
-    """Large V beats can be slow and wide too, but between them a lead bends as sharply."""
+    """Large V beats can be slow and wide too, but between them a lead bends nearly as sharply."""
     bend = np.abs(np.pad(2 * lead[2:-2] - lead[4:] - lead[:-4], 2))
     edges = np.column_stack([spikes - reach // 2, spikes + reach // 2]).ravel()
     sharpest = np.maximum.reduceat(bend, edges)
     noise = 6 * np.median(bend)
-    return bool(np.median(sharpest[1::2]) > max(0.5 * np.median(sharpest[::2]), noise))
+    return bool(np.median(sharpest[1::2]) > max(0.3 * np.median(sharpest[::2]), noise))

@@ -47,12 +47,19 @@ def test_no_human_recording_is_doubted(database, name, every):
 
 
 @pytest.mark.parametrize(
-    ("name", "leads", "start_s", "stop_s"), [("208", "V1", 1080, 1110), ("221", None, 0, 120)]
+    ("name", "leads", "start_s", "stop_s"),
+    [("208", "V1", 1080, 1110), ("221", None, 0, 120), ("221", "V1", 0, 120)],
 )
 def test_large_v_beats_are_no_slow_heart(database, name, leads, start_s, stop_s):
     recording = ecgnet.read(database("mitdb") / name, leads=leads)
     strip = replace(recording, signal=recording.signal[start_s * 360 : stop_s * 360])
     assert range_notice(strip) is None
+
+
+@pytest.mark.parametrize("leads", [None, "I", "aVL"])
+def test_muscle_noise_makes_fast_af_no_small_animal(database, leads):
+    (path,) = database("ecg-arrhythmia").rglob("JS00938.hea")
+    assert range_notice(ecgnet.read(path, leads=leads)) is None
 
 
 @pytest.mark.parametrize("fs", [50, 250, 2000])
