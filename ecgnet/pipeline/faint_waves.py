@@ -13,6 +13,7 @@ from ecgnet.pipeline.chunks import Chunk
 
 USUAL_BEATS = 8
 FAINT = 0.3  # of the height of the smaller beats before
+DEAD = 0.002  # below this, a lead is missing or flat
 SHORTEST_S, LONGEST_S = 3.0, 60.0  # from the last beat; a chunk's margin is longer
 SAME_SHAPE = 0.95  # a correlation
 SHARP_HZ, ALIKE = 12.0, 0.6  # the mean frequency of complexes that share so much of their energy
@@ -57,12 +58,20 @@ def are_faint_waves(chunk: Chunk, marks: np.ndarray, is_clear: np.ndarray) -> np
 def _relative_height(waves: np.ndarray, usual: np.ndarray) -> np.ndarray:
     """With what may be their T waves. A lead counts by how alike its usual beats are."""
     qrs = usual[:, : len(_QRS)]
-    height, say = np.sort(np.ptp(qrs, axis=1))[:, USUAL_BEATS // 3], _likeness(qrs) ** 4
-    say = say * height
-    return (say / (height + 1e-30)) @ np.ptp(waves, axis=1) / (say.sum() + 1e-30)
+    height = np.sort(np.ptp(qrs, axis=1))[:, USUAL_BEATS // 3, None]
+    share = np.ptp(waves, axis=1) / (height + 1e-30)
+    say = _likeness(qrs)[:, None] ** 4 * height * (share > DEAD) + 1e-30
+    return np.where((share > DEAD).any(0), (say * share).sum(0) / say.sum(0), 1)
 
 
 def _are_beats(waves: np.ndarray, usual: np.ndarray) -> bool:
+    """In some lead they are as steep as ever, or have the old shape; or they are sharp."""
+    steep, late, before = (
+        np.median(np.abs(np.diff(each, axis=1)).max(1), axis=1)
+        for each in (waves[:, : len(_QRS)], waves[:, -len(_QRS) :], usual[:, : len(_QRS)])
+    )
+    if ((steep > 2 * FAINT * before) & (steep > 1.3 * late)).any():
+        return True
     mean, known = (_centred(each.mean(2)) for each in (waves, usual))
     sizes = np.linalg.norm(mean, axis=1) * np.linalg.norm(known, axis=1)
     if ((mean * known).sum(1) > SAME_SHAPE * sizes).any():

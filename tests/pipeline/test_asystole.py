@@ -66,6 +66,15 @@ def test_p_waves_alone_are_no_beats_but_shrunken_beats_are(database):
     assert asystole_s(ecgnet.annotate(signal[:-FS], FS)) > 18
 
 
+@pytest.mark.parametrize("noise", [0, 0.005])
+def test_small_beats_stay_when_the_lead_with_the_large_ones_is_lost(database, noise):
+    signal = ecgnet.read(database("mitdb") / "208").signal[300 * FS : 360 * FS].copy()
+    count = len(ecgnet.detect(signal, FS))
+    signal[:, 1] *= 0.2
+    signal[CUT:, 0] = signal[CUT, 0] + np.random.default_rng(0).normal(0, noise, 20 * FS)
+    assert len(ecgnet.detect(signal, FS)) >= count - 2
+
+
 def lost_lead(kind, quiet):
     time = np.arange(len(quiet))[:, None] / FS
     return {
