@@ -1,6 +1,6 @@
 """Train the context model, its detector and the delineator, and export them as the shipped weights.
 
-An interrupted training goes on where it stopped. Afterwards renew the figures in docs/model.md.
+An interrupted training goes on where it stopped. Afterwards run scripts/model_figures.py.
 """
 
 import argparse

@@ -1,6 +1,6 @@
 # @package _global_
 # The context model and its detector on each third of the training patients, held out in turn.
-# scripts/measure_context.py pools the folds.
+# scripts/model_figures.py pools the folds.
 defaults:
   - override /model: context
 

@@ -1,4 +1,6 @@
-"""The measurements of docs/model.md. Each takes models, and scores each on what it has not seen."""
+"""The measurements of scripts/model_figures.py. Each takes models, and scores each on what it has
+not seen.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -77,7 +79,5 @@ def of(part: int, whole: int) -> str:
     return f"{share(part, whole)} ({part:,} of {whole:,})"
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    for line in (header, ["---"] * len(header), *rows):
-        print(f"| {' | '.join(line)} |")
-    print(flush=True)
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(line)} |" for line in (header, ["---"] * len(header), *rows))

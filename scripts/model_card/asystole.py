@@ -10,7 +10,7 @@ from ecgnet.dsp import stretches
 from ecgnet.readers.labelled import LabelledRecord, read_recording
 from ecgnet.records.beats import Beats
 from ecgnet.records.labels import EC57
-from model_card import Model, of, overlap, print_table
+from model_card import Model, of, overlap, table
 
 ALARM_S, LOOK_BACK_S, PAUSE_S = 300, 12, 3.5
 BEFORE_S, AFTER_S = 45, 20  # of the record, around what is spliced in
@@ -19,8 +19,10 @@ T_END_S = 0.45  # after the R peak, at 60 a minute
 P_START_S, P_END_S = 0.24, 0.08  # before it
 
 
-def measure_alarms(models: Sequence[Model]) -> None:
-    """The minute up to each alarm. With several models, each takes those that it held out."""
+def measure_alarms(models: Sequence[Model]) -> Iterator[str]:
+    """The minute up to each asystole alarm of CinC 2015, none of which trains. It is found if
+    `asystole` or a pause of 3.5 s overlaps its last 12 s.
+    """
     folder, tally = database_folder("cinc2015"), defaultdict[str, Counter[str]](Counter)
     for model in models:
         paths = model.held_out("cinc2015") if len(models) > 1 else sorted(folder.glob("a*l.hea"))
@@ -31,11 +33,14 @@ def measure_alarms(models: Sequence[Model]) -> None:
             last = np.array([[60 - LOOK_BACK_S, 60]]) * fs
             verdict = "True" if "True alarm" in path.read_text(encoding="utf-8") else "False"
             tally[f"{verdict} asystole alarms"].update(_outcome(beats, last, 1))
-    _print(tally, "Bedside alarms")
+    yield _table(tally, "Bedside alarms")
 
 
-def measure_spliced(models: Sequence[Model]) -> None:
-    """Told means that asystole or a pause covers 80% of an arrest, or any 4 s of a lost lead."""
+def measure_spliced(models: Sequence[Model]) -> Iterator[str]:
+    """An arrest of 5 to 30 s is made of the record's own baseline, half of the time with its P
+    waves, in one lead or both. It is told if `asystole` or a pause covers 80% of it. A lost lead is
+    taken for one if they cover any 4 s.
+    """
     rng, tally = np.random.default_rng(0), defaultdict[str, Counter[str]](Counter)
     for model in models:
         for _, record in model.records:
@@ -43,7 +48,7 @@ def measure_spliced(models: Sequence[Model]) -> None:
             for name, signal, span in spliced(record, rng):
                 least = 0.8 * np.ptp(span) if name.startswith("Arrest") else 4 * fs
                 tally[name].update(_outcome(model.label(signal.T, fs), span, least))
-    _print(tally, "Spliced into Holter records")
+    yield _table(tally, "Spliced into Holter records")
 
 
 def spliced(
@@ -122,8 +127,8 @@ def _outcome(beats: Beats, span: np.ndarray, least: float) -> dict[str, int]:
     return {"all": 1, "told": int(is_told), "in doubt": int(is_in_doubt)}
 
 
-def _print(tally: dict[str, Counter[str]], title: str) -> None:
-    print_table(
+def _table(tally: dict[str, Counter[str]], title: str) -> str:
+    return table(
         [title, "Asystole or a pause", '"Asystole or a lost lead"'],
         (
             [name, of(each["told"], each["all"]), of(each["in doubt"], each["all"])]

@@ -1,7 +1,7 @@
 """The held-out recordings of cinc2017."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -20,15 +20,21 @@ from model_card import (
     main_rhythm,
     named,
     of,
-    print_table,
     se_ppv_f1,
     share,
+    table,
 )
 
 GRAVE = {"AF", "flutter", "SVT", "wenckebach", "av_block", "VT", "VF"}
 
 
-def measure(models: Sequence[Model]) -> None:
+def measure(models: Sequence[Model]) -> Iterator[str]:
+    """People rated each recording of CinC 2017 as a whole. The database names no patients, so one
+    person may be in both the training and the held-out part. A recording counts as AF if half its
+    readable time is. Flutter is rated as another rhythm there, so it counts against us. A clear V
+    beat is early, wide and followed by a pause, in a recording with at least three such. The same
+    rules labelled the training recordings, so that row leans to the model.
+    """
     tally: dict[str, Counter[str]] = defaultdict(Counter)
     rated = ratings(database_folder("cinc2017"))
     for model in models:
@@ -55,7 +61,7 @@ def measure(models: Sequence[Model]) -> None:
             normal["VF"] + noisy["VF"], normal["all"] + noisy["all"]
         ),
     }
-    print_table(["Handheld recordings", ""], rows.items())
+    yield table(["Handheld recordings", ""], rows.items())
 
 
 def _counts(recording: Recording, beats: Beats, clip: Clip | None) -> dict[str, int]:

@@ -1,14 +1,14 @@
 """Whole records with labelled beats, by EC57."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ecgnet.data.shipped.clips import marked_rhythms
-from ecgnet.data.shipped.rhythm_labels import AV_BLOCK, WENCKEBACH
+from ecgnet.data.shipped.rhythm_labels import AV_BLOCK, FIBRILLATING, WENCKEBACH
 from ecgnet.databases.locations import database_folder
 from ecgnet.dsp import stretches
 from ecgnet.dsp.noise import add_noise
@@ -19,7 +19,7 @@ from ecgnet.scoring.bootstrap import bootstrap
 from ecgnet.scoring.ec57 import KINDS, START_S, BeatComparison, compare, match_beats
 from ecgnet.scoring.episodes import compare_episodes, marked_episodes
 from ecgnet.scoring.ventricular_runs import RATIOS, RunCounts, compare_runs, pool_runs
-from model_card import Model, length, of, overlap, print_table, share
+from model_card import Model, length, of, overlap, share, table
 
 Scores = dict[str, BeatComparison]  # by record
 CLEAN = "both leads"
@@ -31,7 +31,15 @@ SIDES = ("reference", "test")
 DOMINANT = {"mitdb": "232", "svdb": "865"}
 
 
-def measure(models: Sequence[Model]) -> None:
+def measure(models: Sequence[Model]) -> Iterator[str]:
+    """Beat figures are gross percentages by EC57, with 95% intervals over records. "Twice as fast"
+    stands in for an infant's heart. Record 232 holds most of DS2's S beats, and 865 a quarter of
+    svdb's. The table by record gives the true number, and in brackets those missed and added.
+
+    "False AF" is a share of the time of records without AF, "S in AF" of the beats in AF, "False
+    S" of the normal beats outside it, "Named flutter" of the time marked so, and the others of all
+    time. EC57 does not count flutter as AF. The confidences are softened by one fixed temperature.
+    """
     noise = read_recording(database_folder("nstdb") / "em")
     scores: dict[str, dict[str, Scores]] = defaultdict(lambda: defaultdict(dict))
     rhythms: dict[str, Counter[str]] = defaultdict(Counter)
@@ -60,15 +68,16 @@ def measure(models: Sequence[Model]) -> None:
             rest = {name: score for name, score in clean.items() if name != dominant}
             by_condition[f"both, without {dominant}"] = rest
         header = [database, "QRS F1", *(f"{k} {m}" for k in "VS" for m in ("Se, +P", "F1"))]
-        print_table(header, [[name, *_gross(each)] for name, each in by_condition.items()])
+        yield table(header, [[name, *_gross(each)] for name, each in by_condition.items()])
         header = [database, *(f"V {kind} {measure}" for kind in RUNS for measure in ("Se", "+P"))]
-        print_table(header, [[name, *_run_cells(each)] for name, each in runs[database].items()])
+        yield table(header, [[name, *_run_cells(each)] for name, each in runs[database].items()])
         rows = [[name, *_errors(each)] for name, each in sorted(clean.items())]
-        print_table(["Record", "Beats", "V", "S"], rows)
-    header = ["mitdb", *AF_KINDS.values(), "False AF", "False block", "S in AF", "False S", "Poor"]
-    print_table(header, [[name, *_rhythm_cells(each)] for name, each in rhythms.items()])
+        yield table(["Record", "Beats", "V", "S"], rows)
+    header = ["mitdb", *AF_KINDS.values(), "Named flutter", "False AF", "False block", "S in AF"]
+    header += ["False S", "Undetermined", "Poor"]
+    yield table(header, [[name, *_rhythm_cells(each)] for name, each in rhythms.items()])
     header = ["Confidence", "Beats", "Mean confidence", "Right"]
-    print_table(header, _reliability(np.hstack(outcomes)))
+    yield table(header, _reliability(np.hstack(outcomes)))
 
 
 def _twice_as_fast(record: LabelledRecord) -> LabelledRecord:
@@ -88,6 +97,7 @@ def _rhythm_counts(record: LabelledRecord, beats: Beats) -> dict[str, Any]:
     steps = marked_rhythms(record.annotations)
     bounds = np.append(steps[:, 0], len(record.recording))
     unblocked = bounds[stretches.where(steps[:, 1] != WENCKEBACH | AV_BLOCK)]
+    flutter = bounds[stretches.where(steps[:, 1] == FIBRILLATING)]  # as (AFL is read
     episodes = compare_episodes(
         record.annotations, beats.as_annotations(), 0, len(record.recording)
     )
@@ -100,6 +110,9 @@ def _rhythm_counts(record: LabelledRecord, beats: Beats) -> dict[str, Any]:
         "S in AF": int((in_af & is_s).sum()),
         "sinus": int(is_sinus.sum()),
         "false S": int((is_sinus & is_s[same]).sum()),
+        "flutter": length(flutter),
+        "named flutter": overlap(flutter, beats.rhythm_stretches("flutter")),
+        "undetermined": length(beats.rhythm_stretches("undetermined")),
         "poor": length(beats.poor),
         "block": overlap(
             stretches.merge(beats.rhythm_stretches("wenckebach", "av_block")), unblocked
@@ -113,10 +126,12 @@ def _rhythm_cells(n: Counter[str]) -> list[str]:
             ", ".join(share(n[f"{kind} overlap_s"], n[f"{kind} {side}_s"]) for side in SIDES)
             for kind in AF_KINDS
         ),
+        share(n["named flutter"], n["flutter"]),
         share(n["false"], n["time without"], 2),
         share(n["block"], n["time"], 2),
         share(n["S in AF"], n["beats in AF"], 2),
         share(n["false S"], n["sinus"], 2),
+        share(n["undetermined"], n["time"]),
         share(n["poor"], n["time"]),
     ]
 

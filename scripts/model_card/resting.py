@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -16,14 +16,17 @@ from ecgnet.data.shipped.resting import (
 )
 from ecgnet.databases.locations import database_folder
 from ecgnet.records.beats import Beats
-from model_card import Model, is_in_af, main_rhythm, of, print_table, se_ppv_f1, share
+from model_card import Model, is_in_af, main_rhythm, of, se_ppv_f1, share, table
 
 LEAD_II = 1
 BUNDLE_BLOCK_CODES = {"59118001", "164909002", "713427006", "733534002"}
 NEAR_S, PR_S, RT_S = 0.1, 0.45, 0.55  # how far from a marked QRS peak its beat and waves may lie
 
 
-def measure_af(models: Sequence[Model]) -> None:
+def measure_af(models: Sequence[Model]) -> Iterator[str]:
+    """The held-out ECGs of ecg-arrhythmia. One counts as AF if half its readable time is AF or
+    flutter. The second table goes by the rhythm that lasts longest.
+    """
     tally: dict[str, Counter[str]] = defaultdict(Counter)
     for model in models:
         for path in model.held_out("ecg-arrhythmia"):
@@ -40,16 +43,18 @@ def measure_af(models: Sequence[Model]) -> None:
         [f"{name}, {n['all']} ECGs", se_ppv_f1(n["hits"], n["true"], n["called"])]
         for name, n in tally.items()
     ]
-    print_table(["Ten seconds", "AF and flutter: Se, +P, F1"], rows)
+    yield table(["Ten seconds", "AF and flutter: Se, +P, F1"], rows)
     pairs = [(FLUTTER_CODE, name) for name in ("flutter", "AF", "sinus")]
     pairs += [(FIBRILLATION_CODE, "flutter")]
     rows = [[name, *(of(n[f"{a} {b}"], n[a]) for a, b in pairs)] for name, n in tally.items()]
     header = ["Flutter named flutter", "Named AF", "Called sinus", "AF named flutter"]
-    print_table(["Mostly", *header], rows)
+    yield table(["Mostly", *header], rows)
 
 
-def measure_pacing(models: Sequence[Model]) -> None:
-    """No detector or classifier trains on LUDB's paced records."""
+def measure_pacing(models: Sequence[Model]) -> Iterator[str]:
+    """LUDB's nine paced records, on which no detector or classifier trains, beside the held-out
+    ECGs of LUDB and ecg-arrhythmia.
+    """
     every = sorted(database_folder("ludb").rglob("*.hea"))
     paced = [path for path in every if "pacing" in ludb_findings(path)]
     tally: dict[str, Counter[str]] = defaultdict(Counter)
@@ -74,11 +79,13 @@ def measure_pacing(models: Sequence[Model]) -> None:
         "other": "All others, with those",
     }
     rows = [[name, *(of(n[f"{k}, called"], n[k]) for k in header)] for name, n in tally.items()]
-    print_table(["Ten seconds", *header.values()], rows)
+    yield table(["Ten seconds", *header.values()], rows)
 
 
-def measure_intervals(models: Sequence[Model]) -> None:
-    """Each lead is given alone, and compared with that lead's marks."""
+def measure_intervals(models: Sequence[Model]) -> Iterator[str]:
+    """One lead of LUDB's 50 held-out records is given at a time, and compared with the
+    cardiologists' marks in that lead.
+    """
     pairs: dict[str, list[np.ndarray]] = defaultdict(list)
     for model in models:
         for path in model.held_out("ludb"):
@@ -94,7 +101,7 @@ def measure_intervals(models: Sequence[Model]) -> None:
         errors = [np.abs(a - b)[~np.isnan(a)] for a, b in zip(true, ours, strict=True)]
         cells = [f"{1000 * np.nanmean(e):.1f} ({share((e >= 0).sum(), len(e))})" for e in errors]
         rows.append([name, *cells])
-    print_table(["Mean absolute error in ms (beats measured)", "PR", "QRS", "QT"], rows)
+    yield table(["Mean absolute error in ms (beats measured)", "PR", "QRS", "QT"], rows)
 
 
 def _paired(marks: np.ndarray, beats: Beats) -> list[np.ndarray]:

@@ -1,7 +1,7 @@
 """AF, exercise and VF, on the patients that each fold holds out of the auxiliary databases."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,16 +15,16 @@ from ecgnet.dsp.working_rate import WORKING_FS, ratio
 from ecgnet.readers.labelled import read_labelled
 from ecgnet.scoring.ec57 import match_beats
 from ecgnet.scoring.episodes import count_episodes, marked_episodes
-from model_card import Model, length, of, overlap, print_table, share
+from model_card import Model, length, of, overlap, share, table
 
 PLAYED_BEATS, PLAYS = 1500, 4  # at a time, and times from each record
 EXERCISE_S = 60 / 115
 
 
-def measure_played(models: Sequence[Model]) -> None:
-    """One lead of held-out patients' beats, played on held-out patients' beat times.
-
-    A record is played at even steps through its length, and around its highest rate.
+def measure_played(models: Sequence[Model]) -> Iterator[str]:
+    """These signals are synthetic: one lead of held-out patients' beats, played on held-out
+    patients' beat times, at even steps through each record and around its highest rate. They test
+    the use of the rhythm, and say little about real atrial waves.
     """
     rng, tally = np.random.default_rng(0), defaultdict[str, Counter[str]](Counter)
     for model in models:
@@ -62,10 +62,15 @@ def measure_played(models: Sequence[Model]) -> None:
         "The same, above 115 a minute": f"{share(sinus['S in fast'], sinus['fast'], 2)} "
         f"of {sinus['fast']:,}",
     }
-    print_table(["Real rhythms, played", ""], rows.items())
+    yield table(["Real rhythms, played", ""], rows.items())
 
 
-def measure_vf(models: Sequence[Model]) -> None:
+def measure_vf(models: Sequence[Model]) -> Iterator[str]:
+    """Most of vfdb's episodes are bursts of flutter of a few seconds, in two patients, so the first
+    row swings widely from one training to the next. The +P is low in part because what is marked as
+    VT often decays into what looks like VF, with no new mark. Regularity cannot part the two: a
+    fifth of the time marked as VF passes the test that picks regular VT.
+    """
     n: Any = Counter()
     for model in models:
         for path in model.held_out("vfdb"):
@@ -107,4 +112,4 @@ def measure_vf(models: Sequence[Model]) -> None:
         "Regular VT: V beats per model-labelled beat": share(n["v"], n["vt"]),
         "Regular VT: time called VF": share(n["vt_as_vf"], n["regular"]),
     }
-    print_table(["vfdb", ""], rows.items())
+    yield table(["vfdb", ""], rows.items())

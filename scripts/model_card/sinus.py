@@ -10,13 +10,16 @@ from ecgnet.data.shipped import rhythm_labels
 from ecgnet.data.shipped.clips import marked_rhythms
 from ecgnet.data.shipped.resting import SINUS_TACHYCARDIA_CODE, diagnoses
 from ecgnet.readers.labelled import LabelledRecord
-from model_card import NO_FINDING, Model, named, of, print_table
+from model_card import NO_FINDING, Model, named, of, table
 
 BEATS, EACH = 40, 12  # in a strip; strips from a record
 FAST_BPM = 140
 
 
-def measure(models: Sequence[Model]) -> None:
+def measure(models: Sequence[Model]) -> Iterator[str]:
+    """No exercise recording was at hand, so a fast sinus rhythm is tried in two other ways. The
+    last row has each lead of the held-out resting ECGs in turn. `undetermined` is no false rhythm.
+    """
     false: dict[str, list[bool]] = defaultdict(list)
 
     def tally(row: str, model: Model, lead: np.ndarray, fs: float) -> None:
@@ -34,7 +37,7 @@ def measure(models: Sequence[Model]) -> None:
                 for lead in recording.signal.T:
                     tally("Ten seconds of sinus tachycardia", model, lead, recording.fs)
     rows = [[row, of(sum(each), len(each))] for row, each in false.items()]
-    print_table(["One lead in sinus rhythm", "Given another rhythm"], rows)
+    yield table(["One lead in sinus rhythm", "Given another rhythm"], rows)
 
 
 def _plain_strips(record: LabelledRecord) -> Iterator[np.ndarray]:

@@ -1,7 +1,7 @@
 """Strips of 10 s, cut from the first lead of the test records."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import torch
@@ -11,14 +11,16 @@ from ecgnet.dsp.resample import resample
 from ecgnet.dsp.working_rate import WORKING_FS
 from ecgnet.records.labels import EC57
 from ecgnet.scoring.ec57 import match_beats
-from model_card import Model, of, print_table, share
+from model_card import Model, of, share, table
 
 SECONDS, EACH = 10, 40  # strips from a record
 EDGE_S, WINDOW_S = 0.5, 0.075
 
 
-def measure(models: Sequence[Model]) -> None:
-    """Artefacts are the disturbed parts of held-out handheld recordings, at their own size."""
+def measure(models: Sequence[Model]) -> Iterator[str]:
+    """Cut from the first lead of the Holter records. The artefact is the disturbed seconds of
+    held-out handheld recordings, end to end and at their own size, which often dwarfs the QRS.
+    """
     rng, n = np.random.default_rng(0), Counter[str]()
     for model in models:
         artefacts = artefacts_of(list(model.handheld_clips().values()))
@@ -53,4 +55,4 @@ def measure(models: Sequence[Model]) -> None:
         ],
         ["QRS F1 within 75 ms, with real artefact throughout", share(n["found"], n["beats"])],
     ]
-    print_table(["Strips of 10 s", ""], rows)
+    yield table(["Strips of 10 s", ""], rows)
