@@ -67,6 +67,7 @@ loss:  # or one of your own by `_target_`, with its arguments
 
 fine_tuning:  # with init_from
   rehearsal: 10.0  # its earlier answers on other patients count as this many patients; 0: not at all
+  enough_beats: 1000  # with fewer labels the rate falls, as the root of their number; 0: it does not
   watch: auto  # other patients to score before and after: mitdb, simulated or null
 
 feed:  # the Lightning data module
@@ -113,6 +114,7 @@ hydra:
       $APP_CONFIG_GROUPS
       Set a key with KEY=VALUE. trainer.NAME takes any argument of Lightning's Trainer.
       --cfg job prints all keys, and --hydra-help tells of Hydra's own flags.
+  output_subdir: null  # the run writes .hydra itself, once an earlier one's is set aside
   run:
     dir: outputs/${now:%Y-%m-%d_%H-%M-%S}_${hydra:runtime.choices.model}
   sweep:

@@ -3,6 +3,7 @@
 import inspect
 import json
 import os
+import re
 import shutil
 from functools import cache
 from importlib import import_module
@@ -10,21 +11,20 @@ from pathlib import Path
 
 import pytest
 from hydra import compose, initialize_config_dir
+from hydra.utils import get_object
 from omegaconf import OmegaConf
 
 import ecgnet
 from ecgnet.cli import main
 from ecgnet.experiments.origin import read_origin
+from ecgnet.experiments.overrides import dotted_keys
 from ecgnet.experiments.program import CONF
 from ecgnet.readers.labelled import read_recording
 
-MODELS = (
-    *("andreao", "basil_ann", "basil_lda", "basil_qda", "chow_ann2", "chow_ann3", "context"),
-    *("inan", "phm_parallel", "phm_single"),
-)
+RELEASES = ["315b0a6", "f24d774", "30ac771"]
 
 
-@pytest.fixture(scope="module", params=["315b0a6", "f24d774", "30ac771"])
+@pytest.fixture(scope="module", params=RELEASES)
 def release(request, need):
     root = os.environ.get("ECGNET_RELEASED")
     need(root and Path(root).is_dir(), "needs $ECGNET_RELEASED")
@@ -46,6 +46,10 @@ def config_of(model):
 
 def read(path):
     return json.loads(path.read_text(encoding="utf-8"))
+
+
+def models_of(release):
+    return list(read(release / "labels.json"))
 
 
 def test_names_import_and_take_their_arguments(release):
@@ -78,30 +82,48 @@ def test_config_options_exist(release):
     assert [name for name in options if not (CONF / f"{name}.yaml").is_file()] == []
 
 
-@pytest.mark.parametrize("model", MODELS)
-def test_config_keys_exist(release, model):
-    config, absent = config_of(model), object()
-    keys = read(release / "config.json")[model]
-    assert [key for key in keys if OmegaConf.select(config, key, default=absent) is absent] == []
+def test_config_keys_exist(release):
+    for model in models_of(release):
+        tree = OmegaConf.to_container(config_of(model))
+        assert set(read(release / "config.json")[model]) - set(dotted_keys(tree)) == set()
 
 
-@pytest.mark.parametrize("model", MODELS)
-def test_stored_runs_label_the_same(release, database, model):
+def labels_by(run, database):
     recording = read_recording(database("mitdb") / "200")
     signal = recording.signal[: round(300 * recording.fs)]
-    beats = ecgnet.annotate(signal, recording.fs, model=release / "runs" / model, detector="li")
-    found = [f"{sample}:{label}" for sample, label in zip(beats.sample, beats.label, strict=True)]
-    assert found == read(release / "labels.json")[model].split()
+    beats = ecgnet.annotate(signal, recording.fs, model=run, detector="li")
+    return [f"{sample}:{label}" for sample, label in zip(beats.sample, beats.label, strict=True)]
 
 
-def test_stored_runs_open_for_init_from(release):
-    assert all(read_origin(str(release / "runs" / m)).labeller.training_records for m in MODELS)
+def test_stored_runs_label_the_same(release, database):
+    differing = [
+        model
+        for model, labels in read(release / "labels.json").items()
+        if labels_by(release / "runs" / model, database) != labels.split()
+    ]
+    assert differing == []
+
+
+@pytest.mark.parametrize("release", RELEASES[2:], indirect=True)
+def test_a_stored_export_labels_as_its_checkpoint(release, database):
+    run = release / "exported"
+    graphs, weights = (labels_by(run / part, database) for part in ("onnx", "onnx/model.ckpt"))
+    assert len(graphs) > 300
+    assert labels_by(run, database) == graphs == weights
+
+
+def test_every_class_that_a_stored_run_names_is_found(release):
+    for model in models_of(release):
+        origin = read_origin(str(release / "runs" / model))
+        assert origin.labeller.training_records
+        targets = re.findall(r'"_target_": "(.+?)"', json.dumps(origin.metrics["config"]))
+        assert all(map(get_object, targets))
 
 
 def test_stored_runs_are_compared(release, capsys):
     assert main(["compare", str(release / "runs")]) == 0
     table = capsys.readouterr().out
-    assert all(model in table for model in MODELS)
+    assert all(model in table for model in models_of(release))
 
 
 def test_stored_results_are_scored_and_new_ones_keep_their_keys(

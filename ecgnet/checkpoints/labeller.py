@@ -1,10 +1,9 @@
 """A trained method, and the checkpoint that holds it."""
 
-import importlib.util
+import importlib
 import sys
 import warnings
 from collections.abc import Iterable
-from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,6 +12,7 @@ import torch
 from torch import Tensor, nn
 
 from ecgnet.checkpoints.migration import migrated
+from ecgnet.checkpoints.source_code import source_file
 from ecgnet.detection.base import Detector
 from ecgnet.detection.delineator import WaveNet
 from ecgnet.errors import EcgnetError, EcgnetWarning
@@ -196,14 +196,5 @@ def target_class(target: str, kind: type[Part]) -> type[Part]:
 
 def _builds_on_ecgnet(module: str) -> bool:
     """Read the module's source without running it."""
-    package, *inner = module.split(".")
-    spec = importlib.util.find_spec(package) if package.isidentifier() else None
-    for name in inner:
-        spec = spec and PathFinder.find_spec(name, list(spec.submodule_search_locations or []))
-    origin = Path(spec.origin) if spec and spec.origin else None
-    return bool(
-        origin
-        and origin.suffix == ".py"
-        and origin.stem != "__main__"
-        and b"ecgnet" in origin.read_bytes()
-    )
+    path = source_file(module)
+    return bool(path and path.stem != "__main__" and b"ecgnet" in path.read_bytes())

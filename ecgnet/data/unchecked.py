@@ -23,8 +23,9 @@ def without_unchecked(records: dict[str, LabelledRecord]) -> dict[str, LabelledR
         return records
     if not any(_has_source(record, "person").any() for record in records.values()):
         _warn(
-            f"{count:,} labels have the source 'model' and none 'person', so this run takes a "
-            "model's labels for truth; if you have checked them, set data.trust_unchecked=true"
+            f"{count:,} labels have the source 'model' and none 'person', so they may be a "
+            "model's own, from which fine-tuning learns only a little; if you have checked them, "
+            "set data.trust_unchecked=true"
         )
         return records
     _warn(
@@ -35,6 +36,10 @@ def without_unchecked(records: dict[str, LabelledRecord]) -> dict[str, LabelledR
         name: _hiding(record, own[name]) if own[name].any() else record
         for name, record in records.items()
     }
+
+
+def has_unchecked(record: LabelledRecord) -> bool:
+    return bool(_has_source(record, *_MODELS_OWN).any())
 
 
 def _has_source(record: LabelledRecord, *sources: str) -> np.ndarray:

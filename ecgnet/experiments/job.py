@@ -21,6 +21,7 @@ from ecgnet.training import stages
 from ecgnet.training.evaluation import mean_of_folds
 from ecgnet.training.fitting import Trainers
 from ecgnet.training.run_folder import provenance, write_metrics, write_model
+from ecgnet.training.runs import UNFINISHED
 from ecgnet.training.tensorboard import board_of, log_settings
 
 Task = BeatTask | RecordingTask
@@ -37,16 +38,21 @@ def run(
     """
     with _switches_put_back():
         folds = _cross_validate(config, folder) if config["data"]["validation"] == "folds" else []
-        if not (fitted := _fit(config, folder, optimised and not folds)):
-            return {}
-        if folds:
-            fitted.metrics["validation"] = mean_of_folds(folds, fitted.task.unit) | (
-                {"steered": True} if optimised else {}
-            )
-        with full_precision(fitted.task.study.device):
-            write_model(fitted.task.study)
-            log.info("Wrote %s", folder / CHECKPOINT)
-            return _score(fitted, options)
+        with Trainers.opened(config, folder) as trainers:
+            if not (fitted := _fit(config, trainers, optimised and not folds)):
+                return {}
+            if folds:
+                fitted.metrics["validation"] = mean_of_folds(folds, fitted.task.unit) | (
+                    {"steered": True} if optimised else {}
+                )
+            with full_precision(fitted.task.study.device):
+                write_model(fitted.task.study)
+                log.info("Wrote %s", folder / CHECKPOINT)
+                metrics = _score(fitted, options)
+    write_metrics(fitted.task.study, metrics)  # last: it marks the run as complete
+    (folder / UNFINISHED).unlink(missing_ok=True)
+    log.info("Scored %d records; wrote predictions.csv and metrics.json", len(metrics["patients"]))
+    return metrics
 
 
 @dataclass
@@ -62,10 +68,9 @@ def _kind_of_task(config: dict[str, Any]) -> type[Task]:
     return RecordingTask if config["data"]["recording_labels"] else BeatTask
 
 
-def _fit(config: dict[str, Any], folder: Path, optimised: bool) -> _Fitted | None:
+def _fit(config: dict[str, Any], trainers: Trainers, optimised: bool) -> _Fitted | None:
     """None in all processes but the first."""
-    trainers = Trainers.from_config(config, folder)
-    task = _kind_of_task(config)(config, folder)
+    task = _kind_of_task(config)(config, trainers.folder)
     study, trains = task.study, config["train"]
     trainers.check_monitors(study.labeller.labels.classes)
     origin = read_origin(config["init_from"]) if config["init_from"] else None
@@ -107,10 +112,9 @@ def _cross_validate(config: dict[str, Any], folder: Path) -> list[dict[str, Any]
     for number, part in enumerate(parts):
         data = config["data"] | {"train": train, "validation": part, "test": [], "fold": None}
         fold = config | {"data": data, "ckpt_path": None}
-        if fitted := _fit(fold, folder / "folds" / str(number), optimised=False):
-            found += filter(None, [fitted.metrics["validation"]])
-            for logger in fitted.trainers.loggers:
-                logger.finalize("success")
+        with Trainers.opened(fold, folder / "folds" / str(number)) as trainers:
+            if fitted := _fit(fold, trainers, optimised=False):
+                found += filter(None, [fitted.metrics["validation"]])
     return found
 
 
@@ -125,11 +129,6 @@ def _score(fitted: _Fitted, options: dict[str, str]) -> dict[str, Any]:
         log_settings(trainers.loggers, study.folder, metrics)
         if board and study.config["pictures"] and metrics["figures"]:
             task.log_pictures(board, metrics)
-    for logger in trainers.loggers:
-        logger.finalize("success")
-    write_metrics(study, metrics)  # last: it marks the run as complete
-    (study.folder / stages.UNFINISHED).unlink(missing_ok=True)
-    log.info("Scored %d records; wrote predictions.csv and metrics.json", len(metrics["patients"]))
     return metrics
 
 

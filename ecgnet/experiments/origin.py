@@ -160,6 +160,8 @@ def inherit(config: dict[str, Any], origin: Origin, given: Set[str]) -> dict[str
     if config["train"] and "lr" in config["optimizer"]:
         if "optimizer.lr" not in given:
             config["optimizer"]["lr"] *= FINE_TUNING_RATE
+        elif "fine_tuning.enough_beats" not in given:
+            config["fine_tuning"]["enough_beats"] = 0
         if "trainer.max_epochs" not in given and config["trainer"].get("max_epochs"):
             config["trainer"]["max_epochs"] = min(
                 config["trainer"]["max_epochs"], FINE_TUNING_EPOCHS

@@ -19,7 +19,9 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
+from ecgnet.checkpoints.source_code import forget_sources
 from ecgnet.errors import EcgnetError
+from ecgnet.experiments.folder_claim import claimed, hydra_files_of
 from ecgnet.experiments.overrides import CONF, unknown_key, without_needless_plus
 from ecgnet.experiments.sweep import JobFailed, Sweep, conclude, failing_alone, killed_jobs, run_job
 from ecgnet.terminal import complain, plain_warnings
@@ -32,6 +34,7 @@ _typed: list[str] = []  # sys.argv as it was before Hydra got its own
 def main(words: Sequence[str]) -> int:
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then leaves errors to us
     Sweep.folder = None
+    forget_sources()
     _typed[:] = sys.argv
     try:
         with suppress(JobFailed), _unchecked_help():
@@ -113,9 +116,10 @@ def train(composed: DictConfig) -> float | None:
         from ecgnet.experiments.settings import resolve_config
 
     state = HydraConfig.get()
+    hydra_files = hydra_files_of(composed, state)
     if state.mode == RunMode.MULTIRUN:
         with failing_alone(state, _one_line), plain_warnings():
-            return run_job(*resolve_config(composed, state), state)
+            return run_job(*resolve_config(composed, state), state, hydra_files)
     from ecgnet.experiments.job import run
     from ecgnet.experiments.table import print_results
 
@@ -123,7 +127,10 @@ def train(composed: DictConfig) -> float | None:
     folder = Path(state.runtime.output_dir)
     try:
         with plain_warnings():
-            if metrics := run(*resolve_config(composed, state), folder):
+            config, options = resolve_config(composed, state)
+            with claimed(folder, config, hydra_files, undoes=True):
+                metrics = run(config, options, folder)
+            if metrics:
                 print_results(metrics, folder)
             return optimized_metric(metrics)
     except MISTAKES as error:

@@ -63,6 +63,7 @@ class Loss:
 class FineTuning:
     watch: Watched | None
     rehearsal: float = _at_least(0)
+    enough_beats: int = _at_least(0)
 
 
 @dataclass

@@ -19,6 +19,7 @@ from omegaconf import DictConfig, read_write
 
 from ecgnet.errors import EcgnetError
 from ecgnet.experiments.comparison import Comparison
+from ecgnet.experiments.folder_claim import claimed, recorded_sources, set_aside, sources_of
 from ecgnet.experiments.overrides import key_of
 from ecgnet.experiments.placement import (
     ON_GPU,
@@ -109,10 +110,12 @@ def _is_slurm(launcher: DictConfig) -> bool:
     return "Slurm" in launcher["_target_"]
 
 
-def run_job(config: dict[str, Any], options: dict[str, str], state: Any) -> float | None:
-    """One job of a sweep, unless its folder holds that very run. `state` is Hydra's config.
+def run_job(
+    config: dict[str, Any], options: dict[str, str], state: Any, hydra_files: dict[str, str]
+) -> float | None:
+    """One job of a sweep, unless its folder holds that very run, of the same code and files.
 
-    It returns the job's `optimized_metric`.
+    `state` is Hydra's config. It returns the job's `optimized_metric`.
     """
     folder, trainer = Path(state.runtime.output_dir), config["trainer"]
     optimised = not state.sweeper["_target_"].endswith("BasicSweeper")
@@ -130,7 +133,10 @@ def run_job(config: dict[str, Any], options: dict[str, str], state: Any) -> floa
     (folder / _RUNNING).touch()
     try:
         placed = own_devices(trainer, Path(state.sweep.dir))
-        with placed if parallel else nullcontext(trainer) as trainer:
+        with (
+            claimed(folder, config, hydra_files, undoes=False),
+            placed if parallel else nullcontext(trainer) as trainer,
+        ):
             job = (config | {"trainer": trainer}, options, folder, optimised, parallel)
             metrics = _apart(_work, *job) if suspect else _work(*job)
     finally:
@@ -159,7 +165,8 @@ def failing_alone(state: Any, one_line: Callable[[Exception], object]) -> Iterat
     except SystemExit:  # Lightning turns signals into exits, one with code 0
         raise KeyboardInterrupt from None
     except Exception as error:
-        (folder / METRICS).unlink(missing_ok=True)  # an earlier run's, with other settings
+        if (folder / METRICS).exists():  # an earlier run's, which would pass for this one's
+            set_aside(folder)
         write_text(folder / FAILURE, traceback.format_exc())
         (folder / _ENDED).touch()
         complain(f"#{state.job.num} ({' '.join(state.overrides.task)}): {one_line(error)}")
@@ -200,7 +207,8 @@ def conclude(sweep: Path) -> int:
 def _finished(folder: Path, config: dict[str, Any], optimised: bool) -> dict[str, Any] | None:
     with suppress(EcgnetError, OSError):
         metrics = read_run(folder).metrics
-        if settings_of(metrics["config"]) == settings_of(config):
+        same_sources = recorded_sources(folder) == sources_of(config)
+        if same_sources and settings_of(metrics["config"]) == settings_of(config):
             return metrics if not optimised or lookup(metrics, "validation.steered") else None
     return None
 

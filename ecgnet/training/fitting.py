@@ -33,7 +33,7 @@ from ecgnet.optim.base import Solver
 from ecgnet.optim.gradient import TorchOptimizer, as_solver_factory
 from ecgnet.training.callbacks import FastMath, make_callbacks, monitors
 from ecgnet.training.cluster import for_other_processes, for_this_launch, why_no_cuda
-from ecgnet.training.loggers import entries, make_loggers
+from ecgnet.training.loggers import entries, open_loggers
 from ecgnet.training.module import LitModel
 from ecgnet.training.resuming import WholeCheckpoints
 from ecgnet.training.runs import validation_names
@@ -100,20 +100,18 @@ class Trainers:
     fast_math: bool = False
 
     @classmethod
-    def from_config(cls, config: dict[str, Any], folder: Path) -> "Trainers":
+    @contextmanager
+    def opened(cls, config: dict[str, Any], folder: Path) -> Iterator["Trainers"]:
         settings = dict(config["trainer"])
         loggers = settings.pop("logger", True)
         loggers = entries(config.get("logger") if loggers is True else loggers)
         callbacks = [*entries(config.get("callbacks")).values()]
         callbacks += entries(settings.pop("callbacks", None)).values()
-        return cls(
-            settings,
-            folder,
-            # `logger._target_=` takes the place of the option's.
-            make_loggers([loggers[""]] if "" in loggers else [*loggers.values()], folder),
-            make_callbacks(callbacks, folder),
-            config["fast_math"],
-        )
+        # `logger._target_=` takes the place of the option's.
+        with open_loggers([loggers[""]] if "" in loggers else [*loggers.values()], folder) as made:
+            yield cls(
+                settings, folder, made, make_callbacks(callbacks, folder), config["fast_math"]
+            )
 
     def steer(self, config: dict[str, Any]) -> bool:
         """Whether anything in training acts on the validation metrics."""

@@ -2,15 +2,17 @@
 
 import csv
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from hydra.utils import get_object
+from hydra.utils import get_object, instantiate
 from lightning.pytorch import loggers
 from lightning.pytorch.utilities import rank_zero_only
 
 from ecgnet.training.building import build_as
+from ecgnet.training.trackers import open_tracker
 
 
 class TensorBoardLogger(loggers.TensorBoardLogger):
@@ -59,11 +61,26 @@ def entries(group: Any) -> dict[str, dict[str, Any]]:
     return named | {"": {key: value for key, value in group.items() if f".{key}" not in named}}
 
 
-def make_loggers(blocks: list[dict[str, Any]], folder: Path) -> list[loggers.Logger]:
+@contextmanager
+def open_loggers(blocks: list[dict[str, Any]], folder: Path) -> Iterator[list[loggers.Logger]]:
     """They write into the run folder, unless they are told where."""
-    made = []
-    for block in blocks:
-        if "save_dir" in inspect.signature(get_object(block["_target_"])).parameters:
-            block = {"save_dir": str(folder)} | block
-        made.append(build_as(loggers.Logger, block))  # type: ignore[type-abstract]
-    return made
+    made, status = [], "failed"
+    try:
+        for block in blocks:
+            made.append(_logger(block, folder))
+        yield made
+        status = "success"
+    finally:
+        for logger in made:
+            logger.finalize(status)
+            if isinstance(logger, loggers.WandbLogger):  # or the next job would add to its run
+                logger.experiment.finish(exit_code=int(status == "failed"))
+
+
+def _logger(block: dict[str, Any], folder: Path) -> loggers.Logger:
+    kind = get_object(block["_target_"])
+    if isinstance(kind, type) and issubclass(kind, loggers.WandbLogger | loggers.MLFlowLogger):
+        return open_tracker(kind, instantiate(block, _target_=dict, _convert_="all"), folder)
+    if "save_dir" in inspect.signature(kind).parameters:
+        block = {"save_dir": str(folder)} | block
+    return build_as(loggers.Logger, block)  # type: ignore[type-abstract]

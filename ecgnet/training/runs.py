@@ -1,5 +1,6 @@
 """Finished runs, read back from their folders."""
 
+import hashlib
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -16,6 +17,8 @@ METRICS = "metrics.json"
 PREDICTIONS = "predictions.csv"
 FORMAT = 2
 FAILURE = "error.txt"  # a job of a sweep leaves it in place of METRICS
+UNFINISHED = ".unfinished"  # holds the `command_of` a run that has not ended
+EARLIER = "earlier_runs"  # in a run folder: those that were there before
 # Keys of the config that do not change a run's metrics.
 INCIDENTAL = (
     *("compare", "pictures", "data.root", "trainer.devices", "trainer.strategy"),
@@ -55,6 +58,16 @@ def settings_of(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
+def settings_digest(config: dict[str, Any]) -> str:
+    """The same for a run and for its resumption."""
+    settings = json.dumps(settings_of(config | {"ckpt_path": None}))
+    return hashlib.sha256(settings.encode()).hexdigest()[:12]
+
+
+def command_of(config: dict[str, Any]) -> str:
+    return f"{settings_digest(config)} {config['ckpt_path']}"
+
+
 def validation_names(classes: Iterable[str]) -> list[str]:
     means = ("loss", "f1", "accuracy", "auroc", "average_precision")
     return [*(f"val/{name}" for name in means), *(f"val/{name}/f1" for name in classes)]
@@ -88,7 +101,8 @@ def find_runs(folders: Iterable[Path]) -> list[Run]:
     """The finished runs in or below the folders, each once; a sweep's in the order of its jobs."""
     found: dict[Path, Path] = {}
     for folder in folders:
-        paths = sorted(folder.rglob(METRICS), key=lambda path: [p.zfill(9) for p in path.parts])
+        paths = [p for p in folder.rglob(METRICS) if EARLIER not in p.relative_to(folder).parts]
+        paths.sort(key=lambda path: [part.zfill(9) for part in path.parts])
         if not paths:
             raise EcgnetError(f"{folder}: no finished run there; name a run or a sweep folder")
         found |= {path.resolve(): path.parent for path in paths}

@@ -1,6 +1,5 @@
 """Training a method: its detector, delineator and features, if they learn; then its classifier."""
 
-import hashlib
 import inspect
 import json
 import logging
@@ -21,11 +20,10 @@ from ecgnet.models.base import Batch, Classifier
 from ecgnet.training.callbacks import OnOwnDevice
 from ecgnet.training.fitting import Trainers, run_fit, solver_factory
 from ecgnet.training.module import LitModel
-from ecgnet.training.rehearsal import Rehearsal
+from ecgnet.training.rehearsal import Rehearsal, slowed_for_few_labels
 from ecgnet.training.resuming import LAST, Checkpoint, RunNotes, read_checkpoint
-from ecgnet.training.runs import settings_of
+from ecgnet.training.runs import UNFINISHED, command_of, settings_digest, settings_of
 
-UNFINISHED = ".unfinished"  # names the settings of the run that last.ckpt belongs to
 FIRST_STAGES = ("detector", "delineator", "features")
 log = logging.getLogger(__name__)
 
@@ -44,15 +42,11 @@ def train(
     `validation` gives its batches, which can be made only once the model is prepared.
     """
     config, labeller = study.config, study.labeller
-    digest = hashlib.sha256(
-        json.dumps(settings_of(config | {"ckpt_path": None})).encode()
-    ).hexdigest()[:12]
-    command = f"{digest} {config.get('ckpt_path')}"
-    resume = _interrupted(study.folder, digest, command) or _named_checkpoint(study)
+    resume = _interrupted(study) or _named_checkpoint(study)
     labeller.note_training(resume.notes["training_records"] if resume else [])
     if resume and not resume.resumable:
         raise EcgnetError(f"{resume.path}: holds weights alone; use it with train=false")
-    (study.folder / UNFINISHED).write_text(command, encoding="utf-8")
+    (study.folder / UNFINISHED).write_text(command_of(config), encoding="utf-8")
 
     finished: dict[str, Any] = {"detector": {}}  # the weights of earlier stages
 
@@ -60,7 +54,7 @@ def train(
         first = settings["trainer"] if name != "classifier" else None
         notes = {
             "stage": name,
-            "settings": digest,
+            "settings": settings_digest(config),
             "recipe": labeller.recipe,
             "optimizer": settings["optimizer"]["_target_"],
             "training_records": labeller.training_records,
@@ -97,10 +91,13 @@ def train(
     if finished["features"] and isinstance(study, Study):
         study.forget_features()
     seed_everything(config["seed"], verbose=False)
-    module = LitModel(labeller.model, solver_factory(config["optimizer"]), labeller.features)
-    patients = config["fine_tuning"]["rehearsal"]
-    if isinstance(study, Study) and study.fine_tunes and patients:
-        module.rehearsal = Rehearsal(study, patients)
+    optimizer, rehearsal = config["optimizer"], None
+    if isinstance(study, Study) and study.fine_tunes:
+        optimizer = slowed_for_few_labels(study)
+        if patients := config["fine_tuning"]["rehearsal"]:
+            rehearsal = Rehearsal(study, patients)
+    module = LitModel(labeller.model, solver_factory(optimizer), labeller.features)
+    module.rehearsal = rehearsal
     if config.get("scheduler"):
         module.make_scheduler = instantiate(config["scheduler"] | {"_partial_": True})
     trainer, metrics = stage("classifier", config, module)
@@ -155,20 +152,25 @@ def _feed(feed: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _interrupted(folder: Path, digest: str, command: str) -> Checkpoint | None:
-    marker = folder / UNFINISHED
-    if not (
-        marker.is_file() and marker.read_text("utf-8") == command and (folder / LAST).is_file()
-    ):
+def _interrupted(study: BaseStudy) -> Checkpoint | None:
+    config, marker, last = study.config, study.folder / UNFINISHED, study.folder / LAST
+    if not (marker.is_file() and marker.read_text("utf-8") == command_of(config) and last.exists()):
         return None
-    checkpoint = read_checkpoint(folder / LAST)
-    return checkpoint if checkpoint.notes["settings"] == digest else None
+    checkpoint = read_checkpoint(last)
+    # A run that resumes within its own folder finds there the last.ckpt of the run before it.
+    if config["ckpt_path"] and checkpoint.notes["settings"] != settings_digest(config):
+        return None
+    return _fitting(checkpoint, study)
 
 
 def _named_checkpoint(study: BaseStudy) -> Checkpoint | None:
-    if not (named := study.config.get("ckpt_path")):
+    if not (named := study.config["ckpt_path"]):
         return None
-    checkpoint = read_checkpoint(study.folder if named == "last" else Path(named).expanduser())
+    path = study.folder if named == "last" else Path(named).expanduser()
+    return _fitting(read_checkpoint(path), study)
+
+
+def _fitting(checkpoint: Checkpoint, study: BaseStudy) -> Checkpoint:
     theirs, ours = (
         _with_defaults(each, study.labeller)
         for each in (checkpoint.notes["recipe"], study.labeller.recipe)
