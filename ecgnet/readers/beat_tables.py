@@ -1,5 +1,6 @@
 """A `NAME.beats.csv` as reference annotations, also after a person has edited it."""
 
+import csv
 import math
 import re
 from collections.abc import Iterator
@@ -11,7 +12,7 @@ import numpy as np
 from ecgnet.errors import EcgnetError
 from ecgnet.readers.decoding import open_text
 from ecgnet.readers.signals import Request
-from ecgnet.readers.tables.cells import filled, is_comment, number, thousands_mark
+from ecgnet.readers.tables.cells import has_digits, is_comment, number, thousands_mark
 from ecgnet.readers.text.delimiters import split
 from ecgnet.readers.text.lines import checked_lines
 from ecgnet.records.annotations import SYMBOLS, Annotations
@@ -81,11 +82,16 @@ def _rows(path: Path, needed: str) -> Iterator[tuple[str, dict[str, str]]]:
     at, mark, names = next((h for h in headers if needed in h[2] and h[2][1:]), (0, "", []))
     if not names:
         raise EcgnetError(f"{path}: has no column '{needed}'; keep the header that annotate wrote")
-    rows = {
-        f"{path}, line {index}": dict(zip(names, map(str, row), strict=False))
-        for index, row in enumerate((split(line, mark) for line in lines[at + 1 :]), at + 2)
-        if filled(row) and not is_comment(row)
-    }
+    reader = csv.reader(lines[at + 1 :], delimiter=mark, skipinitialspace=True)
+    rows = {}
+    try:
+        for stored in reader:
+            cells = [cell.strip() for cell in stored]
+            row = dict(zip(names, cells, strict=False))
+            if (has_digits(cells) or row.get(needed)) and not is_comment(cells):  # else units, say
+                rows[f"{path}, line {at + 1 + reader.line_num}"] = row
+    except csv.Error as error:
+        raise EcgnetError(f"{path}: not a CSV table ({error}); write it anew") from error
     for name in {"sample", "time_s", "start_s", "end_s"}.intersection(names):
         cells = [row.get(name, "") for row in rows.values()]
         # Samples are whole, so 1,234 and 1.234 are both over a thousand.

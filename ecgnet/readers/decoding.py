@@ -1,7 +1,6 @@
 """From bytes to text."""
 
 import io
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TextIO
 
@@ -11,13 +10,14 @@ from ecgnet.readers.packed import open_unpacked
 
 # A table has too few letters to tell code pages apart: left to itself, the library takes "EKG (µV)"
 # for Chinese. They agree on digits and most on µ, so only a name can suffer from the wrong one.
-_NARROW = ("utf_8", "cp1252", "latin_1")
-_ANY = (*_NARROW, "utf_16", "utf_16_le", "utf_16_be", "utf_32")
+_NARROW = ["utf_8", "cp1252", "latin_1"]
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]  # in which digits have zero bytes
 
 
-def encoding_of(data: bytes, among: Sequence[str] = _NARROW) -> str:
-    best = from_bytes(data, cp_isolation=list(among), threshold=float("inf")).best()
-    assert best is not None  # any bytes are Latin-1
+def encoding_of(data: bytes, among: list[str] = _NARROW) -> str:
+    matches = from_bytes(data, cp_isolation=among, threshold=float("inf"))
+    # It ranks them by how much they look like prose, and can put valid UTF-8 second for its signs.
+    best = max(matches, key=lambda match: match.encoding == "utf_8" and match.multi_byte_usage > 0)
     return best.encoding.replace("utf_8", "utf_8_sig")
 
 
@@ -27,4 +27,5 @@ def open_text(path: Path) -> TextIO:
         start = file.read(2**16)
     while start[-1:] > b"\x7f":  # so as not to end within a character
         start = start[:-4]
-    return io.TextIOWrapper(open_unpacked(path), encoding_of(start, _ANY), errors="replace")
+    encoding = encoding_of(start, _NARROW + _WIDE * (b"\0" in start))
+    return io.TextIOWrapper(open_unpacked(path), encoding, errors="replace")

@@ -13,7 +13,9 @@ from pathlib import Path
 
 from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.readers import SUFFIXES, main_file, recording_name
+from ecgnet.readers.decoding import open_text
 from ecgnet.readers.kinds import TEXT, Kind, plain_name, recognise
+from ecgnet.readers.metadata import is_metadata
 from ecgnet.readers.wfdb_header import read_header
 
 # How the tables among the results begin, in every version of their format.
@@ -33,7 +35,7 @@ _COMPANION = re.compile(
     re.I,
 )
 # Files so named are often no recordings, so their content decides.
-_UNSURE_SUFFIXES = (".ecg", ".rec", ".xml", ".json", ".gdf", ".arc", "")
+_UNSURE_SUFFIXES = (".ecg", ".rec", ".xml", ".json", ".set", ".gdf", ".arc", "")
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ def _by_suffix(files: list[Path], most: int = 12) -> str:
 def _is_recording(path: Path) -> bool:
     suffix = plain_name(path).suffix.lower()
     if suffix in SUFFIXES:
-        return True
+        return SUFFIXES[suffix] not in ("text", "excel") or not is_metadata(path)
     is_unsure = suffix in _UNSURE_SUFFIXES or suffix[1:].isdigit()  # DICOM's 1.2.840.5
     if not is_unsure or not path.is_file():
         return False
@@ -100,15 +102,16 @@ def _is_recording(path: Path) -> bool:
 
 
 def _is_companion(path: Path) -> bool:
-    for ending, header in (RESULT_TABLES | OF_WHOLE_RECORDINGS).items():
-        if path.name.endswith(ending):
-            with suppress(OSError), path.open("rb") as file:
-                return file.read(100).startswith(header)
+    if path.name.endswith((*RESULT_TABLES, *OF_WHOLE_RECORDINGS)):
+        with suppress(EcgnetError, OSError), open_text(path) as file:  # perhaps saved anew since
+            return bool(re.search(r"label|start|onset|predicted", file.read(2000), re.I))
     return bool(_COMPANION.fullmatch(path.name))
 
 
 def _parts(path: Path) -> set[Path]:
-    """The segments and signal files that belong to a WFDB header."""
+    """The segments and signal files that belong to a WFDB header or an EEGLAB dataset."""
+    if path.suffix.lower() == ".set":
+        return {path.with_suffix(".fdt")}
     if path.suffix.lower() == ".hea":
         with suppress(EcgnetError, OSError):  # reported when the record is opened
             return read_header(path).files()

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -100,6 +101,16 @@ def test_a_loggers_case_gives_its_beats_or_its_message(cases, tmp_path, capsys, 
 def test_two_electrodes_are_told_of_their_difference(cases, tmp_path, capsys):
     main(["annotate", str(cases / "reported" / "two-electrodes.edf"), "--out", str(tmp_path)])
     assert "--leads ECG1-ECG2" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["ecg_hl7.xml", "MUSE_example.xml", "anonymous_ecg.dcm"])
+def test_a_resting_ecg_equals_ecgdatakits(cases, name):
+    from ecgdatakit import FileParser
+
+    with warnings.catch_warnings(action="ignore"):
+        record = FileParser().parse(cases / "devices" / name).to_physical().convert_units("mV")
+    signal = ecgnet.read(cases / "devices" / name).signal
+    np.testing.assert_allclose(signal.T, [lead.samples for lead in record.leads], atol=1e-5)
 
 
 def test_scp_holds_the_signal_of_its_aecg_twin(cases):

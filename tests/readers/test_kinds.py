@@ -15,6 +15,7 @@ import pytest
 import ecgnet
 from ecgnet.readers import main_file, open_recording, packed
 from ecgnet.readers.folders import find_recordings, name_outputs
+from ecgnet.readers.metadata import is_metadata
 
 CSV = b"ecg\n" + b"0.25\n-0.5\n" * 300
 ANNOTATIONS = np.array([0x0480, 0x2050, 0x0490] * 20 + [0], "<u2").tobytes()
@@ -119,6 +120,12 @@ def test_a_folder_is_searched_for_recordings_alone(write, tmp_path):
         "k.json": write.kardia(),
         "l.wav": write.wav(),
         "IM0001": write.dicom(),
+        "m.set": write.matlab({"srate": 250}),
+        "noted.csv": b"age,note,value\n" + b"50,rest,0.25\n50,walk,-0.5\n" * 300,
+        "stamped.csv": "".join(
+            f"0 days 00:00:{n / 250:06.3f},{n % 7}\n" for n in range(600)
+        ).encode(),
+        "wrong.csv": b"not,an,ECG\n",
     }
     others = {
         "f.ecg": ANNOTATIONS,
@@ -136,14 +143,26 @@ def test_a_folder_is_searched_for_recordings_alone(write, tmp_path):
         "new.rhythms.csv": b"rhythm,start_s,end_s,confidence\n",
         "new.waves.csv": b"wave,onset_s,peak_s,end_s,beat\n",
         "new.hrv.csv": b"start_s,end_s,sdnn_ms\n",
+        "edited.beats.csv": "sep=;\nBeats\nsample;label\n5;N\n".encode("utf-16"),
+        "REFERENCE.csv": b"".join(b"A%05d,N\n" % n for n in range(500)),
+        "ages.tsv": b"ecg_id\tage\n" + b"".join(b"%d\t%d\n" % (n, n % 90) for n in range(500)),
+        "Diagnostics.xlsx": write.workbook({"a": [["File", "Rate"], *([c, 60] for c in "abcde")]}),
+        "player.set": b"volume=3",
         "new.summary.json": b'{"format": 2}',
     }
     for name, data in (wanted | others).items():
         (tmp_path / name).write_bytes(data)
-    with pytest.warns(ecgnet.EcgnetWarning, match=r"passed over 16 files \(6 .csv, 2 .tsv, 1 "):
+    with pytest.warns(ecgnet.EcgnetWarning, match=r"passed over 21 files \(8 .csv, 3 .tsv, 2 "):
         paths, problems = find_recordings([tmp_path])
     assert ({path.name for path in paths}, problems) == (set(wanted), [])
     assert [each.name for each in name_outputs(paths, tmp_path)][1:3] == ["a_csv", "a_csv_gz"]
+
+
+@pytest.mark.parametrize("name", ["ludb", "ecg-arrhythmia", "cinc2017"])
+def test_a_databases_table_of_metadata_is_no_recording(database, name):
+    tables = list(database(name).glob("*.csv"))
+    assert tables
+    assert all(map(is_metadata, tables))
 
 
 def test_no_result_replaces_an_input(tmp_path):

@@ -87,6 +87,7 @@ def test_dates_that_are_read_at_once_are_dateutils():
         ("Zeit;EKG [µV]", "cp1252", "EKG"),
         ("Время (s);ECG (µV)", "cp1251", "ECG"),
         ("時間 (s);心電図 ECG (uV)", "cp932", None),
+        ("เวลา (s);คลื่น (uV)", "cp874", None),
         ("时间 (s);心电 (μV)", "utf-16", "心电"),
         ("Время (s);ЭКГ (мкВ)", "utf-8-sig", "ЭКГ"),
     ],
@@ -96,6 +97,13 @@ def test_a_table_in_any_language(opened, title, encoding, lead):
     source, signal = opened("\r\n".join([title, *rows]).encode(encoding))
     assert (source.fs, source.leads[0]) == (250, lead or source.leads[0])
     same(signal, VALUES)
+
+
+@pytest.mark.parametrize("minus", "−–")
+def test_a_typographers_minus(read, minus):
+    rows = zip(dates("%Y-%m-%d %H:%M:%S.%f"), VALUES, strict=True)
+    lines = (f"{at},{str(value).replace('-', minus)},rest" for at, value in rows)
+    same(read(["time,ecg,note", *lines])[1], VALUES)
 
 
 def test_a_unit_of_time_is_not_inferred_silently(read):
@@ -228,6 +236,9 @@ def test_a_bad_row_is_named(read, line, at):
 def test_a_damaged_first_row_is_not_dropped_silently(read):
     with pytest.warns(EcgnetWarning, match="line 2 is neither"):
         same(read(["ecg", "about 0.1", *VALUES], fs=250)[1], VALUES)
+    titles, *rows = timed("time", N / 250)
+    with pytest.warns(EcgnetWarning, match="line 2 is neither"):
+        assert read([titles, "about 0,0.1", *rows])[0].leads == ("ecg",)
 
 
 def test_a_row_of_totals_is_no_sample(read):

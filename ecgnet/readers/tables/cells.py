@@ -25,6 +25,7 @@ _MISSING = {"", "-", "--", "–", "—", ".", "?", "!", "na", "n/a", "<na>", "nu
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[-+]?(nan|inf|infinity)", re.I)
 _SHEET_ERROR = re.compile(r"#N/A|#NV|#[A-Z/0]+[!?]")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_MINUS = str.maketrans("−–‐", "---")
 _SPACED = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 
 
@@ -69,7 +70,7 @@ def number(cell: Cell, thousands: str = "") -> float | None:
         return cell if isinstance(cell, float) else None
     if _NUMBER.fullmatch(cell) and thousands != ".":
         return float(cell)
-    text = _SPACED.sub("", unicodedata.normalize("NFKC", cell).replace("−", "-"))
+    text = _SPACED.sub("", unicodedata.normalize("NFKC", cell).translate(_MINUS))
     if "," in text and "." in text:
         thousands = min(",.", key=text.index)
     whole = text.split("," if thousands == "." else ".")[0]

@@ -78,6 +78,8 @@ def plain_layout(request: Request, table: Table) -> Layout:
         request.warn(f"{table.place(first - 1)} is neither titles nor samples; left out")
     rows = list(filter(has_digits, head[first:]))
     signals, clock = sort_columns(titles, units, rows)
+    if clock:  # a row without a time is no sample, but perhaps one of units
+        first = next(index for index in range(first, len(head)) if has_digits(head[index]))
     fs = next(filter(None, map(title_rate, notes)), None)
     start = start_of_rows(titles, rows) or title_start(notes)
     return Layout(first, len(titles), signals, clock, fs, start)
@@ -183,7 +185,8 @@ def _find_titles(above: dict[int, Row], shape: Shape) -> tuple[list[str], list[s
     if not full:
         return [""] * width, units, None
     may_be_units = not any(re.search(r"[\d\s]", cell) for cell in rows[full[-1]])
-    at = named[-1] if named and (width == 1 or may_be_units) else full[-1]
+    is_damaged_sample = any(map(is_value, rows[full[-1]][1:])) and "." in "".join(rows[full[-1]])
+    at = named[-1] if named and (width == 1 or may_be_units or is_damaged_sample) else full[-1]
     titles = rows[at]
     if width == 1:
         titles = [_lone_title(titles[0])]

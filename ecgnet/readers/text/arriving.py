@@ -38,8 +38,8 @@ def arriving_samples(file: IO[str], fs: float, leads: Sequence[str]) -> Iterator
 
         waiting.seek(0)
         held = islice(checked_lines(request, waiting), [*head, None][layout.first_row], None)
-        rows = (split(line, table.delimiter) for line in chain(held, lines))
-        rows = _sample_rows(rows, layout, line_spacing(table.head[layout.first_row :]))
+        body = (split(line, table.delimiter) for line in chain(held, lines))
+        rows = _sample_rows(body, layout, line_spacing(table.head[layout.first_row :]))
         batch, is_warned = list(islice(rows, math.ceil(SHORTEST_S * fs))), False
         check_duration(len(batch) / fs, request.path)
         while batch:
