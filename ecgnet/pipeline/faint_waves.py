@@ -15,7 +15,7 @@ USUAL_BEATS = 8
 FAINT = 0.3  # of the height of the smaller beats before
 DEAD = 0.002  # below this, a lead is missing or flat
 SHORTEST_S, LONGEST_S = 3.0, 60.0  # from the last beat; a chunk's margin is longer
-SAME_SHAPE = 0.95  # a correlation
+SAME_SHAPE = 0.75  # the correlation of their slopes with those of the likest beat before
 SHARP_HZ, ALIKE = 12.0, 0.6  # the mean frequency of complexes that share so much of their energy
 _QRS, _QRST = np.arange(-9, 10), np.arange(-9, 40)  # working samples
 
@@ -72,11 +72,11 @@ def _are_beats(waves: np.ndarray, usual: np.ndarray) -> bool:
     )
     if ((steep > 2 * FAINT * before) & (steep > 1.3 * late)).any():
         return True
-    mean, known = (_centred(each.mean(2)) for each in (waves, usual))
-    sizes = np.linalg.norm(mean, axis=1) * np.linalg.norm(known, axis=1)
-    if ((mean * known).sum(1) > SAME_SHAPE * sizes).any():
+    now, known = _unit_slopes(waves)[:, 1:-1], _unit_slopes(usual)
+    shifted = sliding_window_view(known, now.shape[1], axis=1)  # by a sample either way
+    if np.median(np.einsum("ltb,lsut->bsu", now, shifted).max((1, 2))) > SAME_SHAPE:
         return True
-    qrs = mean[:, : len(_QRS)]
+    qrs = waves[:, : len(_QRS)].mean(2)
     hz = np.sqrt(np.diff(qrs).var(1).sum() / (qrs.var(1).sum() + 1e-30)) * WORKING_FS / (2 * np.pi)
     is_alike = waves.shape[2] > 2 and _likeness(waves[:, : len(_QRS)]).max() > ALIKE
     return bool(is_alike and hz > SHARP_HZ)
@@ -87,5 +87,6 @@ def _likeness(waves: np.ndarray) -> np.ndarray:
     return waves.mean(2).var(1) / (waves.var(1).mean(1) + 1e-30)
 
 
-def _centred(waves: np.ndarray) -> np.ndarray:
-    return waves - waves.mean(1, keepdims=True)
+def _unit_slopes(waves: np.ndarray) -> np.ndarray:
+    slopes = np.diff(waves, axis=1)
+    return slopes / (np.linalg.norm(slopes, axis=(0, 1)) + 1e-30)
