@@ -12,5 +12,3 @@ model:
     channels_last: true
 optimizer:
   weight_decay: 0.05
-trainer:
-  max_epochs: 36

@@ -89,8 +89,23 @@ def test_a_pages_commands_run(page):
     names = {}
     for example in examples:
         exec(example, names)
-    for name in ("mine", "wavelets", "recurrent"):
+    for name in ("mine", "method", "wavelets", "recurrent"):
         sys.modules.pop(name, None)
+
+
+def test_the_page_on_whole_recordings_runs(tmp_path, monkeypatch, write_records, capsys):
+    monkeypatch.chdir(tmp_path)
+    blocks, names = code_blocks("docs/recordings.md"), [f"r{k}" for k in range(9)]
+    write_records(tmp_path / "ecgs", {name: k for k, name in enumerate(names)}, seconds=10)
+    rows = (f"{name},{'AF;RBBB' if k % 2 else 'normal'},{k}" for k, name in enumerate(names))
+    Path("labels.csv").write_text("\n".join([blocks[0].splitlines()[0], *rows]))
+    signal = simulate(0, 10).recording.signal.astype(float)
+    Edf([EdfSignal(lead, 360, label="ECG") for lead in signal.T]).write("new.edf")
+    for _, *words in commands("docs/recordings.md"):
+        assert main(words + BRIEF[:2] * (words[0] == "train")) == 0
+    assert "p_AF,p_RBBB,p_normal" in Path("results/new.predictions.csv").read_text()
+    exec(next(block for block in blocks if block.startswith("# probe.py")), {})
+    assert "nan" not in capsys.readouterr().out.splitlines()[-1]
 
 
 def test_the_page_on_own_nets_imports_only_public_names():
