@@ -12,3 +12,5 @@ model:
     channels_last: true
 optimizer:
   weight_decay: 0.05
+trainer:
+  max_epochs: 24
