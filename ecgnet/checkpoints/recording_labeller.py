@@ -27,7 +27,7 @@ class RecordingLabeller(nn.Module):
             raise EcgnetError("this run takes a whole recording, as ecgnet.read gives it")
         return self.of_source(recording, recording.name)
 
-    def of_source(self, source: Source, where: object) -> Tensor:
-        crops = self.features.crops(self.features.signal(source, where))
+    def of_source(self, source: Source, where: object, chosen: bool = False) -> Tensor:
+        crops = self.features.crops(self.features.signal(source, where, chosen))
         device = next(self.parameters(), crops).device
         return self.model.probabilities(crops.to(device))[0]

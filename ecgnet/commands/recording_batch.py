@@ -47,7 +47,7 @@ def label_recordings(
         try:
             source = open_recording(each.path, args.fs, args.leads)
             with torch.no_grad(), warnings.catch_warnings(record=True, action="always") as said:
-                probability = labeller.of_source(source, each.path)
+                probability = labeller.of_source(source, each.path, bool(args.leads))
             flags = labeller.model.named(probability[None])[0].tolist()
             chances = dict(zip(labeller.classes, probability.tolist(), strict=True))
             named = [name for name, flag in zip(chances, flags, strict=True) if flag]

@@ -16,6 +16,7 @@ from ecgnet.readers.decoding import open_text
 IN_HEADERS = "headers"
 SPLITS = ("train", "validation", "test")
 _DIAGNOSES = re.compile(r"^#\s*Dx:(.*)", re.M)
+_FORMULA = re.compile(r"[=@]|[+-].*[(|!]")
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,12 @@ def read_entries(data: dict[str, Any]) -> list[Entry]:
         entries = list(_from_table(table, RecordingFiles(folder)))
     if not entries:
         raise EcgnetError(f"data.recording_labels={source} labels no recording in {folder}")
+    for text in (text for each in entries for text in (each.name, *each.labels)):
+        if _FORMULA.match(text) or not text.isprintable():  # they go into tables and terminals
+            raise EcgnetError(
+                f"data.recording_labels={source}: {text!a} looks like a formula, or holds a "
+                "control character; rename it"
+            )
     return _with_patients(sorted(entries, key=lambda each: each.name), data["same_patient"])
 
 
@@ -62,8 +69,8 @@ def _from_table(table: Path, files: RecordingFiles) -> Iterator[Entry]:
         split = row["split"].lower() if "split" in row else None
         if split not in (None, *SPLITS):
             raise EcgnetError(f"{where}: the split '{split}' is none of {', '.join(SPLITS)}")
-        if not (row["record"] and "".join([row["record"], *labels]).isprintable()):
-            raise EcgnetError(f"{where}: its record is empty, or it holds a control character")
+        if not row["record"]:
+            raise EcgnetError(f"{where}: names no record")
         try:
             path = main_file(files.find(row["record"]))
         except EcgnetError as error:

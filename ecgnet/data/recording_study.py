@@ -48,11 +48,12 @@ class RecordingStudy(BaseStudy):
     def load(self) -> None:
         """Read every recording once, and leave out the few that cannot be read."""
         roles = self.splits.train, self.splits.validation, self.splits.test
-        entries = {each.name: each for role in roles for each in role}
+        entries, data = {each.name: each for role in roles for each in role}, self.config["data"]
         with progress_bars() as bars, warnings.catch_warnings(record=True, action="always") as said:
             for each in bars.track(entries.values(), description="Reading the recordings"):
                 try:
-                    signal = self.cropper.signal(open_entry(each, self.config["data"]), each.path)
+                    source = open_entry(each, data)
+                    signal = self.cropper.signal(source, each.path, bool(data["leads"]))
                     self.signals[each.name] = on_disk(signal.numpy())
                 except EcgnetError as error:
                     self.unreadable[each.name] = cause = in_config_words(error)

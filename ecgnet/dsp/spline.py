@@ -79,14 +79,19 @@ class SplineBank(nn.Module):
 
     def forward(self, signal: Tensor) -> Tensor:
         """(..., samples) to (..., scales, samples)."""
+        return self.from_scale(1, signal)
+
+    def from_scale(self, first: int, signal: Tensor) -> Tensor:
+        """Without the finer scales, which take about half of the time."""
         samples = signal.shape[-1]
         smooth = pad(signal.reshape(-1, 1, samples), (self.reach - 1, self.reach), "replicate")
         details = []
         for k, high_pass in enumerate(self.high_pass):
             if k:
                 smooth = self.low_pass[k - 1](smooth)
-            spare = self.reach - (2 ** (k + 1) - 1)
-            details.append(high_pass(smooth).narrow(-1, spare, samples))
+            if k + 1 >= first:
+                spare = self.reach - (2 ** (k + 1) - 1)
+                details.append(high_pass(smooth).narrow(-1, spare, samples))
         return torch.cat(details, dim=1).reshape(*signal.shape[:-1], len(details), samples)
 
 

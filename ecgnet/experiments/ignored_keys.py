@@ -10,10 +10,13 @@ from collections.abc import Set
 from typing import Any
 
 import yaml
+from hydra.utils import get_object
 from omegaconf import DictConfig, OmegaConf
 
 from ecgnet.checkpoints.labeller import target_class
 from ecgnet.data.corpus import Corpus
+from ecgnet.data.loading import NumberedBatches
+from ecgnet.data.modules import TensorDataModule
 from ecgnet.errors import EcgnetWarning
 from ecgnet.experiments.overrides import CONF, OPEN_SECTIONS, dotted_keys, suggestion
 from ecgnet.experiments.published import lookup
@@ -58,9 +61,8 @@ def warn_of_ineffective(config: dict[str, Any], given: Set[str]) -> None:
         "data.folds": (data["fold"] is None and data["validation"] != "folds")
         and "nothing is split into folds; add data.fold=NUMBER or data.validation=folds",
         "data.test": data["fold"] is not None and "data.fold tests on training patients",
-        "data.num_workers": config["feed"]["_target_"].endswith(".BeatDataModule")
-        and not any(config[part].get("training") for part in FIRST_STAGES)
-        and "this model's features are computed once, so its batches take no time to make",
+        "data.num_workers": not _has_workers(config)
+        and "this model's batches are ready before it trains, or its data module has no workers",
         "data.ludb data.auxiliary": not composes
         and "only model=context and detector=learned learn from further databases",
         "data.folder data.annotations data.fs data.leads": data["database"] == "simulated"
@@ -87,6 +89,12 @@ def warn_of_ineffective(config: dict[str, Any], given: Set[str]) -> None:
                 config, key
             ):
                 _warn(f"{key} has no effect, as {reason}")
+
+
+def _has_workers(config: dict[str, Any]) -> bool:
+    kinds = getattr(get_object(config["feed"]["_target_"]), "__mro__", ())
+    first_stage = any(config[part].get("training") for part in FIRST_STAGES)
+    return first_stage or (NumberedBatches in kinds and TensorDataModule not in kinds)
 
 
 def warn_of_unknown_names(corpus: Corpus) -> None:

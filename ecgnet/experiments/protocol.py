@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from ecgnet.experiments.published import lookup
 from ecgnet.records.labels import label_set
@@ -31,7 +30,7 @@ class Protocol:
         rules = ("draw.seen", "draw.unseen", "score_from_s") if of_beats else ()
         return cls(
             tuple(dict.fromkeys(run.metrics["database"] for run in runs)),
-            tuple(dict.fromkeys(_named(run.metrics["config"]["labels"]) for run in runs)),
+            tuple(dict.fromkeys(map(_label_map, runs))),
             tuple(dict.fromkeys(name for run in runs for name in run.metrics["classes"])),
             frozenset(name for run in runs for name in run.metrics["patients"]),
             sum(beats.values()) if of_beats else None,
@@ -51,10 +50,11 @@ class Protocol:
         )
 
 
-def _named(labels: Any) -> str:
+def _label_map(run: Run) -> str:
     """A label set's name, or the members of the classes that are more than their name."""
-    if labels is None or isinstance(labels, str):
-        return labels or ""
+    labels = run.metrics.get("labels") or run.metrics["config"]["labels"]
+    if isinstance(labels, str):
+        return labels
     symbols = label_set(labels).symbols.items()
     return ", ".join(f"{k}: {' '.join(v)}" for k, v in symbols if list(v) != [k])
 

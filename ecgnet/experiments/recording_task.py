@@ -49,7 +49,7 @@ class RecordingTask:
         self.study = study = RecordingStudy(config, folder, device, labeller, splits)
         study.load()
         for role, chosen in vars(study.splits).items():
-            log.info("Loaded %d recordings to %s on", len(chosen), role)
+            log.info("Loaded %d %s recordings", len(chosen), role)
         self.validation = study.splits.validation
         self.scored: Scored | None = None  # for the pictures
 
@@ -121,6 +121,7 @@ class RecordingTask:
         write_predictions(study, recording_rows([each.name for each in tested], seen, scored))
         return {
             "database": study.config["data"]["database"],
+            "labels": study.labeller.recipe["labels"],
             "multi_label": study.model.multi_label,
             "training_recordings": len(study.splits.train) if study.config["train"] else 0,
             "figures": with_groups(scored, seen, study.model.multi_label),

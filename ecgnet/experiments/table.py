@@ -15,7 +15,7 @@ from ecgnet.training import forgetting
 MEASURES = {"se": "Se", "ppv": "+P", "f1": "F1"}
 RANKINGS = {"auroc": "AUROC", "average_precision": "AP"}
 MEANS = {"macro_f1": "Macro F1"} | {f"macro_{k}": f"Macro {v}" for k, v in RANKINGS.items()}
-INTERVAL = "95% interval"
+INTERVAL = "95% CI"
 IF_QUOTED = {"weighted_ppv": "+P, weighted", "specificity": "Sp", "accuracy": "or not"}
 _NAMED_CLASSES = 8
 
@@ -124,7 +124,7 @@ def _results(metrics: dict[str, Any]) -> Iterator[str | Rows]:
 
 
 def _span(interval: list[float] | None) -> str:
-    return f"{interval[0]:.1f} to {interval[1]:.1f}" if interval else "-"
+    return f"{interval[0]:.1f}-{interval[1]:.1f}" if interval else "-"
 
 
 def _of_intervals(figures: dict[str, Any], which: str) -> str:
@@ -134,7 +134,7 @@ def _of_intervals(figures: dict[str, Any], which: str) -> str:
 
 
 def _by_class(figures: dict[str, Any]) -> Rows:
-    rows = [["Class", "Recordings", *MEASURES.values(), INTERVAL, *RANKINGS.values()]]
+    rows = [["Class", "Count", *MEASURES.values(), INTERVAL, *RANKINGS.values()]]
     for name, own in figures["classes"].items():
         if own["recordings"]:
             counted, ranked = (

@@ -74,7 +74,9 @@ class InanFeatures(FeatureSet):
         return torch.cat([shape, timing], dim=1)
 
     def _series(self, signal: Tensor) -> Tensor:
-        return self.bank(signal)[..., -1, :] if self.bank else signal
+        if not self.bank:
+            return signal
+        return self.bank.from_scale(len(self.bank.high_pass), signal)[..., 0, :]
 
     def _offsets(self, device: torch.device) -> Tensor:
         steps = torch.arange(self.length, device=device)

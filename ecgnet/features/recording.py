@@ -54,9 +54,11 @@ class RecordingCrops(FeatureSet):
     def shape(self) -> tuple[int, ...]:
         return self.leads, self.size
 
-    def signal(self, source: Source, where: object) -> Tensor:
-        """(leads, samples), from which crops are cut. Messages start with `where`."""
-        order, margin = self._order(source.leads, where), round(_MARGIN_S * source.fs)
+    def signal(self, source: Source, where: object, chosen: bool = False) -> Tensor:
+        """(leads, samples), from which crops are cut. Messages start with `where`. If the user has
+        `chosen` the source's leads, they may stand in for others.
+        """
+        order, margin = self._order(source.leads, where, chosen), round(_MARGIN_S * source.fs)
         blocks, step = [], round(_BLOCK_S * source.fs)
         for start in range(0, len(source), step):
             first = max(start - margin, 0)
@@ -110,14 +112,14 @@ class RecordingCrops(FeatureSet):
         live = peaks[peaks > 1e-4 * peaks.max()]
         return float(live.median()) if len(live) else 0.0
 
-    def _order(self, leads: Sequence[str], where: object) -> list[int]:
+    def _order(self, leads: Sequence[str], where: object, chosen: bool) -> list[int]:
         """The columns that hold our leads: by name, or else as they stand."""
         ours, theirs = (list(map(_spelled, each)) for each in (self.lead_names, leads))
         if len(set(ours)) == len(ours) and set(ours) <= set(theirs):
             return list(map(theirs.index, ours))
         both = f"{where}: has {', '.join(leads)}, and the run reads {', '.join(self.lead_names)}"
         named = all(map(standard_lead, ours + theirs))
-        if len(ours) != len(theirs) or (named and len(ours) > 1):
+        if len(ours) != len(theirs) or (named and len(ours) > 1 and not chosen):
             raise EcgnetError(f"{both}; give it those leads, or choose them with --leads")
         if named or any(a != b and a in theirs for a, b in zip(ours, theirs, strict=True)):
             warnings.warn(f"{both}; taking them as they stand", EcgnetWarning, stacklevel=1)

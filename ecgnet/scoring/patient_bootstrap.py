@@ -12,6 +12,7 @@ import numpy as np
 
 DRAWS = 1000
 FEWEST_PATIENTS = 5  # with fewer, the draws hardly differ, and an interval would be far too narrow
+_FEWEST_WITH_CLASS = 3
 _EDGES = 100  # for the cases of a class, and as many for the rest
 Key = tuple[str, ...]  # a path into a group of metrics.json, as ("classes", "V", "f1")
 
@@ -40,7 +41,8 @@ class Scored:
 def resample(scored: Scored, patients: Sequence[str] | None = None) -> dict[Key, np.ndarray]:
     """Each metric in each draw of `patients`, in percent; NaN where it is undefined.
 
-    By default they are those that were scored. Too few give no metric.
+    By default they are those that were scored. Too few give no metric, and none of a class that
+    too few of them show.
     """
     patients = patients or scored.scored_patients
     if (count := len(patients)) < FEWEST_PATIENTS:
@@ -71,7 +73,9 @@ def resample(scored: Scored, patients: Sequence[str] | None = None) -> dict[Key,
         for measure in ("f1", "auroc", "average_precision"):
             if each := [values for key, values in found.items() if key[2:] == (measure,)]:
                 found[f"macro_{measure}",] = np.nanmean(each, axis=0)
-    return {key: 100 * values for key, values in found.items()}
+    showing = (np.count_nonzero(np.bincount(patient[truth])) for truth in scored.truth.T)
+    rare = {k for k, n in zip(scored.classes, showing, strict=True) if n < _FEWEST_WITH_CLASS}
+    return {key: 100 * each for key, each in found.items() if not rare & {*key[1:2]}}
 
 
 def interval(values: np.ndarray) -> list[float] | None:

@@ -76,7 +76,8 @@ class LitModel(LightningModule):
         classes: Sequence[str] | None = None,
     ) -> None:
         super().__init__()
-        self.is_plain = not (hasattr(model, "loss") and hasattr(model, "classes"))
+        # The nets of earlier stages, such as a detector, name no classes.
+        self.is_plain = not (hasattr(model, "classify") or getattr(model, "classes", None) == ())
         self.names_classes = bool(classes) or not self.is_plain
         self.features = features
         self.model = Net(0, classes or EC57.classes, model) if self.is_plain else model

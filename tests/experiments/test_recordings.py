@@ -174,6 +174,7 @@ class Flat(torch.nn.Sequential):
         ({"split": lambda k: "dev"}, [], "line 2: the split 'dev' is none of"),
         ({"record": lambda k: f"r{k // 2}"}, [], "line 3: r0 is in line 2 too"),
         ({"record": lambda k: f"r{k + 1}"}, [], "r60.hea: no such file"),
+        ({"labels": lambda k: f"=A{k}"}, [], "'=A0' looks like a formula"),
         ({}, ["labels=[fast,slwo]"], "no recording has the label slwo"),
         ({}, ["model=inan"], "model=inan labels beats"),
         ({}, ["detector=li"], "detector cannot apply to whole recordings"),
