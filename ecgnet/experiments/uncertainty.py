@@ -139,7 +139,7 @@ def _predictions(run: Run) -> pd.DataFrame:
         return pd.DataFrame(columns=texts)
     try:
         table = pd.read_csv(path, dtype=dict.fromkeys(texts, "category"), keep_default_na=False)
-        fits = {*table["record"]} == {*run.metrics["patients"]} and {*texts} <= {*table}
+        fits = {*table["record"].unique()} == {*run.metrics["patients"]} and {*texts} <= {*table}
     except (ValueError, KeyError):
         fits = False
     if not fits:
