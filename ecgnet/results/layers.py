@@ -41,8 +41,8 @@ class Painting:
         for spans, own_name, own_confidence in layers:
             owner = np.searchsorted(spans[:, 0], edges[:-1], "right") - 1
             within = np.flatnonzero(edges[:-1] < np.append(spans[:, 1], 0)[owner])
-            name[within] = np.broadcast_to(own_name, len(spans))[owner[within]]
-            confidence[within] = np.broadcast_to(own_confidence, len(spans))[owner[within]]
+            for whole, own in ((name, own_name), (confidence, own_confidence)):
+                whole[within] = own[owner[within]] if isinstance(own, np.ndarray) else own
         return cls(edges, name, confidence).renamed(name)
 
     @property

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ecgnet.dsp import stretches
-from ecgnet.records.beats import EPISODE_NAMES, Beats, RhythmEvidence
+from ecgnet.records.beats import EPISODE_NAMES, Beats, Episode, RhythmEvidence
 from ecgnet.records.rhythms import ATRIAL_RHYTHMS
 from ecgnet.results.layers import Layer, Painting, code
 from ecgnet.results.patterns import PATTERN_BEATS, BeatSeries, Spans, arrests
@@ -34,23 +34,24 @@ def with_rhythms(beats: Beats, evidence: RhythmEvidence, marks: Painting, vf: np
     if not (has_rhythms or has_episodes):
         return replace(beats, rhythms=None, episodes=None)
 
-    def top(beats: Beats) -> list[Layer]:
-        noise = stretches.union(beats.poor, beats.unreadable)
+    atria = Painting.of_layers(list(_atrial_layers(evidence)), length)
+    layers, noise = [atria.layer()], stretches.union(beats.poor, beats.unreadable)
+    if has_rhythms:
+        episodes = tuple(Episode("VF", *each, 1) for each in (vf / fs).tolist())
+        layers += _label_layers(replace(beats, episodes=episodes), atria, length)
+        bad = stretches.union(noise, beats.uncounted, vf)
+        layers.append(Layer(arrests(beats.sample, bad, length, fs), code("asystole"), 1.0))
+    # Marks of noise and VF are in `noise` and `vf`, less what a person's labels took out of them.
+    is_shown = marks.has() & ~marks.has("noise", "VF")
+    layers += [
+        Layer(marks.spans[is_shown], marks.name[is_shown], 1.0),
+        Layer(noise, code("noise"), 1.0),
+    ]
+    if len(vf):
         sure = Painting.of_layers([_episode_layer(found, "VF"), marks.layer()], length)
         owner = np.searchsorted(sure.edges, vf[:, 0], "right") - 1
-        return [Layer(noise, code("noise"), 1.0), Layer(vf, code("VF"), sure.confidence[owner])]
-
-    atria = Painting.of_layers(list(_atrial_layers(evidence)), length)
-    layers, over = [atria.layer()], top(beats)
-    marked = marks.layer()
-    # What a person's label has since taken out of such a mark is the nets' to name.
-    marked = Layer(*(each[~np.isin(marked.name, [code("noise"), code("VF")])] for each in marked))
-    if has_rhythms:
-        episodes = Painting.of_layers(over, length).episodes(fs, "VF")
-        layers += _label_layers(replace(beats, episodes=episodes), atria, length)
-        bad = stretches.union(beats.poor, beats.unreadable, beats.uncounted, vf)
-        layers.append(Layer(arrests(beats.sample, bad, length, fs), code("asystole"), 1.0))
-    whole = Painting.of_layers([*layers, marked, *over], length)
+        layers.append(Layer(vf, code("VF"), sure.confidence[owner]))
+    whole = Painting.of_layers(layers, length)
     whole = _without_slivers(whole, beats, marks)
     if has_rhythms:
         beats = replace(beats, poor=stretches.without(whole.of("noise"), beats.unreadable))

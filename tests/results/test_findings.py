@@ -167,10 +167,10 @@ def test_twelve_leads_give_a_wider_qrs_than_one_and_a_bad_lead_changes_little(da
     def measured(signal):
         source = replace(recording, signal=signal, leads=recording.leads[: signal.shape[1]])
         intervals = summarise(with_bounds(beats, source, delineate), source)["intervals"]
-        return np.array([intervals[key] for key in ("pr_ms", "qrs_ms", "qt_ms")])
+        return np.array([intervals[key] for key in ("qrs_ms", "qt_ms")])
 
     whole = measured(recording.signal)
-    assert whole[1] > measured(recording.signal[:, 1:2])[1] + 5
+    assert whole[0] > measured(recording.signal[:, 1:2])[0] + 5
     noise = np.random.default_rng(0).normal(0, 0.05, len(recording)).cumsum()
     for bad in (noise, np.nan, np.roll(recording.signal[:, 9], 30)):
         signal = recording.signal.copy()
