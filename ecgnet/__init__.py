@@ -5,6 +5,7 @@ from typing import Any
 
 from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.pipeline.arrays import annotate, detect
+from ecgnet.pipeline.interpretation import findings
 from ecgnet.pipeline.stream import Stream
 from ecgnet.readers.sources import read
 from ecgnet.records.beats import Beats, Episode
@@ -25,6 +26,7 @@ __all__ = [
     "Stream",
     "annotate",
     "detect",
+    "findings",
     "hrv",
     "load_beats",
     "plot",

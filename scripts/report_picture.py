@@ -31,7 +31,7 @@ ABRIDGE = """() => {
     const strip = strips.find(strip => strip.querySelector("b.tone-V")) ?? strips[0];
     strip.style.margin = "1.5rem 0 0";
     const main = document.querySelector("main");
-    main.replaceChildren(...main.querySelectorAll("header, #headline, #timeline"), strip);
+    main.replaceChildren(...main.querySelectorAll("header, #findings, #headline, #timeline"), strip);
 }"""
 
 

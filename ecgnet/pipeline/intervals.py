@@ -11,7 +11,7 @@ from ecgnet.pipeline.gaps import bridge_gaps
 from ecgnet.pipeline.waves import Delineator, find_waves
 from ecgnet.records.beats import Beats
 from ecgnet.records.recording import Source
-from ecgnet.results.waves import leading_p_waves
+from ecgnet.results.waves import leading_p_waves, rows_of
 
 EXCERPT_S, EVERY_S = 10, 120
 FEWEST_EXCERPTS, MOST_EXCERPTS = 8, 48
@@ -27,9 +27,15 @@ ONE_LEAD_S = np.array([0, 0, 0.01, 0])
 
 
 def with_bounds(beats: Beats, source: Source, delineator: Delineator | None) -> Beats:
-    """`beats` are the model's. The sample is blind to their labels, which a review may change."""
+    """The model's beats are sampled, whatever their labels, so no review changes the sample."""
     if delineator is None or beats.evidence is None:
         return beats
+    bounds = _sampled(beats.evidence.found, source, delineator)
+    own = np.vstack([bounds, np.full(4, np.nan)])[rows_of(beats, beats.evidence.found.sample)]
+    return replace(beats, bounds=own, evidence=replace(beats.evidence, bounds=bounds))
+
+
+def _sampled(beats: Beats, source: Source, delineator: Delineator) -> np.ndarray:
     bounds, margin = np.full((len(beats), 4), np.nan), round(MARGIN_S * beats.fs)
     for start, stop in _excerpts(beats, len(source)).tolist():
         first, last = max(start - margin, 0), min(stop + margin, len(source))
@@ -40,11 +46,11 @@ def with_bounds(beats: Beats, source: Source, delineator: Delineator | None) -> 
         found = [find_waves(delineator, Chunk(leads, beats.fs), sample) for leads in groups]
         by_lead = np.stack([_of_beats(each, sample, beats.fs) for each in found])
         is_own = (beats.sample[shown] >= start) & (beats.sample[shown] < stop)
-        bounds[shown[is_own]] = over_leads((by_lead + first) / beats.fs)[is_own]
-    return replace(beats, bounds=bounds, evidence=replace(beats.evidence, bounds=bounds))
+        bounds[shown[is_own]] = _over_leads((by_lead + first) / beats.fs)[is_own]
+    return bounds
 
 
-def over_leads(by_lead: np.ndarray) -> np.ndarray:
+def _over_leads(by_lead: np.ndarray) -> np.ndarray:
     """(leads, beats, 4) bounds in seconds to (beats, 4). A quarter of the leads must show one."""
     ranked = np.sort(-OUTWARD * by_lead, axis=0)  # the outermost first, and NaN last
     seen = np.isfinite(ranked).sum(axis=0)

@@ -102,6 +102,8 @@ class Beats:
         Where a person named a rhythm and the model had looked for no beats. These are no pauses.
     marks : tuple of Episode
         The rhythms that a person marked, as far as later marks do not cover them.
+    evidence
+        Internal: what the nets saw, from which a review derives the rhythms anew.
 
     Examples
     --------
@@ -159,9 +161,17 @@ class Beats:
         Only those other rhythms can be left out that the model assesses.
         """
         is_normal = np.isin(self.label, list(EC57.symbols["N"]))
-        others = self.rhythm_stretches(*set(RHYTHM_NAMES).difference(_SINUS_TIMED))
+        spoiling = set(RHYTHM_NAMES).difference(_SINUS_TIMED)
+        if not self.names_rhythms:
+            spoiling.remove("undetermined")
+        others = self.rhythm_stretches(*spoiling)
         is_spoilt = self.touches(np.vstack([self.poor, self.episode_stretches("AF"), others]))
         return is_normal & np.roll(is_normal, 1) & ~is_spoilt & ~np.isnan(self.rr_s)
+
+    @property
+    def names_rhythms(self) -> bool:
+        """Whether the model does. If not, `rhythms` is None until a person marks some."""
+        return self.rhythms is not None and not (self.evidence and self.evidence.rhythm is None)
 
     def to_frame(self) -> "pandas.DataFrame":
         """A table with a row for each beat, and the columns of `NAME.beats.csv`.

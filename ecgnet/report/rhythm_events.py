@@ -45,7 +45,7 @@ def _events(series: BeatSeries, own: list[Episode], room: int, whole: bool) -> I
     is_seen = (before > 0) & ~stretches.inside(before, hidden)
     longest = np.argsort(starts - ends, kind="stable").tolist()
     winners = {"longest": longest[0]}
-    spans = Spans(series.time.searchsorted(starts), series.time.searchsorted(ends) - 1)
+    spans = Spans(*series.time.searchsorted(np.array([starts, ends])) - np.array([[0], [1]]))
     if own[0].rhythm in ("VT", "SVT") and len(rated := np.flatnonzero(spans.beats > 1)):
         winners["fastest"] = int(rated[series.rate(spans[rated]).argmax()])
     featured = list(dict.fromkeys([*winners.values(), 0, *longest]))[:room]

@@ -141,9 +141,9 @@ def _draw_labels(ax: "Axes", beats: Beats, start: int, stop: int) -> None:
         shown &= beats.label != "N"
     samples = beats.sample[shown]
     labels = np.where(stretches.inside(samples, beats.poor), "•", beats.label[shown])
-    for sample, label in zip(samples, labels.tolist(), strict=True):
+    for time_s, label in zip(beats.time_s[shown], labels.tolist(), strict=True):
         ax.text(
-            sample / beats.fs,
+            time_s,
             1.02,
             label if len(label) == 1 else "?",
             color=_COLOURS.get(label, "#86680f"),

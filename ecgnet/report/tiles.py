@@ -44,8 +44,8 @@ def draw_tiles(paper: Paper) -> Tiles | None:
     beats, counted = paper.series.beats, _counted(paper)
     shown = []
     for _, group in groupby(counted, lambda each: each[0].label):
-        *own, last = group
-        shown += [*own[: MOST_TILES - 1], last] if last[0].is_mixed else [*own, last][:MOST_TILES]
+        *rest, last = group
+        shown += [*rest[: MOST_TILES - 1], last] if last[0].is_mixed else [*rest, last][:MOST_TILES]
     if not shown:
         return None
     drawn = [spread(family.members, AVERAGED) for family, _ in shown]

@@ -44,7 +44,7 @@ def describe(summary: Summary) -> str:
     width = max((len(name) for name, _ in rows), default=0)
     lines = [title, *(f"  {name:{width}}  {text}" for name, text in rows if name or text)]
     if summary["findings"]:
-        is_merged = summary["rhythms"]["AF"] and not summary["rhythms"]["sinus"]
+        is_merged = summary["rhythms"]["AF"] and "without_flutter" not in summary["rhythms"]["AF"]
         flutter = " AF and VF include flutter." * bool(is_merged)
         lines.append(f"  Findings follow from a model's labels, and are no diagnosis.{flutter}")
     return "\n".join(lines)
@@ -54,7 +54,7 @@ def describe_gravest(findings: Sequence[tuple[str, list[Finding]]]) -> str:
     """Of a batch's recordings, given by name, those to look at first."""
     ranked = sorted((each for each in findings if each[1]), key=lambda each: gravity(each[1][0]))
     if not ranked:
-        return "No recording has a finding."
+        return "No finding in the good signal of any recording."
     shown = ranked[:GRAVEST_RECORDINGS]
     width = max(len(name) for name, _ in shown)
     lines = [f"Findings in {len(ranked):,} of {len(findings):,} recordings, the gravest first:"]
@@ -154,7 +154,7 @@ def _of_other_rhythms(summary: Summary) -> dict[str, str]:
     rhythms = summary["rhythms"]
     found = [name for name in RHYTHM_TITLES if rhythms[name] and rhythms[name]["count"]]
     none = "none found" + " in the good signal" * (summary["good_percent"] != 100)
-    if rhythms["sinus"] and summary["good_s"]:
+    if all(rhythms.values()) and summary["good_s"]:
         sinus = f"{share(rhythms['sinus']['burden_percent'])} of {_whole(summary)}"
         return {"sinus rhythm": sinus} | ({} if found else {"other rhythms": none})
     return {

@@ -71,7 +71,8 @@ class Findings:
         spans |= {kind: np.array([[0, self.length]]) for kind in self._interval_reasons}
         if "undetermined" in spans:
             size = np.diff(spans["undetermined"])
-            if size.max() < UNDETERMINED_S * self.fs and 2 * size.sum() < self.length:
+            is_brief = size.max() < UNDETERMINED_S * self.fs and 2 * size.sum() < self.length
+            if is_brief or not beats.names_rhythms:
                 del spans["undetermined"]
         return {kind: spans[kind] for kind in _ORDER if len(spans.get(kind, ()))}
 

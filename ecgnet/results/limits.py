@@ -21,7 +21,7 @@ class Limits:
 
     def __post_init__(self) -> None:
         if self.bradycardia_bpm >= self.tachycardia_bpm:
-            raise EcgnetError("--limits: bradycardia_bpm must be below tachycardia_bpm")
+            raise EcgnetError("limits: bradycardia_bpm must be below tachycardia_bpm")
 
     def changed(self, settings: Sequence[str]) -> "Limits":
         """By a user's NAME=VALUE settings."""
@@ -29,7 +29,7 @@ class Limits:
         for setting in settings:
             name, _, text = setting.partition("=")
             if name not in values:
-                raise EcgnetError(f"--limits {setting}: give NAME=VALUE, of {', '.join(values)}")
+                raise EcgnetError(f"the limit {setting}: give NAME=VALUE, of {', '.join(values)}")
             try:
                 value = float(text)
             except ValueError:
@@ -37,6 +37,6 @@ class Limits:
             # Below this, a value was most likely given in seconds.
             least = 10 if name.endswith("_ms") else 0
             if not least < value < math.inf:
-                raise EcgnetError(f"--limits {setting}: give {name} a number above {least}")
+                raise EcgnetError(f"the limit {setting}: give {name} a number above {least}")
             values[name] = value
         return Limits(**values)

@@ -172,10 +172,16 @@ def arrests(sample: np.ndarray, bad: np.ndarray, length: int, fs: float) -> np.n
 def abnormal_stretches(beats: Beats) -> dict[str, np.ndarray]:
     """Those of each rhythm that occurs, but sinus and noise, the gravest first.
 
-    "AF" includes flutter only if the model does not tell them apart.
+    AF and VF are those of `episodes`, which more models have, less what is named flutter.
     """
-    of = beats.episode_stretches if beats.rhythms is None else beats.rhythm_stretches
-    return {name: own for name in RHYTHM_TITLES if len(own := of(name))}
+    spans = {name: beats.rhythm_stretches(name) for name in RHYTHM_TITLES}
+    if beats.episodes is not None:
+        af = beats.episode_stretches("AF")
+        spans |= {
+            "AF": stretches.without(af, spans["flutter"]),
+            "VF": beats.episode_stretches("VF"),
+        }
+    return {name: own for name, own in spans.items() if len(own)}
 
 
 def _chains(members: np.ndarray, linked: np.ndarray) -> Spans:

@@ -37,7 +37,7 @@ def with_rhythms(beats: Beats, evidence: RhythmEvidence, marks: Painting, vf: np
     atria = Painting.of_layers(list(_atrial_layers(evidence)), length)
     layers, noise = [atria.layer()], stretches.union(beats.poor, beats.unreadable)
     if has_rhythms:
-        episodes = tuple(Episode("VF", *each, 1) for each in (vf / fs).tolist())
+        episodes = tuple(Episode("VF", start, end, 1) for start, end in (vf / fs).tolist())
         layers += _label_layers(replace(beats, episodes=episodes), atria, length)
         bad = stretches.union(noise, beats.uncounted, vf)
         layers.append(Layer(arrests(beats.sample, bad, length, fs), code("asystole"), 1.0))
@@ -78,10 +78,8 @@ def _atrial_layers(evidence: RhythmEvidence) -> Iterator[Layer]:
     if (is_atrial := rhythm == ATRIAL_RHYTHMS.index("atrial")).any():
         # That rhythm is decoded in long pieces. Where the beats in one make no run, they are
         # sinus beats with ectopic ones between them, as the classifier says.
-        runs = series.ectopy("S").runs
-        in_run = stretches.inside(
-            np.arange(len(found)), np.column_stack([runs.first, runs.last + 1])
-        )
+        own = series.ectopy("S").runs
+        in_run = stretches.inside(np.arange(len(found)), np.column_stack([own.first, own.last + 1]))
         is_sinus = is_sinus | (is_atrial & ~in_run & ((found.label == "S") | (confidence < 0.5)))
         belief = np.where(is_sinus & is_atrial, 1 - confidence, belief)
     name = np.where(is_sinus, code("sinus"), code("undetermined"))

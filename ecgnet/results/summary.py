@@ -105,9 +105,14 @@ def _review(beats: Beats, findings: Findings) -> Summary | None:
 def _rhythms(series: BeatSeries, duration_s: float, good_s: float) -> dict[str, Summary | None]:
     """AF and VF are those of `episodes`, so flutter is counted twice: in AF, and by itself."""
     beats, found = series.beats, {}
+    model = beats.evidence.found if beats.evidence else beats
     for name in dict.fromkeys([*EPISODE_NAMES, *RHYTHM_NAMES]):
         episodes = beats.episodes if name in EPISODE_NAMES else beats.rhythms
         found[name] = _episodes(series, episodes, name, duration_s if name == "noise" else good_s)
+        # A person's marks of some rhythms do not show that the others are absent.
+        is_assessed = model.episodes is not None if name in EPISODE_NAMES else beats.names_rhythms
+        if not (is_assessed or any(each.rhythm == name for each in episodes or ())):
+            found[name] = None
     if (af := found["AF"]) and beats.rhythms is not None:
         af["without_flutter"] = _episodes(series, beats.rhythms, "AF", good_s)
     return found

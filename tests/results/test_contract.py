@@ -223,8 +223,13 @@ def test_vt_comes_when_a_person_labels_a_run(reviewed):
     assert "from labels that a person corrected" in html
 
 
-def test_a_mark_is_shown_as_the_persons(reviewed):
-    summary, html = reviewed(("101", 0, 40), lambda review: review.mark(3600, 9000, "AF"))
+def test_a_mark_is_shown_as_the_persons(reviewed, tmp_path):
+    def change(review):
+        review.mark(3600, 9000, "AF")
+        (finding,) = ecgnet.findings(tmp_path / "ecg.npy", review.beats, fs=FS)
+        assert (finding["name"], finding["source"]) == ("AF", "person")
+
+    summary, html = reviewed(("101", 0, 40), change)
     (finding,) = summary["findings"]
     assert (finding["name"], finding["source"], finding["duration_s"]) == ("AF", "person", 15)
     assert "a P wave before all" in finding["reason"]  # which is measured, and contradicts it

@@ -160,6 +160,20 @@ def test_beneath_a_rhythm_that_a_person_removes_is_what_the_nets_saw():
     assert [each.rhythm for each in plain.rhythms] == ["sinus", "undetermined", "sinus"]
 
 
+def test_a_mark_does_not_make_a_model_without_rhythms_say_more_or_less():
+    beats, recording = made(SINUS, SINUS)
+    unnamed = replace(beats.evidence, rhythm=None)
+    marked = derive(unnamed, marks=[(1000, 2000, "junctional")])
+    summary = summarise(marked, recording)
+    assert [(each["name"], each["source"]) for each in summary["findings"]] == [
+        ("junctional", "person")
+    ]
+    assert summary["rhythms"]["av_block"] is summary["rhythms"]["sinus"] is None
+    assert marked.nn[30:].all()
+    assert "not assessed" in describe(summary)
+    assert "not assessed by this model" in render(recording, marked, summary)
+
+
 def test_twelve_leads_give_a_wider_qrs_than_one_and_a_bad_lead_changes_little(database):
     recording = ecgnet.read(next(database("ecg-arrhythmia").rglob("JS00383.hea")))
     beats = ecgnet.annotate(recording)
@@ -197,4 +211,4 @@ def test_the_command_needs_no_waves_takes_limits_and_names_the_gravest(database,
     assert (run("--limits", "pr_ms=300")[0], names()) == (0, {"wide_qrs"})
     for mistake in ("pr=200", "pr_ms=0.2", "pr_ms=nan", "pr_ms", "bradycardia_bpm=120"):
         code, printed = run("--limits", mistake)
-        assert (code, printed.err.count("\n"), "--limits" in printed.err) == (1, 1, True)
+        assert (code, printed.err.count("\n"), "limit" in printed.err) == (1, 1, True)
