@@ -31,7 +31,8 @@ ABRIDGE = """() => {
     const strip = strips.find(strip => strip.querySelector("b.tone-V")) ?? strips[0];
     strip.style.margin = "1.5rem 0 0";
     const main = document.querySelector("main");
-    main.replaceChildren(...main.querySelectorAll("header, #findings, #headline, #timeline"), strip);
+    const top = main.querySelectorAll("header, #findings, #headline, #timeline");
+    main.replaceChildren(...top, strip);
 }"""
 
 

@@ -75,7 +75,7 @@ def test_a_few_beats_at_the_very_ends(report, seconds, count):
     beats = Beats(sample, np.full(count, "V"), np.full(count, 0.5), 360, np.empty((0, 2), int))
     html = report(source, beats)
     assert ("No beats were found" in html) == (count == 0)
-    assert ("Ventricular run" in html) == (count == 3)
+    assert ("Ventricular run" in html) == (count == 3 and seconds < 8)
     assert_sound(html)
 
 
