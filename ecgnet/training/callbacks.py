@@ -1,5 +1,6 @@
 """Building the callbacks that the config names, and those of our own that any run may have."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,14 @@ from lightning.pytorch.callbacks import ModelCheckpoint
 from ecgnet.training.building import build_as
 
 CHECKPOINTS = "checkpoints"
+
+# Lightning's messages go to ecgnet.log, without its advertisements; a profiler's also to the user.
+# This is set here, as spawned processes import this module too.
+for _name in ("lightning", "lightning.pytorch", "lightning.fabric"):
+    _log = logging.getLogger(_name)
+    _log.handlers.clear()
+    _log.propagate = True
+    logging.getLogger(f"{_name}.utilities.rank_zero").addFilter(lambda r: "Tip:" not in str(r.msg))
 
 
 def make_callbacks(blocks: list[dict[str, Any]], folder: Path) -> list[Callback]:

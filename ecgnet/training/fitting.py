@@ -38,13 +38,6 @@ from ecgnet.training.module import LitModel
 from ecgnet.training.resuming import WholeCheckpoints
 from ecgnet.training.runs import validation_names
 
-# Lightning's messages go to ecgnet.log, without its advertisements; a profiler's also to the user.
-for _name in ("lightning", "lightning.pytorch", "lightning.fabric"):
-    _log = logging.getLogger(_name)
-    _log.handlers.clear()
-    _log.propagate = True
-    logging.getLogger(f"{_name}.utilities.rank_zero").addFilter(lambda r: "Tip:" not in str(r.msg))
-
 # Of the trainer's settings, those that bear on a search's trials, and on the test.
 _TRIAL_KEYS = ("gradient_clip_val", "gradient_clip_algorithm", "accumulate_grad_batches")
 _TEST_KEYS = ("limit_test_batches", "fast_dev_run", "enable_progress_bar")

@@ -22,14 +22,14 @@ KEY = "ecgnet"
 
 
 @dataclass(frozen=True)
-class Checkpoint:
+class SavedRun:
     path: Path
     state_dict: dict[str, Any]
     notes: dict[str, Any]  # as RunNotes saved them
     resumable: bool  # it holds more than weights
 
 
-def read_checkpoint(path: Path) -> Checkpoint:
+def read_checkpoint(path: Path) -> SavedRun:
     """A checkpoint of Lightning's, or a run folder's last. No code from the file is run."""
     path = path / LAST if path.is_dir() else path
     stored = read_lightning_file(path)
@@ -41,7 +41,7 @@ def read_checkpoint(path: Path) -> Checkpoint:
         )
     if notes["format"] > FORMAT:
         raise EcgnetError(f"{path}: has the newer format {notes['format']}; upgrade ecgnet")
-    return Checkpoint(path, stored["state_dict"], notes, resumable="lr_schedulers" in stored)
+    return SavedRun(path, stored["state_dict"], notes, resumable="lr_schedulers" in stored)
 
 
 def read_lightning_file(path: Path) -> dict[str, Any]:

@@ -21,7 +21,7 @@ from ecgnet.training.callbacks import OnOwnDevice
 from ecgnet.training.fitting import Trainers, run_fit, solver_factory
 from ecgnet.training.module import LitModel
 from ecgnet.training.rehearsal import Rehearsal, slowed_for_few_labels
-from ecgnet.training.resuming import LAST, Checkpoint, RunNotes, read_checkpoint
+from ecgnet.training.resuming import LAST, RunNotes, SavedRun, read_checkpoint
 from ecgnet.training.runs import UNFINISHED, command_of, settings_digest, settings_of
 
 FIRST_STAGES = ("detector", "delineator", "features")
@@ -152,7 +152,7 @@ def _feed(feed: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _interrupted(study: BaseStudy) -> Checkpoint | None:
+def _interrupted(study: BaseStudy) -> SavedRun | None:
     config, marker, last = study.config, study.folder / UNFINISHED, study.folder / LAST
     if not (marker.is_file() and marker.read_text("utf-8") == command_of(config) and last.exists()):
         return None
@@ -163,14 +163,14 @@ def _interrupted(study: BaseStudy) -> Checkpoint | None:
     return _fitting(checkpoint, study)
 
 
-def _named_checkpoint(study: BaseStudy) -> Checkpoint | None:
+def _named_checkpoint(study: BaseStudy) -> SavedRun | None:
     if not (named := study.config["ckpt_path"]):
         return None
     path = study.folder if named == "last" else Path(named).expanduser()
     return _fitting(read_checkpoint(path), study)
 
 
-def _fitting(checkpoint: Checkpoint, study: BaseStudy) -> Checkpoint:
+def _fitting(checkpoint: SavedRun, study: BaseStudy) -> SavedRun:
     theirs, ours = (
         _with_defaults(each, study.labeller)
         for each in (checkpoint.notes["recipe"], study.labeller.recipe)

@@ -2,22 +2,40 @@
 
 import logging
 import os
+import re
+from collections.abc import Mapping
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
-from lightning.pytorch.loggers import Logger, WandbLogger
+from lightning.pytorch.loggers import Logger, MLFlowLogger, WandbLogger
 
 from ecgnet.errors import EcgnetError
 
 MLFLOW_DATABASE = "mlflow.db"
 
 
+class _MLFlowLogger(MLFlowLogger):
+    """Spells out the characters of a class's name that MLflow refuses, such as CinC's ~."""
+
+    def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
+        super().log_metrics(_with_plain_keys(metrics), step)
+
+    def log_hyperparams(self, params: Any) -> None:
+        super().log_hyperparams(_with_plain_keys(params))
+
+
+def _with_plain_keys(values: Mapping[str, Any]) -> dict[str, Any]:
+    refused = re.compile(r"[^\w/. -]", re.ASCII)
+    return {refused.sub(lambda c: f"u{ord(c[0]):04x}", key): v for key, v in values.items()}
+
+
 def open_tracker(kind: type[Logger], arguments: dict[str, Any], folder: Path) -> Logger:
     """Its run starts here, so that a tracker which cannot work says so before any training."""
     os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
     os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
+    kind = _MLFlowLogger if kind is MLFlowLogger else kind
     name = f"{folder.parent.name}/{folder.name}" if folder.name.isdecimal() else folder.name
     library = "wandb" if issubclass(kind, WandbLogger) else "mlflow"
     defaults, database = {"name": name, "save_dir": str(folder)}, folder.parent / MLFLOW_DATABASE

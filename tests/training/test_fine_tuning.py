@@ -100,3 +100,28 @@ def test_rehearsal_holds_the_answers_on_other_patients_and_the_run_shows_them(tr
         assert ("fine-tuning lowered" in printed.err) == (weight == 0)
     assert falls[0] > 3 > falls[1]
     assert scores["training"]["after"]["qrs"]["f1"] == 100
+
+
+def test_few_labels_move_the_weights_little(train, brief):
+    small = ["data.train=[0,1,2]", "data.test=[12]"]
+    first, _ = train(*brief, "model=basil_ann", "optimizer=adam", *small)
+    few = [f"init_from={first}", "data.train=[5]", "data.draw.train=10", *QUIET]
+    few += ["trainer.max_epochs=1", "fine_tuning.rehearsal=0"]
+    moved = []
+    for more in ([], ["fine_tuning.enough_beats=0"]):
+        tuned, _ = train(*few, *more)
+        then, now = (weights(run)["model.net.0.weight"] for run in (first, tuned))
+        moved.append((now - then).norm())
+    assert moved[0] / moved[1] == pytest.approx((10 / 1000) ** 0.5, rel=0.3)
+
+
+def test_other_patients_are_none_of_the_runs_own(
+    train, brief, database, write_records, monkeypatch, tmp_path
+):
+    database("mitdb")
+    monkeypatch.setattr("ecgnet.training.forgetting.DS2", ("100", "103", "117", "202"))
+    write_records(tmp_path / "own", {"100": 0, "103": 1, "201": 2}, 30)  # 202 is 201's patient
+    first, _ = train(*brief, "model=basil_ann", "data.train=[0,1,2]", "data.test=[12]")
+    own = ["data=custom", f"data.folder={tmp_path}/own", "data.train=[100]", "data.test=[103,201]"]
+    _, metrics = train(f"init_from={first}", *own, *brief[2:], "fine_tuning.watch=mitdb")
+    assert metrics["fine_tuning"]["other_mitdb"]["records"] == ["117"]

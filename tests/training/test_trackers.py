@@ -21,7 +21,8 @@ def test_each_job_of_a_sweep_is_a_run_of_its_own_in_both(brief, tmp_path):
     import wandb
 
     swept = ["features.length=21,40,42", "logger=[wandb,mlflow]", "hydra.sweep.dir=sweep"]
-    assert main(["train", "-m", *brief, *FEW, *swept, "trainer.max_epochs=1"]) == 1
+    labels = "{N:NLR,V$:V}"
+    assert main(["train", "-m", *brief, *FEW, *swept, f"labels={labels}"]) == 1
     assert wandb.run is None
     files = sorted(tmp_path.glob("sweep/*/wandb/offline-run-*/run-*.wandb"))
     assert len({file.name for file in files}) == len(files) == 3
@@ -32,7 +33,7 @@ def test_each_job_of_a_sweep_is_a_run_of_its_own_in_both(brief, tmp_path):
     runs = {run.info.run_name: run for run in runs}
     assert [runs[f"sweep/{k}"].info.status for k in range(3)] == ["FINISHED", "FAILED", "FINISHED"]
     assert runs["sweep/2"].data.params["features.length"] == "42"
-    assert {"train/loss", "val/f1", "test/accuracy"} <= set(runs["sweep/2"].data.metrics)
+    assert {"train/loss", "val/Vu0024/f1", "test/accuracy"} <= set(runs["sweep/2"].data.metrics)
 
 
 @pytest.mark.parametrize("library", ["wandb", "mlflow"])
