@@ -60,8 +60,12 @@ class Learner:
 
     def __init__(self, found: Beats, classes: Sequence[str], spaces: dict[str, np.ndarray]) -> None:
         assert found.probability is not None
-        self.found, self.spaces = found, spaces
-        self.squares = {name: np.einsum("ij,ij->i", x, x) for name, x in self.spaces.items()}
+        self.found, self.run_time = found, (found.sample / found.fs / RUN_S).astype(np.float32)
+        # (dimensions + 2, beats): with each one's square and a 1, a product gives the distance.
+        self.spaces = [
+            np.vstack([x.T, np.einsum("ij,ij->i", x, x), np.ones(len(x), np.float32)])
+            for x in spaces.values()
+        ]
         self.variances = np.array(list(VARIANCES.values()), dtype=np.float32)
         self.is_poor = stretches.inside(found.sample, found.poor)
         self.called = _class_of(found.label)
@@ -118,19 +122,17 @@ class Learner:
         step = VALUES_AT_ONCE // max(len(rows), 1) + 1
         for start in range(0, len(correction) if len(rows) else 0, step):
             part = slice(start, start + step)
-            correction[part] = (self.likeness(part, rows) @ by_way).sum(axis=0)
+            correction[part] = np.tensordot(self.likeness(rows, part), by_way, ([0, 1], [0, 1]))
         return correction
 
-    def likeness(self, rows: np.ndarray | slice, others: np.ndarray) -> np.ndarray:
+    def likeness(self, rows: np.ndarray, others: np.ndarray | slice) -> np.ndarray:
         """(ways, rows, others), from 0 to 1, in the order of VARIANCES."""
-        apart_s = np.abs(self.found.sample[rows, None] - self.found.sample[others]) / self.found.fs
-        apart = np.empty((len(VARIANCES), *apart_s.shape), dtype=np.float32)
-        for way, (name, points) in zip(apart, self.spaces.items(), strict=False):
-            np.matmul(points[rows], -2 * points[others].T, out=way)
-            way += self.squares[name][rows, None]
-            way += self.squares[name][others]
+        apart = np.empty((len(VARIANCES), len(rows), len(self.run_time[others])), dtype=np.float32)
+        for way, points in zip(apart, self.spaces, strict=False):
+            own = points[:, rows]
+            np.matmul(np.vstack([-2 * own[:-2], own[-1], own[-2]]).T, points[:, others], out=way)
             np.sqrt(np.abs(way, out=way), out=way)
-        apart[-1] = np.minimum(apart_s / RUN_S, 30)
+        np.minimum(np.abs(self.run_time[rows, None] - self.run_time[others]), 30, out=apart[-1])
         apart[-1] += apart[list(VARIANCES).index("timing")]
         return np.exp(np.negative(apart, out=apart), out=apart)
 

@@ -86,7 +86,7 @@ def test_an_answers_work_does_not_grow_with_the_answers_before_it(session_of, tr
     likeness = session.learner.likeness
 
     def counted(rows, others):
-        compared.append(len(others) * isinstance(rows, slice))  # with all the beats
+        compared.append(len(rows) * isinstance(others, slice))  # with all the beats
         return likeness(rows, others)
 
     for index in range(3 * REFITTED):
