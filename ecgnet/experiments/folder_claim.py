@@ -81,11 +81,6 @@ def claimed(
     sources, kept = sources_of(config), None
     if not _was_interrupted(folder, config, sources, hydra_files["overrides.yaml"]):
         kept = set_aside(folder, keeps_progress=_resumes_within(folder, config))
-    if kept:
-        resumable = (kept / UNFINISHED).exists() and _checkpoints(kept)
-        way_on = "; ckpt_path= resumes it from there" if resumable else ""
-        message = f"the run that was in {folder} is kept in {kept}{way_on}"
-        warnings.warn(message, EcgnetWarning, stacklevel=1)
     (folder / _HYDRA).mkdir(parents=True, exist_ok=True)
     for name, text in hydra_files.items():
         write_text(folder / _HYDRA / name, text)
@@ -97,8 +92,12 @@ def claimed(
     except Exception:
         if kept and undoes and _checkpoints(folder) == saved:
             _put_back(kept, folder)
-            warnings.warn(f"the earlier run is back in {folder}", EcgnetWarning, stacklevel=1)
         raise
+    finally:
+        if kept and _checkpoints(kept):
+            way_on = "; ckpt_path= resumes it from there" * (kept / UNFINISHED).exists()
+            message = f"the run that was in {folder} is kept in {kept}{way_on}"
+            warnings.warn(message, EcgnetWarning, stacklevel=1)
 
 
 def hydra_files_of(composed: Any, state: Any) -> dict[str, str]:

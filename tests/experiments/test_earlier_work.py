@@ -31,9 +31,9 @@ def test_another_command_keeps_the_finished_run_whole(brief, tmp_path, capsys):
     first = contents(tmp_path)
     assert single_run([*brief, "data.train=[nobody]"], tmp_path) == 1
     assert contents(tmp_path) == first
+    assert len(capsys.readouterr().err.splitlines()) == 1
 
     (tmp_path / "notes.txt").write_text("mine")
-    capsys.readouterr()
     assert single_run([*brief, *FEW, "seed=1"], tmp_path) == 0
     kept = tmp_path / "earlier_runs" / "1"
     assert str(kept) in capsys.readouterr().err
