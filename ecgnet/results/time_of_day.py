@@ -86,7 +86,7 @@ def by_hour(
     rates[windows.first] = series.rate(windows)
     rr_s = beats.rr_s
     nn_ms = np.where(beats.nn, 1000 * rr_s, np.nan)
-    bounds = series.time.searchsorted(edges).tolist()
+    bounds: list[int] = np.asarray(series.time.searchsorted(edges)).tolist()
     hours = []
     for index, stamp in enumerate(wall.stamps(edges[:-1])):
         own = slice(bounds[index], bounds[index + 1])
