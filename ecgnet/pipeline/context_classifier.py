@@ -1,12 +1,14 @@
 """The context model as a classifier, for ONNX Runtime and torch alike."""
 
 from abc import abstractmethod
+from functools import partial
 
 import numpy as np
 
 from ecgnet.decoding.decoder import decode_beats
 from ecgnet.decoding.thresholds import ClassifierThresholds
 from ecgnet.pipeline.chunks import Chunk
+from ecgnet.pipeline.lead_changes import score_by_leads
 from ecgnet.pipeline.protocols import BeatClassifier, Labels
 
 
@@ -33,9 +35,8 @@ class ContextClassifier(BeatClassifier):
 
     def classify(self, features: np.ndarray, beats_so_far: int) -> Labels:
         flags = self.rhythms, self.names_rhythms
-        decoded = decode_beats(
-            features, self.score, self.classes, *flags, beats_so_far, self.thresholds
-        )
+        score = partial(score_by_leads, self.score, self.classes)
+        decoded = decode_beats(features, score, self.classes, *flags, beats_so_far, self.thresholds)
         return Labels.likeliest(decoded, self.classes)
 
     def _no_beat(self, chunk: Chunk, beats: np.ndarray, windows: np.ndarray) -> np.ndarray:

@@ -61,3 +61,10 @@ def test_embed_is_refused_for_a_model_without_an_embedding(need):
     run = Path(os.environ["ECGNET_RELEASED"]) / "30ac771" / "exported"
     with pytest.raises(ecgnet.EcgnetError, match="gives no embedding"):
         ecgnet.annotate(simulate(0, 10).recording, model=run, embed=True)
+
+
+def test_leads_that_take_turns_as_on_a_printout_make_no_v_beats(need):
+    need(os.environ.get("ECGNET_INPUT_CASES"), "needs $ECGNET_INPUT_CASES")
+    beats = ecgnet.annotate(Path(os.environ["ECGNET_INPUT_CASES"]) / "loggers/printout-3x4.csv")
+    assert len(beats) >= 15
+    assert set(beats.label) == {"N"}
