@@ -17,6 +17,7 @@ from ecgnet.pipeline.faint_waves import USUAL_BEATS
 from ecgnet.results.patterns import ASYSTOLE_S
 
 SECOND = 5  # frames
+T_WAVE_S, P_WAVE_S = 0.7, 0.6  # after a beat and before one
 # Activity, as a share of the QRS complexes':
 QUIET, NO_QRS = 0.3, 0.6  # P waves stay below the first; no beat hides below the second
 FAINT = 0.25  # a detection in doubt is no beat below this
@@ -71,13 +72,13 @@ def judge_silences(
     spans, empty = long_intervals(clear, length, fs), long_intervals(beats, length, fs)
     owners = np.searchsorted(spans[:, 0], empty[:, 0], "right") - 1
     for span in spans[np.unique(owners)]:
-        rows = slice(*np.searchsorted(baseline.frame, [span[0] // size + 1, span[1] // size]))
+        rows = slice(*baseline.frame.searchsorted(span // size + [1, 0]))
         if rows.stop - rows.start < SECOND:
             continue
         first = max(np.searchsorted(clear, span[0]) - USUAL_BEATS, 0)
         in_vf = stretches.inside(baseline.frame[rows] * size, vf)
         if usual := _usual(baseline, clear[first : first + USUAL_BEATS] // size):
-            doubted = beats[slice(*np.searchsorted(beats, span))]
+            doubted = beats[slice(*beats.searchsorted(span))]
             found.append(_judged(_signs(baseline, rows, usual, in_vf), span, doubted, in_vf, fs))
         elif not in_vf.any() and _is_steady(baseline, rows):
             found.append(found[0]._replace(unsure=stretches.within(empty, span[None])))
@@ -147,12 +148,18 @@ def _judged(
     is_beat = is_marked & ((activity > FAINT) | ~signs.is_seen)
     beats = doubted[~np.isin(doubted // size, frame[is_marked & ~is_beat])]
 
+    intervals = np.column_stack([np.append(span[0], beats + 1), np.append(beats, span[1])])
+    own = intervals[np.searchsorted(beats, frame * size)]
+    is_wave = (frame * size - own[:, 0] < T_WAVE_S * fs) | (
+        own[:, 1] - frame * size < P_WAVE_S * fs
+    )
+    is_wave &= signs.is_seen & ~is_beat
+
     def lasting(flags: np.ndarray, seconds: float) -> np.ndarray:
-        """In samples, and with the waves of the beats on each side."""
-        spans = (frame[stretches.where(flags) - [0, 1]] + [0, 1]) * size
-        place = np.searchsorted(beats, spans[:, 0])
-        ends = np.column_stack([np.append(span[0], beats + 1), np.append(beats, span[1])])[place]
-        spans = np.where(np.abs(ends - spans) <= SECOND * size, ends, spans)
+        """In samples, and through the waves of the beats on each side, up to those beats."""
+        runs = stretches.where(flags | is_wave) - [0, 1]
+        spans, ends = (frame[runs] + [0, 1]) * size, own[runs[:, 0]]
+        spans = np.where(np.abs(ends - spans) <= size, ends, spans)
         return spans[spans[:, 1] - spans[:, 0] >= seconds * fs]
 
     # VF starts coarse, and fades. A ripple that was never more is the atria's, or noise.
@@ -180,7 +187,7 @@ def _judged(
 
 
 def _since_beat(flags: np.ndarray, is_beat: np.ndarray, follows_beat: bool) -> np.ndarray:
-    """Whether a flag has come since shortly before the last beat, or comes within a second.
+    """Whether a flag has come since shortly before the last beat, or comes in the next frame.
 
     At the start of a recording it is the way to the first beat that tells.
     """

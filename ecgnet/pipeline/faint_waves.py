@@ -49,7 +49,7 @@ def are_faint_waves(chunk: Chunk, marks: np.ndarray, is_clear: np.ndarray) -> np
             continue
         # A jolt or a lone escape beat does not end it; two beats in a row do.
         count = np.append(~is_faint[:-1] & ~is_faint[1:], True).argmax() + 1
-        run, done = np.flatnonzero(is_faint[:count]), first + count
+        run, done = np.flatnonzero(is_faint[:count]), int(first + count)
         is_long = times[first + run[-1] + 1] - times[first - 1] >= SHORTEST_S
         flags[first + run] = is_long and not _are_beats(later[..., run], usual)
     return flags

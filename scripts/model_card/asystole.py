@@ -90,7 +90,7 @@ def spliced(
         )
         yield "Arrest, at the end", np.vstack([before, arrest]), span
         kind, lost = _lost_lead(
-            rng.integers(5), arrest, np.ptp(before[-round(3 * fs) :], axis=0), fs, rng
+            int(rng.integers(5)), arrest, np.ptp(before[-round(3 * fs) :], axis=0), fs, rng
         )
         yield f"Lost lead: {kind}", np.vstack([before, lost, after][: 2 + index % 2]), span
 

@@ -68,7 +68,7 @@ def test_p_waves_alone_are_no_beats_but_shrunken_beats_are(database):
 
 @pytest.mark.parametrize("noise", [0, 0.005])
 def test_small_beats_stay_when_the_lead_with_the_large_ones_is_lost(database, noise):
-    signal = ecgnet.read(database("mitdb") / "208").signal[300 * FS : 360 * FS].copy()
+    signal = ecgnet.read(database("mitdb") / "116").signal[300 * FS : 360 * FS].copy()
     count = len(ecgnet.detect(signal, FS))
     signal[:, 1] *= 0.2
     signal[CUT:, 0] = signal[CUT, 0] + np.random.default_rng(0).normal(0, noise, 20 * FS)
@@ -95,6 +95,14 @@ def test_a_lost_lead_is_no_asystole(parts, kind, seconds):
     beats = ecgnet.annotate(signal, FS)
     assert asystole_s(beats, 40, 40 + seconds) == seconds_of(beats.beatless) == 0
     assert seconds_of(beats.rhythm_stretches("noise"), 40, 40 + seconds) > seconds - 1.5
+
+
+def test_a_dropout_that_hides_a_beat_makes_no_pause(database):
+    signal = ecgnet.read(database("mitdb") / "117").signal[: 60 * FS].copy()
+    for index, at in enumerate(ecgnet.detect(signal, FS)[4:-2:5]):
+        signal[at - 30 - 15 * index : at + 30] = np.nan
+    beats = ecgnet.annotate(signal, FS)
+    assert np.nanmax(beats.rr_s) < 1.5
 
 
 def in_doubt(parts):
