@@ -30,7 +30,7 @@ REPORTED = [
 ]
 LOGGERS = [
     *("slowing-logger.csv", "value-then-millis.txt", "eeglab.set", "counts-from-zero.scp"),
-    "recorder.dat",
+    *("recorder.dat", "low-variability.csv"),
 ]
 
 

@@ -276,6 +276,7 @@ Device,"Watch6,2"
     [
         ("Sample Rate,512.844 hertz", "Lead,Lead I", "Unit", "{}.{}"),
         ('Messrate,"512,844 Hertz"', "Ableitung,Ableitung I", "Einheit", "{},{}"),
+        ("Sample Rate,512.844 hertz", "Lead,Lead I", "Unit", '"{}.{}",""'),
         ("Messrate,512,844 Hertz", "Ableitung,Ableitung I", "Einheit", "{},{}"),
         ('Fréquence,"512,844\xa0hertz"', "Dérivation,Dérivation I", "Unité", '"{},{}"'),
         ("サンプルレート,512.844ヘルツ", "リード,リードI", "単位", "{}.{}"),

@@ -23,7 +23,7 @@ def split(line: str, delimiter: str) -> Row:
         line = re.sub(r"^\s*(#+|%+|//)\s+", r"\1", line)
         line = re.sub(r"\s+(?=[\[(])", "_", line)  # keeps a unit with its title
     if delimiter == SINGLE:
-        cells = [line.strip().rstrip(",;")]
+        cells = [line.strip().replace(',""', "").replace(';""', "").rstrip(",;")]
         if not cells[0]:
             return []
     elif '"' in line:
