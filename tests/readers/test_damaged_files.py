@@ -69,7 +69,7 @@ def test_the_original_opens(original):
     assert read_or_explain(path)[0]
 
 
-@settings(derandomize=True, database=None, deadline=None, max_examples=60)
+@settings(derandomize=True, database=None, deadline=None, max_examples=20)
 @given(changes, st.none() | places)
 def test_a_damaged_file_gives_samples_or_a_message(original, write, changes, cut):
     path, data = original

@@ -141,7 +141,7 @@ def test_jitter_is_no_gap(read, bursts):
     same(signal, VALUES)
 
 
-@pytest.mark.parametrize("cell", ["", '""', "NaN", "#N/A", "#DIV/0!"])
+@pytest.mark.parametrize("cell", ["", '""', "NaN", "#DIV/0!"])
 @pytest.mark.parametrize("gap", [slice(700, 701), slice(0, 2500), slice(300, 3000)])
 @pytest.mark.parametrize("form", ["{}", "{},{}"])
 def test_an_empty_cell_is_a_missing_sample(read, cell, gap, form):

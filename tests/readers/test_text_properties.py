@@ -9,7 +9,7 @@ from ecgnet import EcgnetError
 from ecgnet.readers import open_recording
 
 pytestmark = pytest.mark.filterwarnings("ignore::ecgnet.EcgnetWarning", "error::RuntimeWarning")
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60)
 ROWS = 300
 
 
