@@ -62,16 +62,24 @@ def judge_silences(
     baseline: Baseline,
     beats: np.ndarray,
     is_clear: np.ndarray,
+    bad: np.ndarray,
     vf: np.ndarray,
     length: int,
     fs: float,
 ) -> Silences:
-    """Of the long intervals between `beats`. One that is not clear may lie in a still stretch."""
+    """Of the long intervals between `beats`. One that is not clear may lie in a still stretch.
+
+    `bad` is where the detector found the signal poor, unreadable or in VF.
+    """
     found = [Silences(*[stretches.NONE] * 3)]
     clear, size = beats[is_clear], frame_length(fs)
     spans, empty = long_intervals(clear, length, fs), long_intervals(beats, length, fs)
     owners = np.searchsorted(spans[:, 0], empty[:, 0], "right") - 1
-    for span in spans[np.unique(owners)]:
+    spans = spans[np.unique(owners)]
+    # A short pause in good signal is one already.
+    is_plain = np.diff(stretches.covered_before(spans, bad))[:, 0] == 0
+    is_plain &= np.diff(beats.searchsorted(spans))[:, 0] == 0
+    for span in spans[~is_plain | (np.diff(spans)[:, 0] + 1 >= ASYSTOLE_S * fs)]:
         rows = slice(*baseline.frame.searchsorted(span // size + [1, 0]))
         if rows.stop - rows.start < SECOND:
             continue

@@ -34,10 +34,11 @@ def are_faint_waves(chunk: Chunk, marks: np.ndarray, is_clear: np.ndarray) -> np
     height = np.ptp(waves(slice(None), _QRS[::2]), axis=1)
     recent = sliding_window_view(np.pad(clear, (USUAL_BEATS, 0), "reflect"), USUAL_BEATS)
     before = np.searchsorted(clear, np.arange(len(marks)))
-    # A quick look first: the fall is sudden, in the leads as a whole.
+    # A quick look first: the fall is sudden, in the leads as a whole, and lasts.
     total = height.sum(0)
     is_fall = total < 2 * FAINT * np.sort(total[recent])[before, USUAL_BEATS // 3]
     times, done = np.append(marks, chunk.signal.shape[1]) / chunk.fs, 0
+    is_fall[1:] &= np.append(is_fall[2:], False) | (times[2:] - times[:-2] >= SHORTEST_S)
     for first in np.flatnonzero(is_fall & (before >= USUAL_BEATS // 2)):
         if first < done:
             continue

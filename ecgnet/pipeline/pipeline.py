@@ -92,12 +92,13 @@ class Pipeline:
         if decoded.no_beat is not None:
             is_clear &= decoded.no_beat <= 0.5
         baseline = Baseline.joined([each.baseline for each in chunks if each.baseline], start, fs)
-        still, unsure, lost = judge_silences(baseline, sample, is_clear, vf, length, fs)
         skipped = (
             np.ravel([(each.start, each.stop) for each in chunks])[1:-1].reshape(-1, 2) - start
         )
         # Where VF cannot be reported, it is at least no pause.
         unreadable = stretches.union(merged("unreadable"), skipped, *[vf] * (not finds_episodes))
+        bad = stretches.union(poor, unreadable, vf)
+        still, unsure, lost = judge_silences(baseline, sample, is_clear, bad, vf, length, fs)
         lost = stretches.without(lost, unreadable)  # a gap's exact ends are kept
         unreadable = stretches.union(unreadable, lost[lost[:, 1] - lost[:, 0] > fs])
         beats = Beats(
