@@ -118,7 +118,6 @@ def test_what_the_package_imports_is_declared():
         "hydra-submitit-launcher",
         "onnx",
         "onnxscript",
-        "wfdb",  # for users to read our annotation files with
     }
 
 

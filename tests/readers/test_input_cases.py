@@ -98,6 +98,12 @@ def test_a_loggers_case_gives_its_beats_or_its_message(cases, tmp_path, capsys, 
         assert summary["hrv"]["rmssd_ms"] == pytest.approx(case["rmssd_ms"], abs=1)
 
 
+def test_a_printout_has_its_normal_beats_in_sinus_rhythm(cases):
+    beats = ecgnet.annotate(cases / "loggers" / "printout-3x4.csv")
+    assert "".join(beats.label) == "N" * 16
+    assert {each.rhythm for each in beats.rhythms} - {"noise"} == {"sinus"}
+
+
 def test_two_electrodes_are_told_of_their_difference(cases, tmp_path, capsys):
     main(["annotate", str(cases / "reported" / "two-electrodes.edf"), "--out", str(tmp_path)])
     assert "--leads ECG1-ECG2" in capsys.readouterr().err
