@@ -29,7 +29,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=Path,
         metavar="INPUT",
         help="recordings or folders: WFDB, EDF, ISHNE, DICOM, SCP-ECG, MFER, XML (HL7, GE MUSE, "
-        "Philips, Mortara), Kardia JSON, BIOPAC, WAV, text, Excel, Parquet, MATLAB, NumPy",
+        "Philips, Mortara), Kardia JSON, BIOPAC, WAV, text, Excel, Parquet, MATLAB, EEGLAB, "
+        "NumPy",
     )
     add("--out", required=True, type=Path, metavar="DIR", help="where the results go")
     add_labelling_options(parser)
