@@ -20,6 +20,7 @@ from ecgnet.dsp.resample import resample
 from ecgnet.pipeline.pipeline import Pipeline
 from ecgnet.pipeline.shipped import WEIGHTS, OnnxClassifier, OnnxDetector, delineate
 from ecgnet.records.recording import Recording
+from ecgnet.training import evaluation
 
 BRIEF = ["data=simulated", "data.seconds=60", "data.test=[12]", "pictures=false"]
 WITHOUT_TORCH = """
@@ -106,3 +107,13 @@ def test_the_shipped_onnx_files_are_the_shipped_checkpoint():
     for leads in (inputs, inputs[1:]):
         expected = TorchDelineator(labeller.delineator)(leads)
         np.testing.assert_allclose(delineate(leads), expected, atol=1e-3)
+
+
+def test_training_scores_the_beats_that_annotate_gives(tmp_path):
+    train(tmp_path, "model=inan", "detector=li")
+    labeller, record = load_labeller(tmp_path), simulate(12, 60)
+    record.recording.signal[7000:14_000] = np.random.default_rng(0).normal(size=(7000, 2))
+    scored = evaluation.annotate(labeller, record)
+    given = ecgnet.annotate(record.recording, model=tmp_path)
+    assert np.diff(given.unreadable).sum() > 5000
+    assert np.array_equal(scored.sample, given.as_annotations().sample)
