@@ -12,6 +12,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+import yaml
 from omegaconf import OmegaConf
 
 from ecgnet.checkpoints.source_code import module_digests, package_digest
@@ -139,15 +140,21 @@ def _put_back(kept: Path, folder: Path) -> None:
         kept.parent.rmdir()
 
 
+def begun_by_earlier_release(folder: Path, overrides: list[str]) -> bool:
+    """Its config had other keys, so the command tells that it is this run."""
+    typed = folder / _HYDRA / "overrides.yaml"
+    if (folder / SOURCES).exists() or not ((folder / UNFINISHED).exists() and typed.exists()):
+        return False
+    return yaml.safe_load(typed.read_bytes()) == overrides
+
+
 def _was_interrupted(
     folder: Path, config: dict[str, Any], sources: dict[str, Any], overrides: str
 ) -> bool:
     """Whether the folder holds this very run, unfinished, of the same classes' code."""
-    marker, typed = folder / UNFINISHED, folder / _HYDRA / "overrides.yaml"
-    if not marker.is_file():
-        return False
-    if not (recorded := recorded_sources(folder)):  # an earlier release's, which had other keys
-        return typed.is_file() and typed.read_text("utf-8") == overrides
+    marker, recorded = folder / UNFINISHED, recorded_sources(folder)
+    if not (marker.is_file() and recorded):
+        return begun_by_earlier_release(folder, yaml.safe_load(overrides))
     same_code = recorded["modules"] == sources["modules"]
     return same_code and marker.read_text("utf-8") == command_of(config)
 

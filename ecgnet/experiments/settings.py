@@ -15,6 +15,7 @@ from ecgnet.databases.locations import Unreachable, database_folder
 from ecgnet.errors import EcgnetError, EcgnetWarning
 from ecgnet.experiments.checks import arguments_of, check_arguments, check_values
 from ecgnet.experiments.combinations import check_combination, option_targets
+from ecgnet.experiments.folder_claim import begun_by_earlier_release
 from ecgnet.experiments.ignored_keys import warn_of_ineffective, warn_of_unread
 from ecgnet.experiments.origin import Origin, inherit, read_origin
 from ecgnet.experiments.overrides import dotted_keys, key_of
@@ -22,6 +23,7 @@ from ecgnet.experiments.published import lookup
 from ecgnet.experiments.schema import validate
 from ecgnet.models.net import Net
 from ecgnet.models.recording_net import RecordingNet
+from ecgnet.training.resuming import LAST, keep_old_arguments, read_checkpoint
 from ecgnet.training.runs import settings_of
 
 GROUPS = ("model", "features", "data", "optimizer", "detector")
@@ -73,12 +75,21 @@ def resolve_config(composed: DictConfig, state: Any) -> tuple[dict[str, Any], di
         _drop_keys_of_beats(config, given)
     if origin:
         config = inherit(config, origin, given)
+    if resumed := _resumed_from(config, Path(state.runtime.output_dir), overrides):
+        keep_old_arguments(config, read_checkpoint(resumed), typed)
     check_values(config)
     _unify_batch_size(config, given)
     check_arguments(config, options)
     check_combination(config, options)
     warn_of_ineffective(config, typed)
     return config, options
+
+
+def _resumed_from(config: dict[str, Any], folder: Path, overrides: list[str]) -> Path | None:
+    if named := config["ckpt_path"]:
+        return folder if named == "last" else Path(named).expanduser()
+    is_begun = begun_by_earlier_release(folder, overrides) and (folder / LAST).exists()
+    return folder if is_begun else None
 
 
 def _for_recordings(

@@ -1,6 +1,7 @@
 """What Lightning's checkpoints hold of ours, so that a run can go on from one."""
 
 import os
+from collections.abc import Set
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from ecgnet.models.base import Classifier
 from ecgnet.training.callbacks import CHECKPOINTS
 
 LAST = Path(CHECKPOINTS, "last.ckpt")
-FORMAT = 1
+FORMAT = 2
 KEY = "ecgnet"
 
 
@@ -55,6 +56,24 @@ def read_lightning_file(path: Path) -> dict[str, Any]:
         raise EcgnetError(
             f"{path}: damaged, or not a checkpoint; remove it or name another"
         ) from error
+
+
+def keep_old_arguments(config: dict[str, Any], saved: SavedRun, given: Set[str]) -> None:
+    """An earlier release's run goes on as it was built, whatever the config's defaults have
+    become. Keys that the user has `given` stay, and no class is ever taken from the file.
+    """
+    if saved.notes["format"] == FORMAT:
+        return
+    for name, built in saved.notes["recipe"].items():
+        is_same = isinstance(built, dict) and built.get("_target_") == config[name].get("_target_")
+        if is_same and not config[name].get("search"):  # which sets the arguments itself
+            for key in {*config[name], *built} - {"search", "training"}:
+                if f"{name}.{key}" in given or "_target_" in str(built.get(key)):
+                    continue
+                if key in built:
+                    config[name][key] = built[key]
+                else:
+                    del config[name][key]
 
 
 def parts_of(path: Path, notes: dict[str, Any], net: Any = None) -> dict[str, Any]:

@@ -123,10 +123,13 @@ def test_a_run_that_stopped_early_stays_stopped_and_keeps_its_best(train, brief)
 def test_a_checkpoint_that_is_older_than_an_argument_resumes_with_its_default(
     train, brief, refused
 ):
-    first, _ = train(*brief, "features.log_ratio=false")
+    first, _ = train(*brief, "features.log_ratio=false", "model.hidden=3")
     stored = torch.load(last := first / "checkpoints" / "last.ckpt")
     del stored["ecgnet"]["recipe"]["features"]["log_ratio"], stored["ecgnet"]["features"]
     torch.save(stored, last)
     longer = [*brief, "trainer.max_epochs=2", f"ckpt_path={last}"]
     assert "trained with features.log_ratio=false" in refused(*longer)
-    assert train(*longer, "features.log_ratio=false")[1]["training"]["epochs"] == 2
+    stored["ecgnet"]["format"] = 1  # an earlier release's, whose config could not name it
+    torch.save(stored, last)
+    assert "features.log_ratio=false" in refused(*longer, "features.log_ratio=true")
+    assert train(*longer)[1]["training"]["epochs"] == 2
