@@ -12,6 +12,8 @@ ifneq ($(TORCH),$(KEPT_TORCH))
 OTHER_TORCH := yes
 endif
 BIN := .venv/bin
+# Configs and the table of readers name code in strings, where vulture does not look.
+BY_NAME := ecgnet(\.\w+)+|\w+\.read_\w+
 
 .PHONY: run test install reproduce bench bench-cuda weights
 
@@ -22,6 +24,8 @@ test: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	grep -rhoE '$(BY_NAME)' conf ecgnet/readers/kinds.py > .venv/called_by_name.py
+	$(BIN)/vulture ecgnet .venv/called_by_name.py
 	$(BIN)/pytest -q -n 2
 
 install: .venv/installed
