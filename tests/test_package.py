@@ -139,4 +139,4 @@ def test_help_has_examples_and_options_where_argparse_checks_its_texts(monkeypat
     assert main(["train", "--help"]) == 0
     shown = capsys.readouterr().out
     assert "python train.py model=inan features=wt4_ir" in shown
-    assert "logger: csv, none, tensorboard" in shown
+    assert "logger: csv, mlflow, none, tensorboard, wandb" in shown
