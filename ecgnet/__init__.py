@@ -15,7 +15,7 @@ from ecgnet.results.table import table
 from ecgnet.results.variability import hrv
 from ecgnet.scoring.folders import score
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Beats",
     "EcgnetError",

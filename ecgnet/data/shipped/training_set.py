@@ -79,7 +79,9 @@ def gather(corpus: Corpus, drawn: Masks) -> TrainingSet:
         for record in corpus.train
         if drawn[record.name].any()
     ]
-    handheld, malignant, short, alarms, paced, series = [], [], [], [], [], []
+    handheld, malignant, alarms, series = [], [], [], []
+    short: list[Clip] = []
+    paced: list[Clip] = []
     for database in [*auxiliary, *["ludb"] * data["ludb"]]:
         folder = database_folder(database, data["root"])
         paths = split(database, folder, data)[0]
