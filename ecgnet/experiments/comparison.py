@@ -157,13 +157,10 @@ class Comparison:
             about += [self.protocol_of(row)] * mixed + [row.splits] * marked
             about += [row.trained_on] * self.trained_unlike
             lines.append([*about, *map(row.cell, self.figures)])
-        if len(self.figures) <= max(4, len(self.rows) + 2):
+        if len(self.figures) <= max(5, len(self.rows) + 2):
             return lines
         turned = [list(line) for line in zip(*lines, strict=True)][len(self.keys) :]
         return [["", *(row.name or "ours" for row in self.rows)], *turned]
-
-    def markdown(self) -> str:
-        return as_markdown(self.table())
 
     def csv(self, more: Sequence[Sequence[object]] = ()) -> str:
         """`more` are further columns: their header, and a line for each row."""

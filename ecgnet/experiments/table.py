@@ -129,7 +129,9 @@ def _span(interval: list[float] | None) -> str:
 
 def _of_intervals(figures: dict[str, Any], which: str) -> str:
     if figures["intervals"]:
-        return f"The intervals are over the {figures['patients']:,} {which} patients."
+        text = f"The intervals are over the {figures['patients']:,} {which} patients"
+        alone = figures["patients"] == figures.get("recordings")
+        return text + ", taking each recording for another patient's" * alone + "."
     return f"Intervals need {FEWEST_PATIENTS} {which} patients or more."
 
 

@@ -138,7 +138,7 @@ def _predictions(run: Run) -> pd.DataFrame:
     if not path.is_file():
         return pd.DataFrame(columns=texts)
     try:
-        table = pd.read_csv(path, dtype=dict.fromkeys(texts, "category"), keep_default_na=False)
+        table = pd.read_csv(path, dtype=dict.fromkeys(texts, str), keep_default_na=False)
         fits = {*table["record"].unique()} == {*run.metrics["patients"]} and {*texts} <= {*table}
     except (ValueError, KeyError):
         fits = False

@@ -4,7 +4,7 @@ import inspect
 import re
 from collections.abc import Iterator, Sequence
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -37,7 +37,7 @@ class Net(Classifier):
     """
 
     layout = "window"
-    other_layouts = ("vector",)
+    other_layouts: ClassVar[tuple[str, ...]] = ("vector",)
     methods = ("gradient",)
     shaped_by = "features.leads, features.fs and model.sequence"
 

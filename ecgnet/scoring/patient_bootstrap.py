@@ -35,7 +35,8 @@ class Scored:
 
     @property
     def scored_patients(self) -> list[str]:
-        return sorted({self.patients[k] for k in np.flatnonzero(np.bincount(self.record))})
+        records = np.flatnonzero(np.bincount(self.record)).tolist()
+        return sorted({self.patients[k] for k in records})
 
 
 def resample(scored: Scored, patients: Sequence[str] | None = None) -> dict[Key, np.ndarray]:

@@ -1,7 +1,7 @@
 """The metrics that draw a run's curves."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from statistics import fmean
 
 import torch
@@ -10,7 +10,10 @@ from torchmetrics import Metric
 from torchmetrics.functional.classification import binary_auroc, binary_average_precision
 from torchmetrics.utilities import dim_zero_cat
 
-RANKINGS = {"auroc": binary_auroc, "average_precision": binary_average_precision}
+RANKINGS: dict[str, Callable[..., Tensor]] = {
+    "auroc": binary_auroc,
+    "average_precision": binary_average_precision,
+}
 
 
 def rankings(probability: Tensor, truth: Tensor) -> dict[str, float | None]:

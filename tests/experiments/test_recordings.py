@@ -150,12 +150,13 @@ def test_the_tables_split_holds_and_no_test_label_or_worker_changes_a_weight(
 
 def test_a_net_of_ones_own_learns_chosen_codes_from_the_headers(folder, train, tmp_path):
     net = ["model=net", "model.net._target_=tests.experiments.test_recordings.Flat"]
-    data = ["data=ecg_arrhythmia", f"data.folder={folder}", "labels={fast:1,either:[7,8]}"]
+    data = ["data=ecg_arrhythmia", f"data.folder={folder}", "labels={1:1,2:[7,8]}"]
     more = ["data.validation=folds", "data.folds=2", "loss.class_weights=balanced"]
     run, metrics = train(*net, *data, *more, "trainer.max_epochs=1", "pictures=false")
-    assert (metrics["classes"], metrics["multi_label"]) == (["fast", "either"], True)
+    assert (metrics["classes"], metrics["multi_label"]) == (["1", "2"], True)
     assert metrics["validation"]["recordings"] == metrics["training_recordings"] == 48
     assert main(["annotate", str(folder / "r1"), "--model", str(run), "--out", str(tmp_path)]) == 0
+    assert main(["compare", str(run)]) == 0
 
 
 class Flat(torch.nn.Sequential):
