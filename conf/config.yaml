@@ -67,7 +67,7 @@ loss:  # or one of your own by `_target_`, with its arguments
 
 fine_tuning:  # with init_from
   rehearsal: 10.0  # its earlier answers on other patients count as this many patients; 0: not at all
-  enough_beats: 1000  # with fewer labels the rate falls, as the root of their number; 0: it does not
+  enough_beats: 1000  # with fewer labels the rate falls in proportion; 0: it does not
   watch: auto  # other patients to score before and after: mitdb, simulated or null
 
 feed:  # the Lightning data module

@@ -121,7 +121,7 @@ def precisions(bench: Bench) -> str:
         return cells
 
     jobs: list[tuple[str, Sequence[str], list[str]]] = []
-    cells = {}
+    cells: dict[tuple[str, str], str] = {}
     for model in bench.models:
         words = _brief(model)
         if "optimizer=none" in words:

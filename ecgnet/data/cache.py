@@ -55,7 +55,7 @@ def _key(labeller: Labeller, record: LabelledRecord, device: torch.device) -> st
     recording = record.recording
     facts = [
         [torch.__version__, np.__version__, device.type, torch.get_num_threads()],
-        [labeller.recipe["features"], package_digest(), _own_code(type(labeller.features))],
+        [labeller.recipe["features"], package_digest(), _code(type(labeller.features).__module__)],
         [recording.fs, recording.signal.shape, str(recording.signal.dtype), len(record.beats)],
         record.beats.symbol.tolist() if labeller.features.reads_labels else None,
     ]
@@ -67,5 +67,5 @@ def _key(labeller: Labeller, record: LabelledRecord, device: torch.device) -> st
 
 
 @cache
-def _own_code(features: type) -> dict[str, str]:
-    return module_digests([features.__module__])
+def _code(module: str) -> dict[str, str]:
+    return module_digests([module])

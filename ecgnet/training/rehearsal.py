@@ -64,7 +64,7 @@ def slowed_for_few_labels(study: Study) -> dict[str, Any]:
     optimizer, enough = study.config["optimizer"], study.config["fine_tuning"]["enough_beats"]
     if "lr" not in optimizer or (labels := _labels(study).total()) >= enough:
         return optimizer
-    rate = optimizer["lr"] * (labels / enough) ** 0.5
+    rate = optimizer["lr"] * labels / enough  # so that each label has the same pull
     logging.getLogger(__name__).info("Lowered the rate to %.3g, for %d labels", rate, labels)
     return optimizer | {"lr": rate}
 

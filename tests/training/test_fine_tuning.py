@@ -112,7 +112,7 @@ def test_few_labels_move_the_weights_little(train, brief):
         tuned, _ = train(*few, *more)
         then, now = (weights(run)["model.net.0.weight"] for run in (first, tuned))
         moved.append((now - then).norm())
-    assert moved[0] / moved[1] == pytest.approx((10 / 1000) ** 0.5, rel=0.3)
+    assert moved[0] / moved[1] == pytest.approx(10 / 1000, rel=0.3)
 
 
 def test_other_patients_are_none_of_the_runs_own(
