@@ -42,7 +42,7 @@ def main() -> None:
     names, labels = table[[int(name[1:]) % 2 == 1 for name in table[:, 0]]].T
     features = np.array([describe(folder / name) for name in names])
     test = np.char.endswith(names, "9")
-    probe = make_pipeline(StandardScaler(), LogisticRegression(C=0.1, max_iter=1000))
+    probe = make_pipeline(StandardScaler(), LogisticRegression(C=0.03, max_iter=1000))
     probe.fit(features[~test], labels[~test])
     show("Trained on the others", labels[test], probe.predict(features[test]))
     folds = cross_val_predict(probe, features[test], labels[test], cv=5)
