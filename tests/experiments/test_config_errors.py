@@ -49,7 +49,7 @@ MISTAKES = {
     "optimizer=adam optimizer._target_=torch.optim.SGD optimizer.nesterov=true": "Nesterov",
     "model=context model.dropout=2": "dropout",
     "+data.draw.train={N:9,v:9}": "none of the classes N, V, other",
-    "+logger=wandb": "choose from csv",
+    "+logger=nowhere": "choose from csv",
     "data.bach_size=3": "did you mean data.batch_size?",
     "batch_size=3": "batch_size?",
     "sed=3": "did you mean seed?",

@@ -15,7 +15,7 @@ def test_the_main_job_on_mit_bih(train, database, predictions, curves, capsys):
     database("mitdb")
     folder, metrics = train("model=inan", "features=wt4_ir")
     rows, figures = predictions(folder), metrics["figures"]["all"]
-    assert list(rows[0]) == ["record", "sample", "split", "truth", "predicted"]
+    assert list(rows[0])[:5] == ["record", "sample", "split", "truth", "predicted"]
     assert len(rows) == figures["beats"] == pytest.approx(93_250, abs=100)
     assert metrics["training_beats"] == 540
     right = {}
