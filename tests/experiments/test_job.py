@@ -27,7 +27,7 @@ def test_the_main_job_on_mit_bih(train, database, predictions, curves, capsys):
     assert figures["mean_accuracy"] > 95  # one seed; they spread by a third of a point
     assert f"{figures['mean_accuracy']:.2f} (95.16)" in capsys.readouterr().out
 
-    assert torch.load(folder / "model.ckpt", weights_only=True)["format"] == metrics["format"] == 1
+    assert torch.load(folder / "model.ckpt", weights_only=True)["format"] == metrics["format"] == 2
     tags = EventAccumulator(str(folder)).Reload().Tags()
     assert {"view/confusion/unseen", "view/beats/worst_mistakes"} <= set(tags["images"])
     assert "results/text_summary" in tags["tensors"]
