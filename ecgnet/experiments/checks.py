@@ -39,7 +39,8 @@ def check_values(config: dict[str, Any]) -> None:
                 f"stress: {entry} is not as {{noise: em, snr_db: 6, alternate: false}}, with a "
                 f"noise of {', '.join(NOISES)}"
             )
-    if not config["data"]["recording_labels"]:  # else the classes follow from the data
+    # The classes of whole recordings follow from their data, or come with their model.
+    if not (config["data"]["recording_labels"] or "multi_label" in config["model"]):
         beat_label_set(config["labels"])
         counted = beat_label_set(config["data"]["draw"]["labels"]).classes
         for key in config["data"]["draw"].keys() - {"labels"}:

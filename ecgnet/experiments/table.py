@@ -129,9 +129,8 @@ def _span(interval: list[float] | None) -> str:
 
 def _of_intervals(figures: dict[str, Any], which: str) -> str:
     if figures["intervals"]:
-        text = f"The intervals are over the {figures['patients']:,} {which} patients"
-        alone = figures["patients"] == figures.get("recordings")
-        return text + ", taking each recording for another patient's" * alone + "."
+        drawn = "recordings" if figures["patients"] == figures.get("recordings") else "patients"
+        return f"The intervals are over the {figures['patients']:,} {which} {drawn}."
     return f"Intervals need {FEWEST_PATIENTS} {which} patients or more."
 
 

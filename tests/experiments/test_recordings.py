@@ -121,8 +121,9 @@ def test_annotate_gives_the_runs_probabilities_for_other_forms_of_a_file(
         ecgnet.annotate(recording, model=run)
 
 
-def test_a_run_is_scored_again_and_compared(several, train, capsys):
+def test_a_run_is_scored_again_and_compared(several, train, refused, capsys):
     run, metrics = several
+    assert "labels whole recordings" in refused(f"init_from={run}", "data=simulated")
     again, repeated = train(f"init_from={run}", "train=false", "pictures=false")
     assert repeated["figures"] == metrics["figures"]
     everything = train(f"init_from={run}", "train=false", "pictures=false", "data.test=all")[1]
