@@ -44,7 +44,7 @@ class NumberedBatches(LightningDataModule):
         )
 
     def begin_epoch(self) -> None:
-        if self.trainer and not self.trainer.overfit_batches:
+        if self.trainer and not getattr(self.trainer, "overfit_batches", 0):
             self._epoch.fill_(self.trainer.current_epoch)
 
     def _batch(self, step: int) -> Any:

@@ -98,7 +98,7 @@ def filled_in(config: dict[str, Any], entries: Sequence[Entry]) -> dict[str, Any
     leads, seconds = mode(each[0] for each in facts), median(each[1] for each in facts)
     given = {key: value for key, value in config["features"].items() if value is not None}
     one_lead = len(given.get("lead_names", leads)) == 1
-    found = {
+    found: dict[str, Any] = {
         "lead_names": list(leads),
         "crop_s": round(min(seconds, _SHORT_CROP_S if seconds <= _RESTING_S else _LONG_CROP_S), 2),
         # One lead is mostly a wearable's, whose size and sign depend on how it is worn.
