@@ -26,16 +26,13 @@ from tests.review.conftest import report_opens_with
 NAME = "<img src=x>&amp;"
 FS = 360
 # Q twice, the second time just as the next question appears.
-BOUNCE = """() => new Promise((done) => {
+BOUNCE = """async () => {
+    const {inTurn} = await import("./review.js");
     const press = () => document.body.dispatchEvent(
         new KeyboardEvent("keydown", {key: "q", bubbles: true}));
-    new MutationObserver(async (_, observer) => {
-        observer.disconnect();
-        await (await import("./review.js")).inTurn(() => {});
-        done(press());
-    }).observe(document.querySelector("#asked"), {childList: true});
     press();
-})"""
+    await inTurn(press);
+}"""
 SETTLE = """async () => {
     await (await import("./review.js")).inTurn(() => {});
     do await new Promise(requestAnimationFrame);
