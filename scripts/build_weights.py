@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from ecgnet.checkpoints.labeller import load_labeller
-from ecgnet.checkpoints.onnx_graphs import export
+from ecgnet.checkpoints.onnx_graphs import write_graphs
 from ecgnet.databases.locations import DATABASES
 from ecgnet.experiments import program
 from ecgnet.pipeline.shipped import WEIGHTS
@@ -34,7 +34,7 @@ def main() -> int:
     databases = [*metrics["database"].split("+"), "nstdb", *["ludb"] * data["ludb"]]
     databases += data.get("auxiliary", [])
     about["credit"] = [DATABASES[name].credit for name in databases]
-    export(load_labeller(args.run or RUN), args.out, about, half=True)
+    write_graphs(load_labeller(args.run or RUN), args.out, about, half=True)
     size = sum(path.stat().st_size for path in args.out.iterdir())
     print(f"{args.out}: {size / 1e6:.2f} MB")
     return 0

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ecgnet.checkpoints.labeller import CHECKPOINT, Labeller, load_labeller
-from ecgnet.checkpoints.onnx_graphs import export
+from ecgnet.checkpoints.onnx_graphs import write_graphs
 from ecgnet.checkpoints.torch_model import TorchDetector, torch_classifier
 from ecgnet.databases.simulator import simulate
 from ecgnet.detection.learned import LearnedDetector
@@ -33,7 +33,7 @@ def export_run(run: Path, out: Path | None = None) -> tuple[Path, float]:
     with tempfile.TemporaryDirectory(dir=folder.parent, prefix=".export") as temporary:
         draft = Path(temporary) / "draft"
         try:
-            export(labeller, draft, {"checkpoint_sha256": checkpoint_digest(checkpoint)})
+            write_graphs(labeller, draft, {"checkpoint_sha256": checkpoint_digest(checkpoint)})
             share = agreement(labeller, draft)
             if share < LEAST_AGREEMENT:
                 raise EcgnetError(f"in ONNX only {share:.0%} of its labels are torch's")

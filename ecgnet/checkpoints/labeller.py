@@ -20,7 +20,7 @@ from ecgnet.features.base import NEEDS_LABELS, FeatureSet
 from ecgnet.files import replacing
 from ecgnet.models.base import Classifier
 from ecgnet.models.net import Net, foreign_targets
-from ecgnet.models.onnx_graph import OnnxGraph, export
+from ecgnet.models.onnx_graph import OnnxGraph, graph_of
 from ecgnet.records.labels import label_set
 from ecgnet.records.recording import Recording, lead_order
 
@@ -78,7 +78,7 @@ class Labeller(nn.Module):
         stored = {"format": FORMAT, "recipe": self.recipe, "state_dict": state}
         if isinstance(self.model, Net) and self.model.is_foreign:
             try:
-                stored["graph"] = export(self.model.net, self.model.shape)
+                stored["graph"] = graph_of(self.model.net, self.model.shape)
             except EcgnetError as error:
                 warnings.warn(f"{error}, so {_NEEDS_CLASS}", EcgnetWarning, stacklevel=1)
         with replacing(run / CHECKPOINT) as draft, draft.open("wb") as file:

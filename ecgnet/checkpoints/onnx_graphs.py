@@ -52,7 +52,9 @@ class _Function(nn.Module):
         return self.function(*inputs)
 
 
-def export(labeller: Labeller, folder: Path, about: dict[str, Any], half: bool = False) -> None:
+def write_graphs(
+    labeller: Labeller, folder: Path, about: dict[str, Any], half: bool = False
+) -> None:
     """Write the graphs, the checkpoint, and weights.json, which also holds `about`.
 
     With `half`, as for shipping, the weights are rounded to 16 bits, alike in the graphs and the
@@ -125,7 +127,7 @@ def _plain_graphs(features: FeatureSet, model: Classifier) -> Graphs:
     describe = partial(features, fs=PLAIN_FS)
     graphs = {"features": _graph(features, describe, [signal, beats], [(1,), (0,)])}
     if isinstance(model, Net):  # far more nets export with a fixed batch
-        stored = onnx_graph.export(model.net, model.shape).numpy().tobytes()
+        stored = onnx_graph.graph_of(model.net, model.shape).numpy().tobytes()
         return graphs | {"classifier": onnx.load_from_string(stored)}
     return graphs | {"classifier": _graph(model, model.predict, [describe(signal, beats)], [(0,)])}
 

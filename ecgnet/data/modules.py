@@ -2,11 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from ecgnet.data.augmentation import Augment, Augmentation
 from ecgnet.data.cache import record_features
@@ -21,15 +19,6 @@ from ecgnet.records.recording import Recording
 
 # A training record and a source of noise by kind, to further records with the same beats.
 Copies = Callable[[LabelledRecord, Callable[[str], Recording]], Iterable[LabelledRecord]]
-
-
-@dataclass
-class Excerpt:
-    """A stretch of signal, at the feature set's rate, whose features are still to be computed."""
-
-    signal: Tensor  # (leads, samples)
-    beats: Tensor
-    target: Tensor
 
 
 class Shuffled(NumberedBatches):

@@ -39,7 +39,7 @@ class OnnxGraph(nn.Module):
         return vars(self) | {"_session": None}
 
 
-def export(net: nn.Module, shape: Sequence[int]) -> Tensor:
+def graph_of(net: nn.Module, shape: Sequence[int]) -> Tensor:
     """The graph of a net whose input is (batch, *shape), once it gives what the net gives."""
     if isinstance(net, OnnxGraph) and net.graph is not None:
         return net.graph

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import torch
 from lightning import LightningModule
@@ -13,10 +13,9 @@ from torch.optim.lr_scheduler import LambdaLR, LRScheduler, ReduceLROnPlateau
 from torch.utils.checkpoint import checkpoint
 
 from ecgnet.data.disk import release
-from ecgnet.data.modules import Excerpt
 from ecgnet.errors import EcgnetError
 from ecgnet.features.base import FeatureSet
-from ecgnet.models.base import Assessment, Batch, Examples
+from ecgnet.models.base import Assessment, Batch
 from ecgnet.models.criterion import is_multi_hot
 from ecgnet.models.net import Net
 from ecgnet.models.recording_net import RecordingNet
@@ -37,8 +36,7 @@ class LitModel(LightningModule):
     """The LightningModule of every run, which also trains a plain net under your own Trainer.
 
     It logs the loss and each class's F1, and for a net also AUROC and average precision. A batch is
-    a pair of inputs and targets, which are class indices or multi-hot, (batch, classes); or a list
-    of excerpts, whose features are then computed on the trainer's device.
+    a pair of inputs and targets, which are class indices or multi-hot, (batch, classes).
 
     Parameters
     ----------
@@ -47,7 +45,7 @@ class LitModel(LightningModule):
     make_solver : callable, optional
         From the model to one of ecgnet's solvers. By default AdamW, with a warm-up and a decay.
     features : FeatureSet, optional
-        For batches of excerpts.
+        A run's, which its checkpoints then hold.
     prefix : str
         Of the training curves' names.
     make_scheduler : callable, optional
@@ -169,22 +167,10 @@ class LitModel(LightningModule):
         if limit:
             self.clip_gradients(optimizer, limit, gradient_clip_algorithm)
 
-    def on_after_batch_transfer(self, batch: Batch | Sequence[Excerpt], index: int) -> Batch:
-        """Here, as this runs once for a batch, and outside mixed precision."""
-        if isinstance(batch, Batch):
-            return batch
-        if isinstance(batch, Tensor):  # inputs alone, to predict
-            return Batch(batch, batch.new_zeros(0))
-        if isinstance(batch[0], Tensor):
-            inputs, *target = cast(Sequence[Tensor], batch)
-            return Batch(inputs, target[-1] if target else inputs.new_zeros(0))
-        assert self.features is not None
-        with torch.no_grad():
-            described = (self.features.describe(each.signal, each.beats) for each in batch)
-            examples = [
-                Examples("", f, each.target) for f, each in zip(described, batch, strict=True)
-            ]
-        return self.model.prepare(examples)
+    def on_after_batch_transfer(self, batch: Tensor | Sequence[Tensor], index: int) -> Batch:
+        """A user's own loader may give inputs alone, to predict."""
+        inputs, *target = [batch] if isinstance(batch, Tensor) else batch
+        return Batch(inputs, target[-1] if target else inputs.new_zeros(0))
 
     def on_train_batch_start(self, batch: Batch, index: int) -> None:
         # So that a resumed run draws the same dropout, and each process its own.

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +30,9 @@ def started(folder, jobs):
     words = ["annotate", folder, "--fs", "360", "--leads", "0", "--out", folder / "out"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     command = [sys.executable, "-m", "ecgnet", *words, "--jobs", str(jobs)]
-    return subprocess.Popen(command, start_new_session=True, **pipes)
+    # A shell hands its background jobs, and so their children, a deaf ear for Ctrl+C.
+    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    return subprocess.Popen(command, start_new_session=True, preexec_fn=listen, **pipes)
 
 
 def test_a_killed_worker_fails_only_its_own_file(folder):

@@ -67,7 +67,7 @@ def test_a_sweep_runs_again_after_an_edit(
     edited, brief, write_records, monkeypatch, tmp_path, capsys
 ):
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr("ecgnet.checkpoints.labeller.export", lambda *_: None)  # takes seconds
+    monkeypatch.setattr("ecgnet.checkpoints.labeller.graph_of", lambda *_: None)  # takes seconds
     (tmp_path / "my_net.py").write_text(NET)
     (tmp_path / "my_sizes.py").write_text("WIDTH = 4")
     write_records(tmp_path / "own", {"a": 0, "b": 1}, 30)
