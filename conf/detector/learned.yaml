@@ -2,6 +2,7 @@
 _target_: ecgnet.detection.learned.LearnedDetector
 width: 32
 grades: true  # also judge each second: poor signal, and VF
+thresholds: {poor: 0.5}  # see decoding/thresholds.py
 training:
   feed:
     _target_: ecgnet.data.shipped.detector_excerpts.DetectorExcerpts

@@ -15,4 +15,4 @@ training:  # of that net, before the classifier's
     lr: 0.006
     weight_decay: 0.02
   trainer:
-    max_epochs: 16
+    max_epochs: 22

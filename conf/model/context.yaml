@@ -13,6 +13,7 @@ model:
   temperature: 1.2  # its calibration is checked on held-out folds
   without: []
   rhythms: true  # also say "no beat", and the rhythm
+  thresholds: {flutter: 1.5, sinus: [0.85, 0.5]}  # see decoding/thresholds.py
 data:
   batch_size: 12
 feed:

@@ -19,7 +19,7 @@ from ecgnet.decoding.rhythm_path import (
 from ecgnet.decoding.tachycardia import extend_tachycardias, warmed_up
 from ecgnet.decoding.thresholds import ClassifierThresholds
 from ecgnet.dsp import stretches
-from ecgnet.records.rhythms import ATRIAL_RHYTHMS
+from ecgnet.records.rhythms import ATRIAL_RHYTHMS, UNDETERMINED
 
 # (blocks, beats, leads, features) to the net's probabilities, (blocks, beats, outputs).
 Score = Callable[[np.ndarray], np.ndarray]
@@ -77,7 +77,9 @@ def decode_beats(
     normal = classes.index("N")
     probability[:, normal] += no_beat  # an artefact that stays does least harm as a normal beat
     if "V" in classes:
-        _drop_doubtful_runs(probability[:, classes.index("V")], thresholds.likely_v)
+        in_doubt = _drop_doubtful_runs(probability[:, classes.index("V")], thresholds.likely_v)
+        if rhythm is not None:  # what may be VT is not sinus either
+            rhythm[in_doubt & (rhythm == SINUS)] = UNDETERMINED
         _discount_lone_beats(probability[:, classes.index("V")], thresholds.likely_v)
     probability = extend_tachycardias(probability, rr, classes)
     if "S" in classes:
@@ -91,16 +93,20 @@ def decode_beats(
     return DecoderOutput(probability, no_beat, af, embedding, rhythm, confidence)
 
 
-def _drop_doubtful_runs(ventricular: np.ndarray, likely_v: float) -> None:
+def _drop_doubtful_runs(ventricular: np.ndarray, likely_v: float) -> np.ndarray:
     """In place. Within a long, fast run no normal beat is left to compare with, and the net leans
     to V. That would be a grave finding, and of true ventricular tachycardias it is all but sure,
-    at least where they start.
+    at least where they start. Return flags of the beats in the runs that were dropped.
     """
-    runs = stretches.where(ventricular > POSSIBLE_V)
+    runs, dropped = (
+        stretches.where(ventricular > POSSIBLE_V),
+        np.zeros(len(ventricular), dtype=bool),
+    )
     for start, stop in runs[runs[:, 1] - runs[:, 0] >= LONG_RUN]:
         run = ventricular[start:stop]
         if max(run.mean(), run[:LONG_RUN].mean()) < likely_v:
-            run[run < CERTAIN_V] = 0
+            run[run < CERTAIN_V], dropped[start:stop] = 0, True
+    return dropped
 
 
 def _discount_lone_beats(ventricular: np.ndarray, likely_v: float) -> None:

@@ -51,8 +51,11 @@ def find_rhythms(
     total = np.add.reduceat(probability, [state.rhythms[0] for state in STATES], axis=1)
     price = np.array([state.price for state in STATES])
     path = likeliest_path(np.log(total + FLOOR) + np.array([0, *thresholds.favour]), price)
-    rhythm = UNDETERMINED * _in_doubt(total[:, 0], np.interp(strictness, [0, 1], thresholds.sinus))
+    # An even, fast rate hints at flutter, but P waves that are plain to see settle it.
+    seen = total[:, 0] + probability[:, FLUTTER] * suggested[:, SINUS]
+    rhythm = UNDETERMINED * _in_doubt(seen, np.interp(strictness, [0, 1], thresholds.sinus))
     confidence = total[:, 0].astype(np.float32)
+    weight = np.exp(thresholds.flutter * (np.arange(len(ATRIAL_RHYTHMS)) == FLUTTER))
     for index in np.unique(path[path > 0]):
         state, own, certain = STATES[index], total[:, index], thresholds.certain[index - 1]
         belief = own / (RIVAL_WEIGHT + (1 - RIVAL_WEIGHT) * (own + total[:, 0]))
@@ -60,7 +63,7 @@ def find_rhythms(
         for start, stop in runs[runs[:, 1] - runs[:, 0] >= state.beats]:
             best = sliding_window_view(belief[start:stop], state.beats).mean(1).max()
             if best > np.interp(strictness, [0, 1], [thresholds.likely, certain]):
-                votes = probability[start:stop, state.rhythms].T
+                votes = (probability[start:stop] * weight)[:, state.rhythms].T
                 votes = np.array([smoothed(each, 2 * state.beats) for each in votes])
                 rhythm[start:stop] = np.take(state.rhythms, votes.argmax(0))
                 confidence[start:stop] = belief[start:stop]

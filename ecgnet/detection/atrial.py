@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from ecgnet.detection.layers import Magnitudes, Residual, conv, per_frame
+from ecgnet.detection.layers import Magnitudes, Residual, conv, distrust
 from ecgnet.dsp.leads import sum_rows, weigh_leads
 from ecgnet.records.rhythms import ATRIAL_RHYTHMS
 
@@ -40,10 +40,10 @@ class AtrialNet(Magnitudes):
         and of the rhythms in each few frames. Both are (batch, rows, 1, time).
         """
         batch, leads, samples = signal.shape
-        h, alive, _ = self.magnitudes(signal.reshape(-1, 1, 1, samples))
-        h = self.lead_layers(self.first(h - 0.6).relu())
+        magnitudes, _ = self.magnitudes(signal.reshape(-1, 1, 1, samples))
+        h = self.lead_layers(self.first(magnitudes - 0.6).relu())
         if leads > 1:
-            trust = self.gate(h) + per_frame(30 * (alive - 1))
+            trust = self.gate(h) + distrust(magnitudes)
             h = weigh_leads(*(each.unflatten(0, (batch, leads)) for each in (h, trust)))
         h = self.joint_layers(h)
         pooled = torch.cat([F.avg_pool2d(h, _POOLED), F.max_pool2d(h, _POOLED)], dim=1)

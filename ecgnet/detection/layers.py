@@ -12,6 +12,7 @@ from ecgnet.dsp.precision import full_precision
 from ecgnet.dsp.spline import impulse_responses
 
 FRAMES_PER_BLOCK = BLOCK // STRIDE
+_FLOOR = 0.02  # under the magnitudes
 
 
 class Magnitudes(nn.Module):
@@ -27,14 +28,14 @@ class Magnitudes(nn.Module):
         self.register_buffer("neighbours", blocks.view(1, 1, 1, -1), persistent=False)
         self.mix = nn.Parameter(torch.randn(width, 4, 13) / 7)  # of scales and lags
 
-    def magnitudes(self, signal: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Filter outputs that depend on neither sign, unit nor offset; which blocks live; and the
-        factor that each was scaled by.
+    def magnitudes(self, signal: Tensor) -> tuple[Tensor, Tensor]:
+        """Filter outputs that depend on neither sign, unit nor offset; and the factor that each
+        block was scaled by, which is 0 for a dead one.
         """
         with full_precision(signal.device):
             return self._magnitudes(signal)
 
-    def _magnitudes(self, signal: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    def _magnitudes(self, signal: Tensor) -> tuple[Tensor, Tensor]:
         # The fixed wavelet bank and the learned layer after it are folded into one kernel.
         taps = self.bank.shape[1]
         kernel = F.conv1d(self.mix, self.bank.flip(-1)[None], padding=taps - 1)[:, None]
@@ -52,7 +53,12 @@ class Magnitudes(nn.Module):
 
         typical = around(alive * peak.clamp(min=1e-20).log()) / around(alive).clamp(min=1)
         size = 4 * alive / typical.exp()
-        return (h * per_frame(size) + 0.02).sqrt(), alive, size
+        return (h * per_frame(size) + _FLOOR).sqrt(), size
+
+
+def distrust(magnitudes: Tensor) -> Tensor:
+    """Log odds that take a lead's say away in the frames where it is flat, or missing."""
+    return -30 * (magnitudes[:, :1] + magnitudes[:, 1:2] < 2 * _FLOOR**0.5 + 1e-4).float()
 
 
 class Residual(nn.Conv2d):

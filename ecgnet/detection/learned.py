@@ -10,7 +10,14 @@ from ecgnet.decoding.frames import BLOCK, Frames, candidates
 from ecgnet.decoding.thresholds import DetectorThresholds
 from ecgnet.detection.base import Detector
 from ecgnet.detection.grading import FRAMES_PER_SECOND, Grader
-from ecgnet.detection.layers import FRAMES_PER_BLOCK, Magnitudes, Residual, conv, per_frame
+from ecgnet.detection.layers import (
+    FRAMES_PER_BLOCK,
+    Magnitudes,
+    Residual,
+    conv,
+    distrust,
+    per_frame,
+)
 from ecgnet.dsp.leads import weigh_leads
 from ecgnet.dsp.precision import full_precision
 from ecgnet.dsp.resample import to_working_rate
@@ -62,9 +69,9 @@ class QrsNet(Magnitudes):
     def forward(self, signal: Tensor, beats_only: bool = False) -> tuple[Tensor, ...]:
         """(batch, leads, whole blocks at the working rate) to `Frames`, with logits of presence."""
         batch, leads, samples = signal.shape
-        h, alive, size = self.magnitudes(signal.reshape(-1, 1, 1, samples))
+        magnitudes, size = self.magnitudes(signal.reshape(-1, 1, 1, samples))
         first, *others = self.lead_layers
-        h = first(h)
+        h = first(magnitudes)
         window = (1, FRAMES_PER_BLOCK)
         summary = torch.cat([F.avg_pool2d(h, window), F.max_pool2d(h, window)], dim=1)
         h = h + per_frame(self.surroundings(summary))
@@ -72,7 +79,7 @@ class QrsNet(Magnitudes):
             h = layer(h)
         block_trust = None
         if leads > 1:
-            trust = self.gate(h) + per_frame(30 * (alive - 1))
+            trust = self.gate(h) + distrust(magnitudes)
             block_trust = F.avg_pool2d(trust, window).reshape(batch, leads, -1, 1)
             h = weigh_leads(*(each.unflatten(0, (batch, leads)) for each in (h, trust)))
         for layer in self.joint_layers:

@@ -23,7 +23,7 @@ QUIET, NO_QRS = 0.3, 0.6  # P waves stay below the first; no beat hides below th
 FAINT = 0.25  # a detection in doubt is no beat below this
 FINEST_VF, VF_FRAMES = 0.16, 9 * SECOND  # its median over so long
 # The fine noise, as a share of what it was:
-DEAD, LIVE, LOUD, HUM = 0.05, (0.3, 4.0), 8.0, 2.0
+DEAD, LIVE, LOUD, HUM = 0.05, (0.2, 4.0), 8.0, 2.0
 # Of the level, as a share of the QRS complexes' activity: a movement may do the first.
 JOLT, STEP = 0.4, 0.9
 RECOVERY_S = 40.0  # a baseline that is as it was for so long is in doubt whatever came before

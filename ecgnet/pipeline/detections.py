@@ -77,6 +77,8 @@ def read_frames(
         spans = stretches.where(flags)
         return np.where(spans == seconds, length, np.rint(spans * second)).astype(np.int64)
 
+    # Drift can have the spectrum of VF, but then the detector takes it for no ECG too.
+    vf = vf / (1 + np.exp(frames.noise.clip(-30, 30))).repeat(BLOCK // WORKING_FS)[:seconds]
     fibrillation = in_samples(_fibrillation(vf, thresholds))
     noisy = stretches.without(noisy_stretches(frames.noise, fs, length), fibrillation)
     if screener is None:

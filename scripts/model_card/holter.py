@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ecgnet.data.shipped.clips import marked_rhythms
-from ecgnet.data.shipped.rhythm_labels import AV_BLOCK, FIBRILLATING, WENCKEBACH
+from ecgnet.data.shipped.rhythm_labels import AF, AV_BLOCK, FIBRILLATING, WENCKEBACH
 from ecgnet.databases.locations import database_folder
 from ecgnet.dsp import stretches
 from ecgnet.dsp.noise import add_noise
@@ -37,8 +37,9 @@ def measure(models: Sequence[Model]) -> Iterator[str]:
     svdb's. The table by record gives the true number, and in brackets those missed and added.
 
     "False AF" is a share of the time of records without AF, "S in AF" of the beats in AF, "False
-    S" of the normal beats outside it, "Named flutter" of the time marked so, and the others of all
-    time. EC57 does not count flutter as AF. The confidences are softened by one fixed temperature.
+    S" of the normal beats outside it, the two on flutter of the time marked as flutter and as AF,
+    and the others of all time. EC57 does not count flutter as AF. The confidences are softened by
+    one fixed temperature.
     """
     noise = read_recording(database_folder("nstdb") / "em")
     scores: dict[str, dict[str, Scores]] = defaultdict(lambda: defaultdict(dict))
@@ -73,7 +74,15 @@ def measure(models: Sequence[Model]) -> Iterator[str]:
         yield table(header, [[name, *_run_cells(each)] for name, each in runs[database].items()])
         rows = [[name, *_errors(each)] for name, each in sorted(clean.items())]
         yield table(["Record", "Beats", "V", "S"], rows)
-    header = ["mitdb", *AF_KINDS.values(), "Named flutter", "False AF", "False block", "S in AF"]
+    header = [
+        "mitdb",
+        *AF_KINDS.values(),
+        "Named flutter",
+        "AF named flutter",
+        "False AF",
+        "False block",
+        "S in AF",
+    ]
     header += ["False S", "Undetermined", "Poor"]
     yield table(header, [[name, *_rhythm_cells(each)] for name, each in rhythms.items()])
     header = ["Confidence", "Beats", "Mean confidence", "Right"]
@@ -98,6 +107,7 @@ def _rhythm_counts(record: LabelledRecord, beats: Beats) -> dict[str, Any]:
     bounds = np.append(steps[:, 0], len(record.recording))
     unblocked = bounds[stretches.where(steps[:, 1] != WENCKEBACH | AV_BLOCK)]
     flutter = bounds[stretches.where(steps[:, 1] == FIBRILLATING)]  # as (AFL is read
+    fibrillation = bounds[stretches.where(steps[:, 1] == AF)]
     episodes = compare_episodes(
         record.annotations, beats.as_annotations(), 0, len(record.recording)
     )
@@ -112,6 +122,8 @@ def _rhythm_counts(record: LabelledRecord, beats: Beats) -> dict[str, Any]:
         "false S": int((is_sinus & is_s[same]).sum()),
         "flutter": length(flutter),
         "named flutter": overlap(flutter, beats.rhythm_stretches("flutter")),
+        "AF": length(fibrillation),
+        "AF as flutter": overlap(fibrillation, beats.rhythm_stretches("flutter")),
         "undetermined": length(beats.rhythm_stretches("undetermined")),
         "poor": length(beats.poor),
         "block": overlap(
@@ -127,6 +139,7 @@ def _rhythm_cells(n: Counter[str]) -> list[str]:
             for kind in AF_KINDS
         ),
         share(n["named flutter"], n["flutter"]),
+        share(n["AF as flutter"], n["AF"]),
         share(n["false"], n["time without"], 2),
         share(n["block"], n["time"], 2),
         share(n["S in AF"], n["beats in AF"], 2),

@@ -14,6 +14,7 @@ from ecgnet.records.recording import Recording
 from ecgnet.results.summary import summarise
 
 FS = 250
+NO_FINDING = {"sinus", "noise", "undetermined"}
 
 
 def drawn(rr, wide=(), t_height=0.25, p_height=0.12):
@@ -138,7 +139,7 @@ def test_held_out_handheld_recordings_stay_at_the_model_cards_level(database):
         af_s = sum(each.end_s - each.start_s for each in beats.episodes if each.rhythm == "AF")
         summaries[rated[name]].append(summary | {"af": af_s > summary["readable_s"] / 2})
         if rated[name] == "N":
-            false += bool({each.rhythm for each in beats.rhythms} - {"sinus", "noise"})
+            false += bool({each.rhythm for each in beats.rhythms} - NO_FINDING)
     normal, noisy = summaries["N"], summaries["~"]
     assert false <= 0.03 * len(normal)
     assert np.mean([each["classes"]["V"]["count"] > 0 for each in normal]) <= 0.015

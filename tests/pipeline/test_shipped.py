@@ -1,5 +1,7 @@
 import json
+import re
 
+import pytest
 import yaml
 
 from ecgnet.databases.locations import DS2
@@ -26,3 +28,25 @@ def test_ds2_from_the_raw_signal_stays_at_the_model_cards_level(database):
     assert total.counts("qrs").f1 >= 99.95
     assert total.counts("veb").f1 >= 98
     assert total.counts("sveb").f1 >= 84
+
+
+def test_the_weights_hold_the_thresholds_of_the_recipe():
+    facts = json.loads((WEIGHTS / "weights.json").read_text(encoding="utf-8"))
+    model, detector = (
+        yaml.safe_load((CONF / name).read_text(encoding="utf-8"))
+        for name in ("model/context.yaml", "detector/learned.yaml")
+    )
+    assert model["model"]["thresholds"].items() <= facts["thresholds"].items()
+    assert detector["thresholds"].items() <= facts["detector_thresholds"].items()
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/model.md"])
+def test_the_headline_figures_are_those_that_the_script_wrote(page):
+    def figures(text):
+        return set(re.findall(r"\d+\.\d+", text))
+
+    text = (CONF.parent / page).read_text(encoding="utf-8")
+    section = text.partition("## How well it does")[2].partition("\n## ")[0]
+    quoted = figures(" ".join(line for line in section.splitlines() if line.startswith("|")))
+    assert len(quoted) > 8
+    assert quoted <= figures((CONF.parent / "docs/figures.md").read_text(encoding="utf-8"))

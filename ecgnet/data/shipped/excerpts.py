@@ -22,8 +22,8 @@ _gathered: WeakKeyDictionary[Corpus, TrainingSet] = WeakKeyDictionary()  # the s
 
 
 class ExcerptDataModule(NumberedBatches):
-    """An epoch draws `epoch_size` times as many excerpts as the training records hold, and shows
-    each batch `passes` times: making one can take longer than learning from it.
+    """An epoch draws as many excerpts as the training records hold, and shows each batch `passes`
+    times: making one can take longer than learning from it.
 
     Of the excerpts, the share `composed` is from patients composed of real beats, `simulated`
     is from the simulator, and `noisy` gets recorded noise.
@@ -39,7 +39,6 @@ class ExcerptDataModule(NumberedBatches):
         noisy: float,
         simulated: float = 0,
         passes: int = 1,
-        epoch_size: float = 1,
     ) -> None:
         super().__init__()
         self.seed, self.labels = study.config["seed"], study.labeller.labels
@@ -48,7 +47,7 @@ class ExcerptDataModule(NumberedBatches):
         if study.corpus not in _gathered:
             _gathered[study.corpus] = gather(study.corpus, study.draw.train)
         self.training_set = _gathered[study.corpus]
-        excerpts = epoch_size * sum(map(self.excerpts_in, self.training_set.records))
+        excerpts = sum(map(self.excerpts_in, self.training_set.records))
         self.steps = max(round(excerpts / batch_size), 4)
         self.composed = composed if self.training_set.composer.ready else 0
         self._to_reuse: list[Clip] = []

@@ -1,0 +1,45 @@
+"""Real recordings on which an earlier model said more than it knew, or missed what was there."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import ecgnet
+from ecgnet.dsp import stretches
+
+
+def rhythms_during(beats, start_s, stop_s):
+    return {e.rhythm for e in beats.rhythms if e.end_s > start_s and e.start_s < stop_s}
+
+
+@pytest.mark.parametrize(
+    ("record", "start_s", "stop_s"),
+    [("mitdb/202", 1546, 1566), ("vfdb/418", 1548, 1553), ("vfdb/607", 1850, 1870)],
+    ids=["flutter", "ventricular flutter", "polymorphic VT"],
+)
+def test_a_fast_abnormal_rhythm_is_not_sinus_and_gives_no_nn(database, record, start_s, stop_s):
+    name, number = record.split("/")
+    beats = ecgnet.annotate(database(name) / number)
+    assert "sinus" not in rhythms_during(beats, start_s, stop_s)
+    table = beats.to_frame()
+    assert not table.nn[table.time_s.between(start_s, stop_s)].any()
+
+
+@pytest.mark.parametrize("record", ["231", "212"])
+def test_a_bundle_branch_block_that_comes_and_goes_is_no_ventricular_run(database, record):
+    beats = ecgnet.annotate(database("mitdb") / record)
+    assert np.diff(stretches.where(beats.label == "V")).max(initial=0) < 3
+
+
+def test_pacemakers_that_never_trained_are_found_and_bundle_branch_blocks_are_none(database):
+    paced, blocked = Counter(), Counter()
+    for header in sorted(database("ludb").rglob("*.hea")):
+        text = header.read_text().lower()
+        if "pacing" in text:
+            paced["paced" in rhythms_during(ecgnet.annotate(header), 0, 10)] += 1
+        elif "#complete" in text and "bundle" in text:
+            blocked.update(ecgnet.annotate(header).label)
+    assert paced[True] >= 7
+    assert blocked["Q"] == 0 < blocked["N"]
+    assert blocked["V"] < 0.1 * blocked.total()  # some of them have true V beats
