@@ -58,4 +58,6 @@ def open_tracker(kind: type[Logger], arguments: dict[str, Any], folder: Path) ->
         raise EcgnetError(
             f"logger: {library} did not start: {cause} (ecgnet.log has more)"
         ) from error
+    if own_database:  # MLflow has set this, and the next run would take it for the user's
+        os.environ.pop("MLFLOW_TRACKING_URI", None)
     return tracker
