@@ -9,7 +9,7 @@ training:
     batch_size: 32
     composed: 0.3
     simulated: 0.05
-    noisy: 0.6
+    noisy: 0.66
     passes: 2
   optimizer:
     _target_: ecgnet.optim.muon.Muon

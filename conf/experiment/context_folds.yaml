@@ -4,6 +4,11 @@
 defaults:
   - override /model: context
 
+# The first two nets train for less long than the shipped ones, which saves a quarter of the time.
+detector:
+  training: {trainer: {max_epochs: 18}}
+features:
+  training: {trainer: {max_epochs: 10}}
 compare:
   - ec57.detected.gross.qrs.f1
   - ec57.detected.gross.veb.f1

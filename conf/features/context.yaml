@@ -2,6 +2,7 @@ _target_: ecgnet.features.context.ContextFeatures
 wavelets: true
 roughness: true
 atria: true  # a net of their own follows the P waves; with it the model names rhythms
+periodicity: true  # that net is told how even the atrial waves are, as in flutter
 spikes: true  # of a pacemaker, found at the recording's own rate
 training:  # of that net, before the classifier's
   feed:
@@ -15,4 +16,4 @@ training:  # of that net, before the classifier's
     lr: 0.006
     weight_decay: 0.02
   trainer:
-    max_epochs: 22
+    max_epochs: 20

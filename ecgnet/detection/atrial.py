@@ -4,7 +4,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from ecgnet.detection.layers import Magnitudes, Residual, conv, distrust
+from ecgnet.detection.layers import FRAMES_PER_BLOCK, Magnitudes, Residual, conv, distrust
+from ecgnet.detection.periodicity import MEASURES, Periodicity
 from ecgnet.dsp.leads import sum_rows, weigh_leads
 from ecgnet.records.rhythms import ATRIAL_RHYTHMS
 
@@ -21,15 +22,16 @@ class AtrialNet(Magnitudes):
 
     classes = ()
 
-    def __init__(self, width: int = 32, rhythm_width: int = 48) -> None:
+    def __init__(self, width: int = 32, rhythm_width: int = 48, periodicity: bool = False) -> None:
         super().__init__(width)
+        self.periodicity = Periodicity() if periodicity else None
         self.first = conv(width, width, 3)
         self.lead_layers = nn.Sequential(*(Residual(width, d) for d in (2, 5)))
         self.gate = conv(width, 1)
         self.joint_layers = nn.Sequential(*(Residual(width, d) for d in (11, 15, 4)))
         self.p_wave = conv(width, 1)
         self.rhythm = nn.Sequential(
-            conv(2 * width, rhythm_width),
+            conv(2 * width + MEASURES * periodicity, rhythm_width),
             nn.ReLU(),
             *(Residual(rhythm_width, d) for d in (1, 2, 4, 8, 15)),
             conv(rhythm_width, len(ATRIAL_RHYTHMS)),
@@ -40,14 +42,17 @@ class AtrialNet(Magnitudes):
         and of the rhythms in each few frames. Both are (batch, rows, 1, time).
         """
         batch, leads, samples = signal.shape
-        magnitudes, _ = self.magnitudes(signal.reshape(-1, 1, 1, samples))
+        magnitudes, size = self.magnitudes(signal.reshape(-1, 1, 1, samples))
         h = self.lead_layers(self.first(magnitudes - 0.6).relu())
         if leads > 1:
             trust = self.gate(h) + distrust(magnitudes)
             h = weigh_leads(*(each.unflatten(0, (batch, leads)) for each in (h, trust)))
         h = self.joint_layers(h)
-        pooled = torch.cat([F.avg_pool2d(h, _POOLED), F.max_pool2d(h, _POOLED)], dim=1)
-        return self.p_wave(h), self.rhythm(pooled)
+        pooled = [F.avg_pool2d(h, _POOLED), F.max_pool2d(h, _POOLED)]
+        if self.periodicity:
+            even = 12 * self.periodicity(signal, size.sign())[:, :, None] - 2.5
+            pooled.append(F.interpolate(even, scale_factor=(1, FRAMES_PER_BLOCK // _POOLED[1])))
+        return self.p_wave(h), self.rhythm(torch.cat(pooled, dim=1))
 
     def tracks(self, signal: Tensor) -> Tensor:
         """The probabilities, (batch, TRACKS, frames)."""

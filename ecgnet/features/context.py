@@ -39,7 +39,7 @@ class ContextFeatures(FeatureSet):
     zero, where an edge or a gap cuts the beat off.
 
     `atria` adds what the atrial net says, alike for every lead. That net is trained before the
-    classifier, and then stays as it is.
+    classifier, and then stays as it is. `periodicity` tells it how even the atrial waves are.
 
     `spikes` adds whether a pacing spike leads the P wave, and whether one leads the QRS.
     """
@@ -57,12 +57,13 @@ class ContextFeatures(FeatureSet):
         roughness: bool = False,
         atria: bool = False,
         spikes: bool = False,
+        periodicity: bool = False,
     ) -> None:
         super().__init__()
         self.roughness, self.spikes = roughness, spikes
         self.size = SHAPE + ROUGHNESS * roughness + ATRIA * atria + 2
         self.size += pacing_spikes.ZONES * spikes
-        self.net = AtrialNet() if atria else None
+        self.net = AtrialNet(periodicity=periodicity) if atria else None
         inner = torch.arange(WINDOW.start + 1, WINDOW.stop - 1)[:, None]
         zones = (inner >= torch.tensor(ZONES[:-1])) & (inner < torch.tensor(ZONES[1:]))
         self.register_buffer("zones", zones / zones.sum(0), persistent=False)

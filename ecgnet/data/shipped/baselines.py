@@ -95,7 +95,13 @@ def _drawn(parts: Sequence[np.ndarray], samples: int, rng: np.random.Generator) 
 def _flutter(
     samples: int, cycle: float, p_wave: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """Saw teeth, or a train of P waves, as different leads show it."""
+    """Saw teeth, or a train of P waves, as different leads show it. No two are quite alike."""
+    cycles = np.arange(samples) / cycle
+    knots = np.arange(int(samples / cycle) + 2)
+    lag, swell = (
+        np.interp(cycles, knots, rng.normal(0, rng.uniform(0, most), len(knots)))
+        for most in (0.1, 0.25)
+    )
     phase = np.arange(32) / 32 * 2 * np.pi
     leads = []
     for own in p_wave:
@@ -108,7 +114,7 @@ def _flutter(
                 slant ** (k - 1) / k**1.4 * np.sin(k * phase + rng.normal(0, 0.5))
                 for k in (1, 2, 3, 4)
             )
-        shape = (shape - shape.mean()) / (np.ptp(shape) + 1e-6) * log_uniform(rng, 0.06, 0.7)
-        at = (np.arange(samples) / cycle + rng.random()) % 1 * 32
+        shape = (shape - shape.mean()) / (np.ptp(shape) + 1e-6) * log_uniform(rng, 0.05, 0.6)
+        at = (cycles + lag + rng.random()) % 1 * 32
         leads.append(np.interp(at, np.arange(33), np.append(shape, shape[0])) * signs(rng))
-    return np.stack(leads).astype(np.float32)
+    return (np.stack(leads) * (1 + swell)).astype(np.float32)

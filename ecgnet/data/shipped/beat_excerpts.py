@@ -60,7 +60,7 @@ class BeatExcerpts(ExcerptDataModule):
     # Beats in a run: of a Holter block, a minute, a watch's recording and a strip; and its chance.
     LENGTHS = ((BLOCK_BEATS, 0.38), (64, 0.08), (36, 0.18), (22, 0.2), (12, 0.11), (8, 0.05))
     HANDHELD, SHORT = 0.38, 0.35  # shares of the short one-lead runs, and of the shortest runs
-    MALIGNANT, DETECTED, INFANTS, WITHOUT_ATRIA = 0.05, 0.4, 0.06, 0.1
+    MALIGNANT, DETECTED, INFANTS, WITHOUT_ATRIA = 0.05, 0.4, 0.09, 0.1
 
     def __init__(self, study: Study, **settings: Any) -> None:
         super().__init__(study, **settings)

@@ -6,11 +6,11 @@ from pathlib import Path
 from joblib import Memory, Parallel, delayed
 from joblib import hash as digest
 
+from ecgnet.checkpoints.source_code import package_digest
 from ecgnet.data.shipped.clips import Clip
 from ecgnet.databases.locations import cache_folder
 from ecgnet.terminal import progress_bars
 
-_PACKAGE = Path(__file__).resolve().parents[2]
 Label = Callable[[Path], Clip | None]
 
 
@@ -18,7 +18,7 @@ def cached_clips(
     paths: Sequence[Path], label: Label, salt: str, workers: int = 0
 ) -> dict[str, Clip]:
     """By their files' stems. A change to a file, or to any of our code, makes them anew."""
-    sources = [path.read_bytes() for path in (*sorted(_PACKAGE.rglob("*.py")), *paths)]
+    sources = [package_digest(), *(path.read_bytes() for path in paths)]
     memory = Memory(cache_folder() / "clips", verbose=0)
     labelled = memory.cache(_labelled, ignore=["paths", "label", "workers"])
     clips: dict[str, Clip] = labelled(digest([sources, salt]), paths, label, workers)

@@ -8,6 +8,7 @@ from scipy.ndimage import convolve1d
 
 from ecgnet.data.shipped import rhythm_labels as labels
 from ecgnet.data.shipped.chance import log_uniform
+from ecgnet.decoding.frames import REFRACTORY_S
 from ecgnet.dsp import stretches
 from ecgnet.dsp.interpolation import catmull_rom
 from ecgnet.dsp.pacing_spikes import find_spikes
@@ -53,7 +54,7 @@ class Clip:
     @property
     def rarity(self) -> int:
         """How much oftener it is drawn. Real flutter is scarce."""
-        return 3 if (self.rhythm[:, 1] == labels.FLUTTER).any() else 1
+        return 2 if (self.rhythm[:, 1] == labels.FLUTTER).any() else 1
 
 
 def record_clip(record: LabelledRecord) -> Clip:
@@ -125,12 +126,13 @@ def random_speed(rng: np.random.Generator, low: float, high: float) -> float:
 
 
 def infant_speed(clip: Clip, rng: np.random.Generator) -> float | None:
-    """A speed at which the clip is a small, fast heart's; None if it would be too fast for one."""
+    """A speed at which the clip is a small, fast heart's; None if it is fast already."""
     if len(clip.vt) or len(clip.vf) or len(clip.beats) < 16:
         return None
-    speed = random_speed(rng, 1.35, 2.2)
-    too_fast = np.count_nonzero(np.diff(clip.beats) < 0.23 * WORKING_FS * speed)
-    return None if too_fast > 0.03 * len(clip.beats) else speed
+    rr = np.diff(clip.beats)
+    shortest = np.partition(rr, len(rr) // 30)[len(rr) // 30]
+    fastest = min(shortest / (REFRACTORY_S * WORKING_FS), 2.3)
+    return random_speed(rng, max(0.7 * fastest, 1.3), fastest) if fastest > 1.3 else None
 
 
 @cache

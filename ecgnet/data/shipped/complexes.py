@@ -81,12 +81,17 @@ def fused(conducted: np.ndarray, other: np.ndarray, rng: np.random.Generator) ->
     return conducted + rng.uniform(0.25, 0.6, (TAKES, 1, 1)) * (other - conducted)
 
 
-def spike(lag: float, size: float, rng: np.random.Generator) -> np.ndarray:
+def spike(lag: float, size: float, is_blunt: bool, rng: np.random.Generator) -> np.ndarray:
     """(2, LAGS): a pacing spike as the working rate's filter leaves it, and its slow recharge."""
     after = LAGS - lag
-    blip = np.sinc(0.63 * after) * np.exp(-((after / 5.5) ** 2))
-    tail = np.exp(-after.clip(min=0) / log_uniform(rng, 1.5, 12)) * (after + 0.5).clip(0, 1)
-    wave = blip + tail * rng.normal(0, 0.35)
+    if is_blunt:
+        rise = (after / rng.uniform(1.2, 3)).clip(min=0)
+        overshoot = rise**2 * np.exp(2 - 2 * rise) * log_uniform(rng, 0.5, 4)
+        wave = 0.6 * hump(lag, rng.uniform(0.6, 1.1)) - overshoot * rng.uniform(0.3, 1, (2, 1))
+    else:
+        blip = np.sinc(0.63 * after) * np.exp(-((after / 5.5) ** 2))
+        tail = np.exp(-after.clip(min=0) / log_uniform(rng, 1.5, 12)) * (after + 0.5).clip(0, 1)
+        wave = blip + tail * rng.normal(0, 0.35)
     return size * signs(rng, 2, 1) * rng.uniform(0.3, 1.2, (2, 1)) * wave
 
 

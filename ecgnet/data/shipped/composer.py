@@ -84,11 +84,13 @@ class Composer:
         spikes = np.empty(0)
         if rhythm.spikes:
             paced, onset = self.complexes.draw_paced(rng)
-            lag, size = onset - rng.uniform(0, 4), rhythm.spikes.size
+            size, is_blunt = rhythm.spikes.size, rhythm.spikes.is_blunt
+            lag = onset - rng.uniform(0, 4) - 3 * is_blunt
             # How much of a spike a recorder catches depends on when it falls.
-            blip = spike(lag, size, rng) * rng.normal(1, rng.uniform(0, 0.4), (TAKES, 1, 1))
+            caught = rng.normal(1, rng.uniform(0, 0.4), (TAKES, 1, 1))
+            blip = spike(lag, size, is_blunt, rng) * caught
             complexes += [paced + blip, fused(complexes[NARROW], paced, rng) + blip]
-            p_shapes[PACED_P] += spike(-_SPIKE_TO_P, size * rng.uniform(0.3, 1), rng)
+            p_shapes[PACED_P] += spike(-_SPIKE_TO_P, size * rng.uniform(0.3, 1), False, rng)
             spikes = np.append(
                 beats[shapes >= PACED] + lag, p_peaks[p_kinds == PACED_P] - _SPIKE_TO_P
             )

@@ -35,6 +35,7 @@ class Spikes:
 
     size: float  # at the working rate, beside a QRS of 1
     found: float  # the share that is found at the recording's own rate
+    is_blunt: bool = False  # by a tape, which then overshoots by more than the spike's own size
 
 
 @dataclass
@@ -111,7 +112,7 @@ def _is_blocked(
     if kind < (0.4 if "av_block" in note else 0.18):
         return rr < np.sort(rr)[int(rng.uniform(0.3, 0.95) * len(rr))] * 1.03
     is_blocked = np.zeros(len(rr), dtype=bool)
-    if kind > 0.83:
+    if kind > (0.72 if FIBRILLATION in note else 0.83):
         before = np.roll(rr, 1)
         is_early = np.where(note == FIBRILLATION, rr < 0.65 * before, symbol == "A")
         is_blocked = is_early & (rr < np.minimum(0.6, 0.9 * before))

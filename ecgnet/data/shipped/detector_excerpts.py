@@ -23,9 +23,9 @@ UNKNOWN = -1.0
 
 class DetectorExcerpts(ExcerptDataModule):
     SAMPLES = 7 * BLOCK  # on average
-    REUSE, PATIENT_BEATS, ARRESTS = 4, 44, 0.2
+    REUSE, PATIENT_BEATS, ARRESTS, INFANTS = 4, 44, 0.12, 0.1
     # Shares; the first two of the one-lead excerpts.
-    HANDHELD, ALARMS, MALIGNANT, SHORT = 0.38, 0.05, 0.15, 0.12
+    HANDHELD, ALARMS, MALIGNANT, SHORT = 0.42, 0.04, 0.15, 0.12
 
     @cached_property
     def handheld(self) -> ClipSampler:
@@ -84,7 +84,7 @@ class DetectorExcerpts(ExcerptDataModule):
         clip, centre = self._place(leads, rng)
         # Sped up much, a ventricular tachycardia would be flutter.
         speed = random_speed(rng, *((0.88, 1.12) if len(clip.vt) else (0.78, 1.3)))
-        if rng.random() < 0.08:
+        if rng.random() < self.INFANTS:
             speed = infant_speed(clip, rng) or speed
         span = samples * speed
         start = int(max(min(centre - span * rng.random(), clip.signal.shape[1] - span), 0))

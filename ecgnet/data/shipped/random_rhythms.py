@@ -62,7 +62,7 @@ class _Heart(EctopicHeart):
     def __init__(self, rng: np.random.Generator) -> None:
         super().__init__(rng)
         self.p_waves: list[tuple[float, int]] = []
-        self.flutter_s = log_uniform(rng, 0.18, 0.32)
+        self.flutter_s = log_uniform(rng, 0.17, 0.31)
         self.escape_s = rng.uniform(1.05, 2.1)
 
     def in_episodes(self) -> Beats:
@@ -127,16 +127,22 @@ class _Heart(EctopicHeart):
         self.due += log_uniform(rng, 0.02, 4) * (rng.random() < 0.4)
 
     def flutter(self, length: int) -> Beats:
-        """Every second to fifth wave is conducted, by a ratio that is fixed or changes at times."""
+        """Every second to fifth wave is conducted, by a ratio that is fixed or changes at times.
+
+        A block at two levels of the AV node makes the beats as uneven as in fibrillation.
+        """
         rng, cycle = self.rng, self.flutter_s
         restless = log_uniform(rng, 0.03, 1) * (rng.random() < 0.6)
+        scatter = 0.003 + 0.02 * restless
+        if rng.random() < 0.35:
+            restless, scatter = rng.uniform(0.4, 1), rng.uniform(0.1, 0.35) * cycle
         ratios = dict(enumerate(rng.dirichlet([2, 1, 1.5, 0.3, 0.1]).tolist(), start=2))
         ectopic = self._sometimes(0.2)
         ratio, wave, tiredness = one_of(rng, [2, 2, 2, 3, 4, 4]), self.last, rng.uniform(0, 0.07)
         for _ in range(length + 7):
             ratio = by_share(rng, ratios) if rng.random() < restless else ratio
             wave += ratio * cycle
-            delay = tiredness * (ratio == 2) + rng.normal(0, 0.003 + 0.02 * restless)
+            delay = tiredness * (ratio == 2) + rng.normal(0, scatter)
             if rng.random() < ectopic and wave - self.last > 0.7:
                 yield self._beat(self.last + rng.uniform(0.4, 0.6), "V", FLUTTER)
                 continue

@@ -34,7 +34,7 @@ AUXILIARY = ("cinc2017", "cinc2015", "vfdb", "ecg-arrhythmia", "aftdb", *real_rh
 PATIENT_BEATS = BLOCK_BEATS + 16  # of a synthetic patient; an excerpt may lose some
 # Of synthetic patients, those with a real rhythm; and of the others, those with episodes.
 _SHARES_OF_BLOCKS, _SHARES_OF_STRIPS = (0.35, 0.45), (0.1, 0.72)
-PACED_PATIENTS = 0.07
+PACED_PATIENTS = 0.085
 # Of the records in order, each so-manyth is kept from all training, to measure the shipped model.
 _KEPT_BACK = {"cinc2017": 5, "ecg-arrhythmia": 4, "ludb": 4}
 
