@@ -62,7 +62,7 @@ class Header:
 def read_header(path: Path) -> Header:
     with path.open("rb") as file:
         data = file.read(_LONGEST_BYTES)
-    lines, _ = _wfdb()["parse_header_content"](data.decode(encoding_of(data)))
+    lines, _ = _wfdb()["parse_header_content"](data.decode(encoding_of(data), "replace"))
     try:
         return _header(path, lines)
     except ValueError as error:

@@ -161,7 +161,6 @@ def test_in_another_rhythm_look_alikes_are_v_and_a_blip_is_unknown():
 
 
 def test_cached_clips_come_back_whole_until_a_file_or_our_code_changes(tmp_path, monkeypatch):
-    monkeypatch.setattr(clip_cache, "_PACKAGE", tmp_path)
     paths, labelled = [tmp_path / "N.mat", tmp_path / "A.mat"], []
     for path in paths:
         path.write_text("one")
@@ -177,7 +176,7 @@ def test_cached_clips_come_back_whole_until_a_file_or_our_code_changes(tmp_path,
     paths[0].write_text("other")
     cached_clips(paths, label, "")
     assert len(labelled) == 4
-    (tmp_path / "labels.py").write_text("other")
+    monkeypatch.setattr(clip_cache, "package_digest", lambda: "other")
     cached_clips(paths, label, "")
     assert len(labelled) == 6
 
