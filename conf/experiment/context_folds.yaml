@@ -4,7 +4,8 @@
 defaults:
   - override /model: context
 
-# The first two nets train for less long than the shipped ones, which saves a quarter of the time.
+# The nets train for half to two thirds as many epochs as the shipped ones, to save hours.
+trainer: {max_epochs: 64}
 detector:
   training: {trainer: {max_epochs: 18}}
 features:

@@ -8,7 +8,6 @@ rhythm is likely enough, it is undetermined.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ecgnet.decoding.thresholds import ClassifierThresholds
 from ecgnet.dsp import stretches
@@ -60,14 +59,21 @@ def find_rhythms(
         state, own, certain = STATES[index], total[:, index], thresholds.certain[index - 1]
         belief = own / (RIVAL_WEIGHT + (1 - RIVAL_WEIGHT) * (own + total[:, 0]))
         runs = stretches.where(path == index)
+        ahead = np.convolve(belief, np.ones(state.beats) / state.beats, "valid")
+        least = np.interp(strictness, [0, 1], [thresholds.likely, certain])
         for start, stop in runs[runs[:, 1] - runs[:, 0] >= state.beats]:
-            best = sliding_window_view(belief[start:stop], state.beats).mean(1).max()
-            if best > np.interp(strictness, [0, 1], [thresholds.likely, certain]):
-                votes = (probability[start:stop] * weight)[:, state.rhythms].T
-                votes = np.array([smoothed(each, 2 * state.beats) for each in votes])
-                rhythm[start:stop] = np.take(state.rhythms, votes.argmax(0))
+            if ahead[start : stop - state.beats + 1].max() > least:
+                rhythm[start:stop] = _told_apart(probability[start:stop] * weight, state)
                 confidence[start:stop] = belief[start:stop]
     return rhythm, confidence
+
+
+def _told_apart(probability: np.ndarray, state: _State) -> np.ndarray | int:
+    if len(state.rhythms) == 1:
+        return state.rhythms[0]
+    one, other = state.rhythms
+    margin = smoothed(probability[:, other] - probability[:, one], 2 * state.beats)
+    return np.where(margin > 0, other, one)
 
 
 def _in_doubt(sinus: np.ndarray, least: float) -> np.ndarray:

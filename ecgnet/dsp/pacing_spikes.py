@@ -11,6 +11,7 @@ _SMALLEST = 0.03  # of the range around it; a single step of the converter is no
 # Seconds before a beat: a spike that paces the atria, and one that paces the ventricles.
 _ZONES = np.array([0.36, 0.15, -0.02])
 ZONES = len(_ZONES) - 1
+_AT_ONCE = 2**15  # samples: few enough to stay in the processor's cache
 
 
 def find_spikes(signal: np.ndarray, fs: float) -> np.ndarray:
@@ -29,8 +30,7 @@ def _in_lead(lead: np.ndarray, fs: float) -> np.ndarray:
     """A spike breaks a calm baseline, and turns more suddenly than any QRS complex."""
     lag = max(round(fs / 500), 1)
     block, calm, own = (round(seconds * fs) for seconds in (_BLOCK_S, _CALM_S, _OWN_S))
-    slope = lead[lag:] - lead[:-lag]
-    curvature = np.abs(slope[lag:] - slope[:-lag])
+    curvature = _curvature(lead, lag)
     if len(curvature) <= block:
         return np.zeros(0, dtype=np.int64)
     whole = len(curvature) // block * block
@@ -40,11 +40,22 @@ def _in_lead(lead: np.ndarray, fs: float) -> np.ndarray:
         np.flatnonzero(blocks > limit), whole + np.flatnonzero(curvature[whole:] > limit[-1])
     )
     at = at[(at >= calm + own) & (at < len(curvature) - calm - own)]
+    at = at[curvature[at] > _ABOVE_BEFORE * curvature[at - own]]  # a quick look first
     at = at[curvature[at] > np.maximum(curvature[at - 1], curvature[at + 1] * 0.999)]
-    steepest = np.abs(slope[at + np.arange(-own, own + 1)[:, None]]).max(0, initial=0)
+    near = lead[at + np.arange(-own, own + lag + 1)[:, None]]
+    steepest = np.abs(near[lag:] - near[:-lag]).max(0, initial=0)
     at = at[curvature[at] * (_SUDDEN_S * fs / lag) ** 0.5 > 1.1 * steepest]
     beside = own + np.arange(calm)[:, None]
     before, after = (curvature[at + side * beside].max(0, initial=0) for side in (-1, 1))
     at = at[curvature[at] > np.maximum(_ABOVE_BEFORE * before, _ABOVE_AFTER * after)]
     around = lead.take(at + np.arange(-block // 4, block // 4, own)[:, None], mode="clip")
     return at[curvature[at] > _SMALLEST * np.ptp(around, axis=0)] + lag
+
+
+def _curvature(lead: np.ndarray, lag: int) -> np.ndarray:
+    curvature = np.empty(max(len(lead) - 2 * lag, 0), lead.dtype)
+    for start in range(0, len(curvature), _AT_ONCE):
+        part = lead[start : start + _AT_ONCE + 2 * lag]
+        slope = part[lag:] - part[:-lag]
+        np.abs(slope[lag:] - slope[:-lag], out=curvature[start : start + _AT_ONCE])
+    return curvature

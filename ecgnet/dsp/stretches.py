@@ -14,12 +14,15 @@ def where(flags: np.ndarray) -> np.ndarray:
 def merge(stretches: np.ndarray) -> np.ndarray:
     """Sorted, without empty ones, and with those that touch made one."""
     stretches = stretches[stretches[:, 1] > stretches[:, 0]]
-    if not len(stretches):
-        return NONE
+    if len(stretches) < 2:
+        return stretches if len(stretches) else NONE
     stretches = stretches[np.argsort(stretches[:, 0])]
     reach = np.maximum.accumulate(stretches[:, 1])
-    apart = stretches[1:, 0] > reach[:-1]
-    return np.stack([stretches[np.r_[True, apart], 0], reach[np.r_[apart, True]]], axis=1)
+    apart = np.ones(len(reach) + 1, dtype=bool)
+    apart[1:-1] = stretches[1:, 0] > reach[:-1]
+    merged = stretches[apart[:-1]]
+    merged[:, 1] = reach[apart[1:]]
+    return merged
 
 
 def inside(samples: np.ndarray, stretches: np.ndarray) -> np.ndarray:

@@ -1,8 +1,8 @@
 """Dropping the P waves and ripples that a detector takes for beats once the ventricles stop.
 
 A detector judges each few seconds on their own scale, so in an arrest it promotes whatever is left.
-That is far smaller than the beats before it. Beats that have merely shrunk, as when the gain
-changes, still have their shape or are sharp.
+That is far smaller than the beats before it, or just like their P waves. Beats that have merely
+shrunk, as when the gain changes, still have their shape or are sharp.
 """
 
 import numpy as np
@@ -17,7 +17,8 @@ DEAD = 0.002  # below this, a lead is missing or flat
 SHORTEST_S, LONGEST_S = 3.0, 60.0  # from the last beat; a chunk's margin is longer
 SAME_SHAPE = 0.75  # the correlation of their slopes with those of the likest beat before
 SHARP_HZ, ALIKE = 12.0, 0.6  # the mean frequency of complexes that share so much of their energy
-_QRS, _QRST = np.arange(-9, 10), np.arange(-9, 40)  # working samples
+SAME_P = 0.75  # the share of their slopes' energy that they have in common with the usual P wave
+_P, _QRS, _QRST = np.arange(-46, -4), np.arange(-9, 10), np.arange(-9, 40)  # working samples
 
 
 def are_faint_waves(chunk: Chunk, marks: np.ndarray, is_clear: np.ndarray) -> np.ndarray:
@@ -45,15 +46,26 @@ def are_faint_waves(chunk: Chunk, marks: np.ndarray, is_clear: np.ndarray) -> np
         usual = waves(recent[before[first]], _QRST)
         stop = np.searchsorted(times[:-1], times[clear[before[first] - 1]] + LONGEST_S)
         later = waves(slice(first, stop), _QRST)
-        is_faint = _relative_height(later, usual) < FAINT
+        share, lead_in = _relative_height(later, usual), waves(recent[before[first]], _P).mean(2)
+        is_p = (share < 2 * FAINT) & _are_p_waves(later, lead_in)
+        is_faint = is_p | (share < FAINT)
         if not is_faint[:1].any():
             continue
         # A jolt or a lone escape beat does not end it; two beats in a row do.
         count = np.append(~is_faint[:-1] & ~is_faint[1:], True).argmax() + 1
         run, done = np.flatnonzero(is_faint[:count]), int(first + count)
         is_long = times[first + run[-1] + 1] - times[first - 1] >= SHORTEST_S
-        flags[first + run] = is_long and not _are_beats(later[..., run], usual)
+        are_waves = is_p[run].mean() > 0.5 or not _are_beats(later[..., run], usual)
+        flags[first + run] = is_long and are_waves
     return flags
+
+
+def _are_p_waves(waves: np.ndarray, lead_in: np.ndarray) -> np.ndarray:
+    """Whether each has the shape and the size of some part of what led the usual beats."""
+    now, known = waves[:, 4:17] - waves[:, 2:15], lead_in[:, 2:] - lead_in[:, :-2]
+    known = sliding_window_view(known, now.shape[1], axis=1)
+    energy = np.square(now).sum((0, 1)) + np.square(known).sum((0, 2))[:, None]
+    return (2 * np.einsum("ltb,lst->sb", now, known) > SAME_P * energy).any(0)
 
 
 def _relative_height(waves: np.ndarray, usual: np.ndarray) -> np.ndarray:

@@ -66,6 +66,20 @@ def test_p_waves_alone_are_no_beats_but_shrunken_beats_are(database):
     assert asystole_s(ecgnet.annotate(signal[:-FS], FS)) > 18
 
 
+def test_tall_p_waves_alone_are_known_by_those_that_led_the_beats(database):
+    lead = ecgnet.read(database("svdb") / "808").signal[: 60 * 128, 0].copy()
+    sample = ecgnet.detect(lead, 128)
+    noise = np.random.default_rng(0).normal(0, 0.01, 64)
+    for at in sample[(sample > 40 * 128) & (sample < len(lead) - 56)]:
+        lead[at - 8 : at + 56] = np.linspace(lead[at - 8], lead[at + 56], 64) + noise
+    assert asystole_s(ecgnet.annotate(lead[:-128], 128)) > 17
+
+
+def test_slow_v_beats_after_fast_ones_are_not_taken_for_their_p_waves(database):
+    lead = ecgnet.read(database("mitdb") / "205").signal[1400 * FS : 1500 * FS, 1]
+    assert asystole_s(ecgnet.annotate(lead, FS)) == 0
+
+
 @pytest.mark.parametrize("noise", [0, 0.005])
 def test_small_beats_stay_when_the_lead_with_the_large_ones_is_lost(database, noise):
     signal = ecgnet.read(database("mitdb") / "116").signal[300 * FS : 360 * FS].copy()
