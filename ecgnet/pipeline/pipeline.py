@@ -69,8 +69,9 @@ class Pipeline:
             raw = read_chunks(source, plan, classifier.lead)
             surveyed = each(lambda chunk: survey(chunk, detector, classifier, delineator), raw)
             batches = in_batches(features_of(surveyed))
-            labelled = list(each(lambda batch: label_batch(batch, classifier, embed), batches))
-        return self.assemble(chunks, joined(labelled, classifier), source.fs, embed)
+            labelled = each(lambda batch: label_batch(batch, classifier, embed), batches)
+            labels = joined(list(labelled), classifier)
+        return self.assemble(chunks, labels, source.fs, embed)
 
     def assemble(
         self, chunks: Sequence[ChunkDetections], labels: Labels, fs: float, embed: bool = False
