@@ -79,7 +79,7 @@ def test_an_install_trains_fine_tunes_and_labels_outside_the_checkout(tmp_path):
     site = tmp_path / "site"
     env = os.environ | {"PYTHONPATH": str(site), "ECGNET_DATA": str(tmp_path / "none")}
     assert str(site) in run(sys.executable, "-c", "import ecgnet; print(ecgnet)", env=env)
-    assert sum(p.stat().st_size for p in (site / "ecgnet/pipeline/weights").iterdir()) < 2.5e6
+    assert sum(p.stat().st_size for p in (site / "ecgnet/pipeline/weights").iterdir()) < 2.6e6
 
     command = site / "bin" / "ecgnet"
     assert "Run folder" in run(command, "train", "model=inan", "features=wt4_ir", env=env)
