@@ -48,6 +48,7 @@ bench: install
 	$(BIN)/python scripts/bench_beat_times.py
 	$(BIN)/python scripts/bench_live.py
 	$(BIN)/python scripts/bench_review.py
+	$(BIN)/python scripts/bench_batches.py
 
 bench-cuda: install
 	$(BIN)/python scripts/bench_cuda.py

@@ -1,17 +1,18 @@
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from ecgnet.data.corpus import _hold_out
-from ecgnet.data.shipped.clips import at_speed, cubic, record_clip
+from ecgnet.data.shipped.clips import at_speed, cubic, infant_speed, record_clip
 from ecgnet.data.shipped.composer import Composer
 from ecgnet.data.shipped.conduction import SINUS_P, conduct, with_arrest
 from ecgnet.data.shipped.pacemakers import paced_rhythm
 from ecgnet.data.shipped.random_rhythms import random_rhythm
 from ecgnet.data.shipped.rhythm_labels import AF, AV_BLOCK, SINUS, WENCKEBACH
 from ecgnet.databases.simulator import simulate
-from ecgnet.decoding.frames import STRIDE, decode
+from ecgnet.decoding.frames import REFRACTORY_S, STRIDE, decode
 from ecgnet.dsp.pacing_spikes import spikes_before
 from ecgnet.dsp.working_rate import WORKING_FS
 
@@ -48,7 +49,7 @@ def composer():
 
 def test_a_paced_heart_never_waits_and_its_spikes_lead_only_paced_beats(composer):
     led, paced = Counter(), Counter()
-    for seed in range(60):
+    for seed in range(200):
         rng = np.random.default_rng(seed)
         clip = composer.play(rhythm := paced_rhythm(rng, 40), rng)
         assert 0.25 < np.diff(rhythm.time).min() <= np.diff(rhythm.time).max() < 1.35
@@ -56,8 +57,20 @@ def test_a_paced_heart_never_waits_and_its_spikes_lead_only_paced_beats(composer
             zones = spikes_before(clip.beats, clip.spikes, WORKING_FS)
             led.update(zip(clip.symbol == "/", map(tuple, zones), strict=True))
             paced.update(clip.symbol == "/")
-    assert led[True, (0, 0)] == 0 < min(led[True, zones] for zones in [(1, 0), (0, 1), (1, 1)])
+    assert min(led[True, zones] for zones in [(1, 0), (0, 1), (1, 1)]) > 0
+    assert led[True, (0, 0)] < 0.1 * paced[True]  # a long PR puts an atrial spike out of reach
     assert led[False, (0, 0)] > 0.95 * paced[False]
+
+
+def test_a_clip_is_sped_up_only_so_far_as_its_beats_can_be_told_apart():
+    clip, rng = record_clip(simulate(0, 60)), np.random.default_rng(0)
+
+    def speed(rr_s):
+        return infant_speed(replace(clip, beats=np.arange(40) * rr_s * WORKING_FS), rng)
+
+    assert 1.5 < min(speed(0.9) for _ in range(50))
+    assert max(speed(0.35) for _ in range(50)) < 1.02 * 0.35 / REFRACTORY_S
+    assert speed(0.25) is None
 
 
 def test_an_arrest_stops_the_ventricles_and_at_times_not_the_atria():
