@@ -13,7 +13,12 @@ model:
   temperature: 1.2  # its calibration is checked on held-out folds
   without: []
   rhythms: true  # also say "no beat", and the rhythm
-  thresholds: {flutter: 1.5, sinus: [0.85, 0.5]}  # see decoding/thresholds.py
+  thresholds:  # see decoding/thresholds.py
+    flutter: 1.5
+    likely: [0.6, 0.5, 0.5, 0.6]
+    sinus: [0.85, 0.5]
+    likely_v: 0.65
+    lone_v: [0.25, 0.9]
 data:
   batch_size: 12
 feed:

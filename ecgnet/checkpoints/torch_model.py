@@ -1,6 +1,6 @@
 """A training run's detector, classifier and delineator, run in torch for the pipeline."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -15,7 +15,7 @@ from ecgnet.features.context import ContextFeatures
 from ecgnet.models.context.net import ContextNet
 from ecgnet.pipeline.chunks import Chunk
 from ecgnet.pipeline.context_classifier import ContextClassifier
-from ecgnet.pipeline.detections import Detections, Screener, read_frames
+from ecgnet.pipeline.detections import NOISY, Detections, Screener, read_frames
 from ecgnet.pipeline.pipeline import Pipeline
 from ecgnet.pipeline.protocols import BeatClassifier, BeatDetector, Labels
 from ecgnet.pipeline.shipped import OnnxDetector, delineate
@@ -50,7 +50,9 @@ class TorchDetector(BeatDetector):
         if isinstance(self.detector, LearnedDetector):
             frames = self.detector.frames(signal, chunk.fs)
             return read_frames(frames, chunk, screener, self.detector.thresholds)
-        graded = read_frames(self.shipped.frames(chunk), chunk, None, self.shipped.thresholds)
+        # These beats are not screened, so a second in which they would be is poor.
+        thresholds = replace(self.shipped.thresholds, poor=NOISY)
+        graded = read_frames(self.shipped.frames(chunk), chunk, None, thresholds)
         beats = self.detector(signal, chunk.fs).cpu().numpy()
         return Detections(beats, graded.noisy, graded.quality)
 

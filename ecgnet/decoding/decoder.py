@@ -7,17 +7,10 @@ import numpy as np
 
 from ecgnet.decoding.blocks import OVERLAP, in_blocks
 from ecgnet.decoding.identical_beats import worth_reading
-from ecgnet.decoding.rhythm_path import (
-    AF,
-    ATRIAL,
-    FLUTTER,
-    JUNCTIONAL,
-    SINUS,
-    find_rhythms,
-    smoothed,
-)
+from ecgnet.decoding.rhythm_path import AF, ATRIAL, FLUTTER, JUNCTIONAL, SINUS, find_rhythms
 from ecgnet.decoding.tachycardia import extend_tachycardias, warmed_up
 from ecgnet.decoding.thresholds import ClassifierThresholds
+from ecgnet.decoding.ventricular import discount_lone_beats, drop_doubtful_runs, narrow_and_late
 from ecgnet.dsp import stretches
 from ecgnet.records.rhythms import ATRIAL_RHYTHMS, UNDETERMINED
 
@@ -27,8 +20,6 @@ SHORT_OVERLAP = 24  # enough for a net that has trained on many short blocks
 AF_BEATS = 15  # over which its probability is averaged
 POSSIBLE_AF, LIKELY_AF, CERTAIN_AF = 0.4, 0.75, 0.95
 SHORTEST_AF_S = 8.0
-LONG_RUN, NEAR = 20, 100  # beats
-POSSIBLE_V, CERTAIN_V = 0.25, 0.95
 # The features that hold the atrial net's rhythms before each beat.
 SUGGESTED = slice(-2 - 2 * len(ATRIAL_RHYTHMS), -2 - len(ATRIAL_RHYTHMS))
 
@@ -77,10 +68,14 @@ def decode_beats(
     normal = classes.index("N")
     probability[:, normal] += no_beat  # an artefact that stays does least harm as a normal beat
     if "V" in classes:
-        in_doubt = _drop_doubtful_runs(probability[:, classes.index("V")], thresholds.likely_v)
+        ventricular = probability[:, classes.index("V")]  # a view
+        is_conducted = narrow_and_late(features, probability[:, normal] > 0.5)
+        probability[is_conducted, normal] += ventricular[is_conducted]
+        ventricular[is_conducted] = 0
+        in_doubt = drop_doubtful_runs(ventricular, thresholds.likely_v)
         if rhythm is not None:  # what may be VT is not sinus either
             rhythm[in_doubt & (rhythm == SINUS)] = UNDETERMINED
-        _discount_lone_beats(probability[:, classes.index("V")], thresholds.likely_v)
+        discount_lone_beats(ventricular, *thresholds.lone_v)
     probability = extend_tachycardias(probability, rr, classes)
     if "S" in classes:
         early = classes.index("S")
@@ -93,36 +88,14 @@ def decode_beats(
     return DecoderOutput(probability, no_beat, af, embedding, rhythm, confidence)
 
 
-def _drop_doubtful_runs(ventricular: np.ndarray, likely_v: float) -> np.ndarray:
-    """In place. Within a long, fast run no normal beat is left to compare with, and the net leans
-    to V. That would be a grave finding, and of true ventricular tachycardias it is all but sure,
-    at least where they start. Return flags of the beats in the runs that were dropped.
-    """
-    runs, dropped = (
-        stretches.where(ventricular > POSSIBLE_V),
-        np.zeros(len(ventricular), dtype=bool),
-    )
-    for start, stop in runs[runs[:, 1] - runs[:, 0] >= LONG_RUN]:
-        run = ventricular[start:stop]
-        if max(run.mean(), run[:LONG_RUN].mean()) < likely_v:
-            run[run < CERTAIN_V], dropped[start:stop] = 0, True
-    return dropped
-
-
-def _discount_lone_beats(ventricular: np.ndarray, likely_v: float) -> None:
-    """In place. Where no beat is likely to be V, one that may be is more often an artefact."""
-    likely = np.flatnonzero(ventricular > likely_v)
-    reach = np.searchsorted(likely, np.arange(len(ventricular)) + np.array([[-NEAR], [NEAR]]))
-    ventricular[reach[0] == reach[1]] *= 1 - likely_v
-
-
 def _fibrillation(probability: np.ndarray, rr: np.ndarray) -> np.ndarray:
     """Kept in runs of possible AF that are long enough, and somewhere certain.
 
     A long recording gives the net many chances to err. So likely is enough only in a run that
     fills most of the beats, as on a watch.
     """
-    smooth = smoothed(probability, AF_BEATS)
+    padded = np.pad(probability, AF_BEATS // 2, "symmetric")
+    smooth = np.convolve(padded, np.ones(AF_BEATS) / AF_BEATS, "valid")
     kept = np.zeros_like(probability)
     for start, stop in stretches.where(smooth > POSSIBLE_AF):
         least = LIKELY_AF if stop - start > len(smooth) / 2 else CERTAIN_AF

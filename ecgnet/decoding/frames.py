@@ -10,7 +10,7 @@ from ecgnet.dsp.working_rate import WORKING_FS, ratio
 STRIDE = 8  # working samples per output frame
 BLOCK = 240  # working samples per judgement of noise: 2 s
 REFRACTORY_S = 0.2
-PLAIN_ECG, POSSIBLE_NOISE, LIKELY_NOISE = -5.0, -1.5, 1.0  # logits
+POSSIBLE_NOISE, LIKELY_NOISE = -1.5, 1.0  # logits
 SHORTEST_NOISE = 4  # blocks; anything shorter might be a pause, which must be reported as one
 
 
@@ -76,11 +76,4 @@ def _noisy_blocks(logits: np.ndarray) -> np.ndarray:
     """Runs of possible noise that hold enough blocks of likely noise."""
     runs = stretches.where(logits > POSSIBLE_NOISE)
     likely = np.concatenate([[0], np.cumsum(logits > LIKELY_NOISE)])
-    runs = runs[np.diff(likely[runs])[:, 0] >= min(SHORTEST_NOISE, (len(logits) + 1) // 2)]
-    # A few seconds between two such runs, or at an end of the signal, are noise as well.
-    doubt = np.concatenate([[[0, 0]], runs, [[len(logits)] * 2]])
-    between = np.stack([doubt[:-1, 1], doubt[1:, 0]], axis=1)
-    brief = between[between[:, 1] - between[:, 0] <= 2] if len(runs) else stretches.NONE
-    if len(brief) and brief[-1, 1] == len(logits) and logits[-1] < PLAIN_ECG:
-        brief = brief[:-1]  # a live signal is coming back
-    return stretches.merge(np.concatenate([runs, brief]))
+    return runs[np.diff(likely[runs])[:, 0] >= min(SHORTEST_NOISE, (len(logits) + 1) // 2)]

@@ -50,17 +50,17 @@ def find_rhythms(
     total = np.add.reduceat(probability, [state.rhythms[0] for state in STATES], axis=1)
     price = np.array([state.price for state in STATES])
     path = likeliest_path(np.log(total + FLOOR) + np.array([0, *thresholds.favour]), price)
-    # An even, fast rate hints at flutter, but P waves that are plain to see settle it.
-    seen = total[:, 0] + probability[:, FLUTTER] * suggested[:, SINUS]
-    rhythm = UNDETERMINED * _in_doubt(seen, np.interp(strictness, [0, 1], thresholds.sinus))
+    least_sinus = np.interp(strictness, [0, 1], thresholds.sinus)
+    rhythm = UNDETERMINED * _in_doubt(total[:, 0], least_sinus)
     confidence = total[:, 0].astype(np.float32)
     weight = np.exp(thresholds.flutter * (np.arange(len(ATRIAL_RHYTHMS)) == FLUTTER))
     for index in np.unique(path[path > 0]):
-        state, own, certain = STATES[index], total[:, index], thresholds.certain[index - 1]
+        state, own = STATES[index], total[:, index]
+        likely, certain = thresholds.likely[index - 1], thresholds.certain[index - 1]
         belief = own / (RIVAL_WEIGHT + (1 - RIVAL_WEIGHT) * (own + total[:, 0]))
         runs = stretches.where(path == index)
         ahead = np.convolve(belief, np.ones(state.beats) / state.beats, "valid")
-        least = np.interp(strictness, [0, 1], [thresholds.likely, certain])
+        least = np.interp(strictness, [0, 1], [likely, certain])
         for start, stop in runs[runs[:, 1] - runs[:, 0] >= state.beats]:
             if ahead[start : stop - state.beats + 1].max() > least:
                 rhythm[start:stop] = _told_apart(probability[start:stop] * weight, state)
@@ -68,12 +68,9 @@ def find_rhythms(
     return rhythm, confidence
 
 
-def _told_apart(probability: np.ndarray, state: _State) -> np.ndarray | int:
-    if len(state.rhythms) == 1:
-        return state.rhythms[0]
-    one, other = state.rhythms
-    margin = smoothed(probability[:, other] - probability[:, one], 2 * state.beats)
-    return np.where(margin > 0, other, one)
+def _told_apart(probability: np.ndarray, state: _State) -> np.ndarray:
+    evidence = np.log(probability[:, state.rhythms] + FLOOR)
+    return np.take(state.rhythms, likeliest_path(evidence, np.full(evidence.shape[1], state.price)))
 
 
 def _in_doubt(sinus: np.ndarray, least: float) -> np.ndarray:
@@ -100,8 +97,3 @@ def likeliest_path(evidence: np.ndarray, price: np.ndarray) -> np.ndarray:
     for source in reversed(sources):
         path.append(source[path[-1]])
     return np.repeat(path[::-1], np.diff(starts, append=len(evidence)))
-
-
-def smoothed(values: np.ndarray, beats: int) -> np.ndarray:
-    beats |= 1
-    return np.convolve(np.pad(values, beats // 2, "symmetric"), np.ones(beats) / beats, "valid")

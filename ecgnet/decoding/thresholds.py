@@ -22,7 +22,8 @@ class ClassifierThresholds:
 
     favour: Sequence[float] = (1, 1, 1, 0.3)  # log odds for each beat, as real examples are few
     flutter: float = 0  # and for flutter against fibrillation, for the same reason
-    likely: float = 0.6  # an episode's best beats need so high a probability in a short recording
+    likely: Sequence[float] = (0.6,) * 4  # what an episode's best beats need in a short recording
     certain: Sequence[float] = (0.95, 0.9, 0.95, 0.97)  # and in a long one
     sinus: Sequence[float] = (0.8, 0.5)  # below it the rhythm is undetermined: if short, if long
-    likely_v: float = 0.8
+    likely_v: float = 0.8  # the mean that a long run of V beats needs
+    lone_v: Sequence[float] = (0.8, 0.8)  # from which V beats support each other; a lone one's need

@@ -15,7 +15,7 @@ from ecgnet.decoding.thresholds import DetectorThresholds
 from ecgnet.dsp import stretches
 from ecgnet.dsp.working_rate import WORKING_FS, ratio
 from ecgnet.pipeline.chunks import Chunk
-from ecgnet.pipeline.screening import CLOSEST_S, FAINTEST, SURE, WEAK, screen
+from ecgnet.pipeline.screening import CLOSEST_S, FAINTEST, SURE, screen
 
 # Probabilities, and lengths in seconds.
 NOISY, DOUBTFUL = 0.3, 0.15
@@ -90,9 +90,6 @@ def read_frames(
         # What passes for noise may turn out to be two gaps, with a plain beat between them.
         possible = ~stretches.inside(beats, noisy) | (strength > SURE)
         possible &= ~stretches.inside(beats, fibrillation)
-        # Where there is probably no ECG at all, a faint detection is the edge of an artefact.
-        noise = frames.noise.take((beats * ratio(fs) / BLOCK).astype(int), mode="clip")
-        possible &= (noise < 0) | (strength > WEAK)
         beats, strength = beats[possible], strength[possible]
         is_noisy = poor[(beats / second).astype(int).clip(max=seconds - 1)] > NOISY
         beats = screen(beats, strength, is_noisy, fs, partial(screener, chunk, beats))

@@ -28,14 +28,12 @@ def reconcile(beats: Beats, decoded: DecoderOutput, classes: tuple[str, ...], le
     poor = stretches.merge(np.concatenate([poor, artefacts.clip(0, length)]))
     poor = stretches.without(poor, empty)
 
-    # An ectopic beat needs clear signal at it; an S beat, known by its timing, before it too.
-    is_poor = stretches.inside(sample, poor)
-    follows_poor = np.diff(np.searchsorted(poor.ravel(), sample, "right"), prepend=0) > 0
+    # An ectopic beat needs clear signal.
     gaps = beats.unreadable[beats.unreadable[:, 1] - beats.unreadable[:, 0] > SHORT_S * fs]
     edges = np.concatenate([[[0, 0]], gaps, [[length, length]]])
     edges = stretches.merge(edges + np.array([-1, 1]) * round(CUT_OFF_S * fs))
-    is_unclear = (is_poor | stretches.inside(sample, edges)) & np.isin(beats.label, ["S", "V", "F"])
-    is_unclear |= follows_poor & (beats.label == "S")
+    is_unclear = stretches.inside(sample, stretches.union(poor, edges))
+    is_unclear &= np.isin(beats.label, ["S", "V", "F"])
 
     episodes = beats.episodes
     if episodes is not None:

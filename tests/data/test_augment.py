@@ -68,7 +68,7 @@ def test_a_clip_is_sped_up_only_so_far_as_its_beats_can_be_told_apart():
     def speed(rr_s):
         return infant_speed(replace(clip, beats=np.arange(40) * rr_s * WORKING_FS), rng)
 
-    assert 1.5 < min(speed(0.9) for _ in range(50))
+    assert min(speed(0.9) for _ in range(50)) > 1.5
     assert max(speed(0.35) for _ in range(50)) < 1.02 * 0.35 / REFRACTORY_S
     assert speed(0.25) is None
 

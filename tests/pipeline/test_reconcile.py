@@ -37,11 +37,6 @@ def test_a_plain_v_beat_explains_one_poor_second_but_an_s_beat_does_not():
     assert settled("S", poor=[2000, 2100]).poor.tolist() == [[2000, 2100]]
 
 
-def test_an_s_beat_needs_a_clear_interval_before_it():
-    beats = settled("S", poor=[2000, 2300])
-    assert beats.sample[beats.label == "N"].tolist() == [10, 2010, 2110, 2210, 2310]
-
-
 def test_a_likely_artefact_is_poor_and_joins_no_normal_interval():
     beats = settled(no_beat=[30])
     assert stretches.inside(beats.sample, beats.poor).nonzero()[0].tolist() == [30]
