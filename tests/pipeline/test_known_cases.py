@@ -32,6 +32,21 @@ def test_a_bundle_branch_block_that_comes_and_goes_is_no_ventricular_run(databas
     assert np.diff(stretches.where(beats.label == "V")).max(initial=0) < 3
 
 
+def test_flutter_in_a_holter_record_is_often_named_and_fibrillation_seldom(database):
+    def named_flutter(record):
+        beats = ecgnet.annotate(ecgnet.read(database("mitdb") / record).signal[:, 0], 360)
+        return np.diff(beats.rhythm_stretches("flutter")).sum() / 360
+
+    assert named_flutter("222") > 100  # of seven minutes
+    assert named_flutter("210") + named_flutter("221") < 100  # of an hour
+
+
+def test_v_beats_are_found_in_a_heart_twice_as_fast(database):
+    signal = ecgnet.read(database("mitdb") / "233").signal
+    usual, fast = ((ecgnet.annotate(signal, fs).label == "V").sum() for fs in (360, 720))
+    assert fast > 0.85 * usual > 650
+
+
 def test_pacemakers_that_never_trained_are_found_and_bundle_branch_blocks_are_none(database):
     paced, blocked = Counter(), Counter()
     for header in sorted(database("ludb").rglob("*.hea")):
