@@ -33,8 +33,9 @@ python scripts/model_figures.py --irhythm DIR --cpsc2019 DIR --write
 FOLDS = """# The folds' figures
 
 The shipped model's recipe is trained without each third of its patients in turn, and scored on that
-third from the raw signal. So these models learn from less than the [shipped one](figures.md). This
-page is written by
+third from the raw signal. These models learn from less than the [shipped one](figures.md), and for
+half to two thirds as many epochs. The first fold steered the rules and their thresholds. This page
+is written by
 
 ```sh
 python train.py -m experiment=context_folds hydra.sweep.dir=outputs/folds
