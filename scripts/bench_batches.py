@@ -65,6 +65,7 @@ def main() -> None:
     with TemporaryDirectory() as folder:
         study = shipped_study(Path(folder))
         config, labeller = study.config, study.labeller
+        assert labeller.detector
         nets: dict[str, tuple[Any, Any]] = {
             "Detector": (config["detector"]["training"], labeller.detector.net),
             "Atrial net": (config["features"]["training"], labeller.features.net),

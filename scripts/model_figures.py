@@ -6,20 +6,13 @@ is the docstring of the function that measures it.
 
 import argparse
 import inspect
-from collections.abc import Callable, Iterator, Sequence
-from functools import cache, partial
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
-import yaml
 from joblib import Parallel, delayed
-from model_card import Model, asystole, experts, handheld, holter, resting, rhythms, sinus, strips
-
-from ecgnet.data.corpus import Corpus
-from ecgnet.databases.locations import DS2, database_folder
-from ecgnet.experiments.program import CONF
-from ecgnet.pipeline.annotator import load_annotator
-from ecgnet.readers.labelled import read_labelled
-from ecgnet.training.runs import find_runs
+from model_card import asystole, experts, handheld, holter, resting, rhythms, sinus, strips
+from model_card.models import load_models
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 SHIPPED = """# The shipped model's figures
@@ -58,25 +51,11 @@ OF_SHIPPED = {"Intervals": resting.measure_intervals}  # the folds train no deli
 OF_FOLDS = {"Real beat times": rhythms.measure_played, "VF and VT": rhythms.measure_vf}
 
 
-@cache
-def _models(sweep: Path | None, run: Path | None) -> Sequence[Model]:
-    if sweep is None:
-        records = [("mitdb", read_labelled(database_folder("mitdb") / name)) for name in DS2]
-        data = yaml.safe_load((CONF / "data" / "shipped.yaml").read_text(encoding="utf-8"))
-        return [Model(load_annotator(run), data | {"fold": None}, records)]
-    models = []
-    for fold in find_runs([sweep]):
-        corpus = Corpus(data := fold.metrics["config"]["data"])
-        records = [(corpus.database_of[record.name], record) for record in corpus.test]
-        models.append(Model(load_annotator(fold.folder), data, records))
-    return models
-
-
 def _section(title: str, measure: Measure, args: argparse.Namespace) -> str:
     method = inspect.getdoc(measure)
     if folder := _strips(args).get(measure):
         measure = partial(measure, folder=folder)
-    return "\n\n".join([f"## {title}", str(method), *measure(_models(args.sweep, args.run))])
+    return "\n\n".join([f"## {title}", str(method), *measure(load_models(args.sweep, args.run))])
 
 
 def _strips(args: argparse.Namespace) -> dict[Measure, Path | None]:

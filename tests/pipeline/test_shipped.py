@@ -49,4 +49,5 @@ def test_the_headline_figures_are_those_that_the_script_wrote(page):
     section = text.partition("## How well it does")[2].partition("\n## ")[0]
     quoted = figures(" ".join(line for line in section.splitlines() if line.startswith("|")))
     assert len(quoted) > 8
-    assert quoted <= figures((CONF.parent / "docs/figures.md").read_text(encoding="utf-8"))
+    written = (CONF.parent / "docs" / name for name in ("figures.md", "folds.md"))
+    assert quoted <= figures(" ".join(path.read_text(encoding="utf-8") for path in written))
