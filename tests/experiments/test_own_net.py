@@ -3,6 +3,7 @@
 import json
 import sys
 
+import pandas as pd
 import pytest
 import torch
 
@@ -60,14 +61,15 @@ def net(tmp_path, monkeypatch, brief):
     sys.modules.pop("my_nets", None)
 
 
-def test_a_run_labels_without_its_class_being_imported(net, train, refused, predictions, tmp_path):
+def test_a_run_labels_without_its_class_being_imported(net, train, refused, tmp_path):
     folder, metrics = train(*net("Plain"), "model.net.width=3")
     plain = sys.modules.pop("my_nets").Plain
     (tmp_path / "imported").unlink()
     record = simulate(12, 40)
     assert len(ecgnet.annotate(record.recording, model=folder)) > 30
     again, _ = train(f"init_from={folder}", "train=false", "pictures=false")
-    assert predictions(again) == predictions(folder)
+    tables = (pd.read_csv(each / "predictions.csv") for each in (again, folder))
+    pd.testing.assert_frame_equal(*tables, atol=1e-5)  # the graph rounds otherwise than torch
     assert "model.net._target_=my_nets.Plain" in refused(f"init_from={folder}")
     with pytest.raises(ecgnet.EcgnetError, match="add model="):
         ecgnet.nn.LitModel.load_from_checkpoint(folder / "checkpoints" / "last.ckpt")
