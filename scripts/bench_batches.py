@@ -71,7 +71,8 @@ def main() -> None:
             "Atrial net": (config["features"]["training"], labeller.features.net),
             "Classifier": (config, labeller.model),
         }
-        print("| ms | Learning from a batch | Making it | The workers' part | With two workers |")
+        parts = "The workers' part | The same with two workers"
+        print(f"| | Learning from a batch | Making it | {parts} |")
         print("| --- " * 5 + "|")
         for name, (settings, net) in nets.items():
             cells = " | ".join(f"{each:.0f}" for each in row(study, settings["feed"], net))
