@@ -355,7 +355,10 @@ def test_two_tabs_lose_nothing_unawares(start):
     assert one.asked() == other.asked()
     held = []
     other.page.route("**/change?*", lambda route: held.append(route), times=1)
-    other.press("v")
+    with other.page.expect_request("**/change?*"):
+        other.press("v")
+    while not held:  # handlers run only while Playwright is being called
+        other.page.evaluate("0")
     one.press("f", then="Answered F")
     held.pop().continue_()
     other.says("Not saved: Answered V", "#notice")
