@@ -101,9 +101,10 @@ def _prepare(args: Namespace) -> "ResultWriter":
     if notice := signal_notice(source):
         warnings.warn(f"{item.path}: {notice}", EcgnetWarning, stacklevel=1)
     session = Session(source, found, annotator.classes, history)
+    del found
     writer = ResultWriter(session, [notice] if notice else [], outputs)
-    writer.write()
     session.question()  # the slow part of the first one, before the page has to wait for it
+    writer.write()
     say(f"{item.path}: using {', '.join(source.leads)} at {source.fs:g} Hz")
     if history.changes:
         say(f"Going on from {counted(len(history.changes), 'change')} in {history.path}")

@@ -111,8 +111,6 @@ class Pipeline:
             # It takes both a detector that grades and a classifier that can doubt a beat.
             quality=column("quality") if self.classifier.screener else None,
             subsample=column("subsample"),
-            embedding=decoded.embedding if embed else None,
-            probability=decoded.probability if embed else None,
         )
         waves = tuple(map(np.concatenate, zip(*(c.waves for c in chunks if c.waves), strict=True)))
         is_beat = ~stretches.inside(sample, stretches.union(still, unsure))
@@ -124,11 +122,14 @@ class Pipeline:
             beats = replace(beats, poor=stretches.without(poor, still), episodes=episodes)
             beats = reconcile(beats, decoded, self.classes, length)
         rhythm = decoded.rhythm if finds_episodes else None
-        return derive(
+        beats = derive(
             RhythmEvidence(
                 beats, length, rhythm, decoded.rhythm_confidence, still, unsure, waves or None
             )
         )
+        if embed:
+            beats = replace(beats, embedding=decoded.embedding, probability=decoded.probability)
+        return beats
 
 
 def find_beats(source: Source, detector: BeatDetector) -> np.ndarray:

@@ -48,12 +48,23 @@ def with_waves(beats: Beats, evidence: RhythmEvidence) -> Beats:
     p_wave = np.where((no_p > NO_P) & ~is_unclear, "absent", "unseen").astype("U7")
     p_wave[owner[owner != NOT_CONDUCTED]] = "present"
 
-    times, each = np.vstack([p, qrs, t[has_t]]) / beats.fs, np.arange(len(beats))
-    times[len(p) : len(p) + len(beats), 1] = beats.time_s
-    names = np.repeat(["P", "QRS", "T"], [len(p), len(qrs), has_t.sum()])
-    waves = np.rec.fromarrays([names, *times.T, np.concatenate([owner, each, each[has_t]])], WAVE)
-    in_order = waves[np.argsort(times[:, 1], kind="stable")].view(np.recarray)
-    return replace(beats, waves=in_order, p_wave=p_wave)
+    of_t = np.flatnonzero(has_t)
+    kinds = {"P": (p, owner), "QRS": (qrs, np.arange(len(beats))), "T": (t[of_t], of_t)}
+    if beats.subsample is not None:
+        qrs[:, 1] += beats.subsample
+    return replace(beats, waves=_in_order(kinds, beats.fs), p_wave=p_wave)
+
+
+def _in_order(kinds: dict[str, tuple[np.ndarray, np.ndarray]], fs: float) -> np.recarray:
+    """From each kind's samples and beats. A day has many waves, so each is written only once."""
+    peaks = np.concatenate([samples[:, 1] for samples, _ in kinds.values()])
+    waves, place = np.recarray(len(peaks), WAVE), np.empty(len(peaks), dtype=np.int32)
+    place[np.argsort(peaks, kind="stable")] = np.arange(len(peaks))
+    for name, (samples, beat) in kinds.items():
+        own, place = np.split(place, [len(beat)])
+        waves.wave[own], waves.beat[own] = name, beat
+        waves.onset_s[own], waves.peak_s[own], waves.end_s[own] = samples.T / fs
+    return waves
 
 
 def rows_of(beats: Beats, samples: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from ecgnet.results.time_of_day import WallClock
 Columns = Mapping[str, Any]  # arrays or lists, by name
 
 SUMMARY_FORMAT = 4
-_ROWS_AT_ONCE = 50_000
+_ROWS_AT_ONCE = 10_000
 # By a column's name, or by the unit that it ends in.
 _FORMATS = {
     "s": ".5f",

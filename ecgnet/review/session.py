@@ -45,21 +45,26 @@ class Session:
     def __init__(
         self, source: Source, found: Beats, classes: tuple[str, ...], history: History
     ) -> None:
-        self.source, self.found = source, found
+        # A day's embedding is large, and is kept only until the learner has taken what it needs.
+        self.source, self.found = source, replace(found, embedding=None)
+        self._embedding = found.embedding
         self.classes, self.history = classes, history
         self._state: State | None = None
-        self._edited = EditedBeats(found, len(source))
+        self._edited = EditedBeats(self.found, len(source))
         self._question: tuple[int, Question | None] | None = None
 
     @cached_property
     def learner(self) -> Learner:
-        return Learner(self.found, self.classes, similarity_spaces(self.source, self.found))
+        spaces = similarity_spaces(self.source, replace(self.found, embedding=self._embedding))
+        self._embedding = None
+        return Learner(self.found, self.classes, spaces)
 
     @property
     def state(self) -> State:
         """It follows from the changes alone, so it is the same after an undo or a restart."""
         self.history.refresh()
         if self._state is None or self._state.revision != self.history.revision:
+            self._state = None  # a day's is large
             edited = self._edited = self._edited.after(self.history.changes)
             label, confidence = self.found.label, self.found.confidence
             if edited.answers:
