@@ -60,8 +60,8 @@ def decode_beats(
         atria, embedding = np.hsplit(rest[:, 1:], [len(ATRIAL_RHYTHMS)])
         atria[is_sinus, SINUS] += atria[is_sinus, ATRIAL]
         atria[is_sinus, ATRIAL] = 0
-        beats = max(beats_so_far, len(atria))
-        rhythm, confidence = find_rhythms(atria, suggested, beats, thresholds)
+        beats, leads = max(beats_so_far, len(atria)), features.shape[1]
+        rhythm, confidence = find_rhythms(atria, suggested, beats, leads, thresholds)
         af = confidence * np.isin(rhythm, [AF, FLUTTER])
     else:
         af, embedding = _fibrillation(rest[:, 1], rr), rest[:, 2:]

@@ -38,22 +38,29 @@ SHORT_BEATS, LONG_BEATS = 100, 1000  # a long recording gives the nets many chan
 
 
 def find_rhythms(
-    probability: np.ndarray, suggested: np.ndarray, beats: int, thresholds: ClassifierThresholds
+    probability: np.ndarray,
+    suggested: np.ndarray,
+    beats: int,
+    leads: int,
+    thresholds: ClassifierThresholds,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each beat's rhythm and the belief in it, in a recording of so many `beats`.
+    """Each beat's rhythm and the belief in it, in a recording of so many `beats` and `leads`.
 
     `probability` is the classifier's and `suggested` the atrial net's, both (beats, rhythms). In a
     short recording they have an equal say, as their errors differ.
     """
     strictness = float(np.interp(np.log(beats), np.log([SHORT_BEATS, LONG_BEATS]), [0, 1]))
     probability = probability + (1 - strictness) / 2 * (suggested - probability)
+    weight = np.exp(thresholds.flutter * (np.arange(len(ATRIAL_RHYTHMS)) == FLUTTER))
+    if leads > 2:  # few of them show flutter waves, so it is favoured over every rhythm
+        probability, weight = probability * weight ** (1 - strictness), weight**strictness
+        probability /= probability.sum(1, keepdims=True)
     total = np.add.reduceat(probability, [state.rhythms[0] for state in STATES], axis=1)
     price = np.array([state.price for state in STATES])
     path = likeliest_path(np.log(total + FLOOR) + np.array([0, *thresholds.favour]), price)
     least_sinus = np.interp(strictness, [0, 1], thresholds.sinus)
     rhythm = UNDETERMINED * _in_doubt(total[:, 0], least_sinus)
     confidence = total[:, 0].astype(np.float32)
-    weight = np.exp(thresholds.flutter * (np.arange(len(ATRIAL_RHYTHMS)) == FLUTTER))
     for index in np.unique(path[path > 0]):
         state, own = STATES[index], total[:, index]
         likely, certain = thresholds.likely[index - 1], thresholds.certain[index - 1]

@@ -6,6 +6,7 @@ import pytest
 from ecgnet.decoding.rhythm_path import (
     AF,
     ATRIAL,
+    FLUTTER,
     JUNCTIONAL,
     SINUS,
     find_rhythms,
@@ -27,12 +28,13 @@ def test_no_other_path_of_two_states_is_likelier(seed):
     assert worth(likeliest_path(evidence, price)) == pytest.approx(best)
 
 
-def found(**beliefs):
+def found(leads=1, **beliefs):
     probability = np.zeros((60, len(ATRIAL_RHYTHMS)), dtype=np.float32)
     for name, belief in beliefs.items():
         probability[:, ATRIAL_RHYTHMS.index(name)] = belief
     probability[:, SINUS] = 1 - probability.sum(1)
-    return find_rhythms(probability, probability, 60, ClassifierThresholds())[0].tolist()
+    thresholds = ClassifierThresholds(flutter=1.5)
+    return find_rhythms(probability, probability, 60, leads, thresholds)[0].tolist()
 
 
 def during(start, stop, inside, outside=0.0):
@@ -64,3 +66,9 @@ def test_doubt_between_two_findings_gives_one_of_them():
 def test_two_beats_are_no_junctional_rhythm():
     assert JUNCTIONAL not in found(junctional=during(20, 22, 1.0))
     assert JUNCTIONAL in found(junctional=during(20, 23, 1.0))
+
+
+def test_flutter_needs_less_belief_in_many_leads_than_in_one():
+    assert set(found(leads=12, flutter=0.3, atrial=0.6)) == {FLUTTER}
+    assert set(found(leads=1, flutter=0.3, atrial=0.6)) == {ATRIAL}
+    assert set(found(leads=12, flutter=0.02)) == {SINUS}
