@@ -40,10 +40,15 @@ def unreadable_stretches(dead: np.ndarray, noisy: np.ndarray, fs: float) -> np.n
     return stretches.merge(np.concatenate([dead, noisy[~explained]]))
 
 
+def long_gaps(gaps: np.ndarray, fs: float) -> np.ndarray:
+    """Those that may hide a beat."""
+    return gaps[gaps[:, 1] - gaps[:, 0] > SHORT_S * fs]
+
+
 def between_gaps(beats: np.ndarray, gaps: np.ndarray, fs: float) -> list[np.ndarray]:
     """The beats in runs that no gap breaks. An interval between two runs is no RR interval."""
-    gaps = gaps[gaps[:, 1] - gaps[:, 0] > SHORT_S * fs]
-    return np.split(beats, np.flatnonzero(np.diff(np.searchsorted(gaps[:, 0], beats))) + 1)
+    starts = long_gaps(gaps, fs)[:, 0]
+    return np.split(beats, np.flatnonzero(np.diff(np.searchsorted(starts, beats))) + 1)
 
 
 def _repaired(lead: np.ndarray, fs: float) -> tuple[np.ndarray, np.ndarray | None]:

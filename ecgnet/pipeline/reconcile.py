@@ -6,7 +6,7 @@ import numpy as np
 
 from ecgnet.decoding.decoder import SHORTEST_AF_S, DecoderOutput
 from ecgnet.dsp import stretches
-from ecgnet.pipeline.gaps import SHORT_S
+from ecgnet.pipeline.gaps import long_gaps
 from ecgnet.pipeline.screening import CUT_OFF_S
 from ecgnet.records.beats import Beats, Episode
 
@@ -29,8 +29,7 @@ def reconcile(beats: Beats, decoded: DecoderOutput, classes: tuple[str, ...], le
     poor = stretches.without(poor, empty)
 
     # An ectopic beat needs clear signal.
-    gaps = beats.unreadable[beats.unreadable[:, 1] - beats.unreadable[:, 0] > SHORT_S * fs]
-    edges = np.concatenate([[[0, 0]], gaps, [[length, length]]])
+    edges = np.concatenate([[[0, 0]], long_gaps(beats.unreadable, fs), [[length, length]]])
     edges = stretches.merge(edges + np.array([-1, 1]) * round(CUT_OFF_S * fs))
     is_unclear = stretches.inside(sample, stretches.union(poor, edges))
     is_unclear &= np.isin(beats.label, ["S", "V", "F"])

@@ -11,7 +11,7 @@ from ecgnet.dsp.fiducial import refine_times
 from ecgnet.pipeline.baseline import Baseline, measure_baseline
 from ecgnet.pipeline.chunks import Chunk, RawChunk, step_length
 from ecgnet.pipeline.faint_waves import are_faint_waves
-from ecgnet.pipeline.gaps import SHORT_S, between_gaps, bridge_gaps, unreadable_stretches
+from ecgnet.pipeline.gaps import between_gaps, bridge_gaps, long_gaps, unreadable_stretches
 from ecgnet.pipeline.protocols import BeatClassifier, BeatDetector
 from ecgnet.pipeline.waves import Delineator, find_waves
 from ecgnet.records.beats import Episode
@@ -97,7 +97,7 @@ def _features(
     classifier: BeatClassifier, chunk: Chunk, marks: np.ndarray, gaps: np.ndarray
 ) -> np.ndarray:
     """Each run of beats between gaps is like a recording of its own, so no pause is seen."""
-    if not (gaps[:, 1] - gaps[:, 0] > SHORT_S * chunk.fs).any():
+    if not len(long_gaps(gaps, chunk.fs)):
         return classifier.describe(chunk, marks)
     step, rows = step_length(chunk.fs), []
     for beats in between_gaps(marks, gaps, chunk.fs):
