@@ -11,6 +11,7 @@ _SMALLEST = 0.03  # of the range around it; a single step of the converter is no
 # Seconds before a beat: a spike that paces the atria, and one that paces the ventricles.
 _ZONES = np.array([0.36, 0.15, -0.02])
 ZONES = len(_ZONES) - 1
+_QRS_S = 0.08  # after a beat
 _AT_ONCE = 2**15  # samples: few enough to stay in the processor's cache
 
 
@@ -21,8 +22,12 @@ def find_spikes(signal: np.ndarray, fs: float) -> np.ndarray:
 
 
 def spikes_before(beats: np.ndarray, spikes: np.ndarray, fs: float) -> np.ndarray:
-    """(..., ZONES) of 1 where a beat has an atrial spike, and where it has a ventricular one."""
-    counts = np.searchsorted(spikes, beats[..., None] - _ZONES * fs)
+    """(beats, ZONES) of 1 where a beat has an atrial spike, and where it has a ventricular one.
+
+    In a fast heart the zones would reach the QRS before, whose sharp peak may pass for a spike.
+    """
+    earliest = np.append(-np.inf, beats + _QRS_S * fs)[:-1, None]
+    counts = np.searchsorted(spikes, np.maximum(beats[:, None] - _ZONES * fs, earliest))
     return (np.diff(counts) > 0).astype(np.float32)
 
 

@@ -27,3 +27,8 @@ def test_a_sharp_r_wave_hum_and_a_converters_steps_are_no_spikes(fs):
     hum = 0.2 * np.sin(2 * np.pi * 50 * np.arange(10 * fs) / fs)
     leads = [lead(fs, 0.007), lead(fs, 0.02) + hum, lead(fs, 0.02, 0.0005).round(2), 0 * hum]
     assert not len(find_spikes(np.stack(leads), fs))
+
+
+def test_the_peak_of_the_beat_before_is_no_atrial_spike():
+    beats = np.array([1000, 1250, 1500])
+    assert spikes_before(beats, np.array([1005, 1340]), 1000).tolist() == [[0, 1], [0, 0], [1, 0]]
