@@ -189,6 +189,14 @@ def test_only_regular_vt_teaches_that_it_is_not_vf(database):
     assert np.diff(decayed.vf).sum() > 60 * WORKING_FS
 
 
+def test_beats_that_a_pacemaker_waited_for_are_taught_as_no_v(database):
+    clip = vfdb_clip(database("vfdb") / "602")
+    paced = clip.beats[clip.symbol == "N/"] / WORKING_FS
+    assert len(paced) > 300
+    assert not ((paced > 1248) & (paced < 1871)).any()  # marked as VT, asystole and noise
+    assert set(vfdb_clip(database("vfdb") / "611").symbol) == {"V"}
+
+
 def test_real_af_is_played_with_normal_beats(database):
     folder = database("vitaldb-arrdb")
     paths = training_set.split("vitaldb-arrdb", folder, {"fold": None})[0][:40]

@@ -60,7 +60,7 @@ class BeatExcerpts(ExcerptDataModule):
     # Beats in a run: of a Holter block, a minute, a watch's recording and a strip; and its chance.
     LENGTHS = ((BLOCK_BEATS, 0.38), (64, 0.08), (36, 0.18), (22, 0.2), (12, 0.11), (8, 0.05))
     HANDHELD, SHORT = 0.38, 0.35  # shares of the short one-lead runs, and of the shortest runs
-    MALIGNANT, DETECTED, INFANTS, WITHOUT_ATRIA = 0.05, 0.4, 0.09, 0.1
+    MALIGNANT, DETECTED, INFANTS, WITHOUT_ATRIA = 0.055, 0.4, 0.11, 0.1
 
     def __init__(self, study: Study, **settings: Any) -> None:
         super().__init__(study, **settings)
@@ -238,12 +238,15 @@ def _handheld_interest(clip: Clip) -> float:
 
 def _malignant_interest(clip: Clip) -> float:
     ventricular = np.diff(clip.vt).sum() / WORKING_FS + np.diff(clip.vf).sum() / (4 * WORKING_FS)
-    return ventricular**0.4 + (np.diff(_named(clip)).sum() / 100) ** 0.3
+    paced = np.count_nonzero(clip.symbol != "V")
+    return ventricular**0.4 + paced**0.4 + (np.diff(_named(clip)).sum() / 100) ** 0.3
 
 
 def _marked(clip: Clip) -> np.ndarray:
     """The stretches of a vfdb clip that say something of the beats in them."""
-    return np.concatenate([clip.vt, clip.vf, _named(clip)])
+    paced = clip.beats[clip.symbol != "V", None].astype(np.int64) + [0, 10 * WORKING_FS]
+    paced = stretches.merge(paced.clip(max=clip.signal.shape[1]))
+    return np.concatenate([clip.vt, clip.vf, _named(clip), paced])
 
 
 def _named(clip: Clip) -> np.ndarray:

@@ -13,6 +13,7 @@ from ecgnet.data.shipped.clips import Clip, cubic
 from ecgnet.data.shipped.donors import LAGS, QRS_END, TAKES, Lender, either, find_donors, ramp
 
 WIDE_PATIENTS = 0.22  # whose usual beat is wide already
+SLUGGISH = 0.15  # whose sick ventricles spread an ectopic beat slowly and smoothly
 FAMILIAR, FAMILIAR_IF_WIDE = 0.2, 0.5  # patients whose first focus gives nearly the usual shape
 
 
@@ -31,6 +32,8 @@ class Complexes:
             usual, blocked = self._wide(usual, blocked, rng), usual
         largest = 2.2 if rng.random() < 0.85 else 9  # in some leads they dwarf the normal beats
         one, other = (self._ventricular(largest, rng) for _ in range(2))
+        if rng.random() < SLUGGISH:
+            one, other = (widened(each, rng.uniform(1.2, 1.9)) for each in (one, other))
         if rng.random() < (FAMILIAR_IF_WIDE if is_wide else FAMILIAR):
             one = self._familiar(usual, _sized(one, rng.uniform(0.7, 1.5)), is_wide, rng)
         return [usual, blocked, one, other, fused(usual, one, rng)]

@@ -109,7 +109,7 @@ def _is_blocked(
         lengths = rng.geometric(np.resize(rates, len(rr)))
         return np.repeat((np.arange(len(rr)) + rng.integers(2)) % 2 == 1, lengths)[: len(rr)]
     # A heart that drops beats has a sick bundle, which recovers in the longer intervals.
-    if kind < (0.4 if "av_block" in note else 0.18):
+    if kind < (0.5 if np.isin(note, ["av_block", "2:1"]).any() else 0.18):
         return rr < np.sort(rr)[int(rng.uniform(0.3, 0.95) * len(rr))] * 1.03
     is_blocked = np.zeros(len(rr), dtype=bool)
     if kind > (0.72 if FIBRILLATION in note else 0.83):

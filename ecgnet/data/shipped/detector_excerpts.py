@@ -41,7 +41,8 @@ class DetectorExcerpts(ExcerptDataModule):
     @cached_property
     def vt(self) -> ClipSampler:
         marked = self.training_set.malignant + self.training_set.records
-        return ClipSampler(marked, [len(clip.beats) ** 0.3 * bool(len(clip.vt)) for clip in marked])
+        counts = [np.count_nonzero(clip.symbol == "V") * bool(len(clip.vt)) for clip in marked]
+        return ClipSampler(marked, [count**0.3 for count in counts])
 
     def excerpts_in(self, clip: Clip) -> float:
         return clip.signal.shape[1] / self.SAMPLES
@@ -61,7 +62,7 @@ class DetectorExcerpts(ExcerptDataModule):
                 return clip, _within(clip.vf, rng)
             if kind < 0.7 and self.vt:
                 clip = self.vt.draw(rng)
-                return clip, one_of(rng, clip.beats)
+                return clip, one_of(rng, clip.beats[clip.symbol == "V"])
             clip = training_set.malignant[rng.integers(len(training_set.malignant))]
             return clip, int(rng.integers(clip.signal.shape[1]))
         if leads == 1 and training_set.alarms and rng.random() < self.ALARMS:

@@ -48,6 +48,7 @@ class EctopicHeart(Heart):
             self.atrial: atrial * (1 - runs),
             self.atrial_bigeminy: atrial * sometimes(0.4, 0.05, 0.5),
             self.atrial_run: atrial * runs,
+            self.atria_stirred: atrial * sometimes(0.2, 0.05, 0.4),
             self.ventricular: ventricular,
             self.ventricular_bigeminy: ventricular * sometimes(0.4, 0.05, 0.5),
             self.ventricular_trigeminy: ventricular * sometimes(0.3, 0.05, 0.5),
@@ -94,6 +95,14 @@ class EctopicHeart(Heart):
 
     def escape(self) -> Beats:
         raise NotImplementedError
+
+    def atria_stirred(self) -> Beats:
+        """A ventricular beat, early or late, sets off a few atrial ones."""
+        time = self.last + self.rng.uniform(0.5, 1) * (self.due - self.last)
+        yield self._beat(time, "V", focus=1)
+        for _ in range(self.rng.geometric(0.45)):
+            yield self._beat(self._early(0.85 * self.atrial_coupling), "A")
+        self.due = self.last + self._interval() * self.rng.uniform(*self.recovery)
 
     def arousal(self) -> Beats:
         """The sinus rate leaps, and then settles back."""

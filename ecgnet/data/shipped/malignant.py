@@ -1,4 +1,5 @@
-"""vfdb as clips. It marks rhythms but no beats; those of regular VT are model-labelled."""
+"""vfdb as clips. It marks rhythms but no beats; those of regular VT and of pacing are model-labelled.
+"""
 
 from pathlib import Path
 
@@ -24,7 +25,8 @@ def vfdb_clip(path: Path) -> Clip:
     recording, marks = record.recording, record.annotations
     scale = ratio(recording.fs)
     signal = to_working_rate(np.nan_to_num(recording.signal.T), recording.fs)
-    signal = to_unit_qrs(signal, LiDetector()(torch.tensor(signal), WORKING_FS).numpy())
+    detected = LiDetector()(torch.tensor(signal), WORKING_FS).numpy()
+    signal = to_unit_qrs(signal, detected)
     episodes = marked_episodes(marks, len(recording))
     assert episodes is not None
     assert marks.note is not None
@@ -43,16 +45,24 @@ def vfdb_clip(path: Path) -> Clip:
     # for no VF; long VT with no period at all is taken for VF; and the rest is unknown.
     beats, regular, chaotic = _sort_tachycardias(signal, vt)
     unsure = stretches.without(vt, stretches.merge(np.concatenate([regular, chaotic])))
+    on_time = _on_time(detected, scaled(spans[marks.note == "(PM"], scale))
+    beats = np.union1d(beats, on_time)
     return Clip(
         signal,
         beats,
-        np.full(len(beats), "V"),
+        np.where(np.isin(beats, on_time), "N/", "V"),
         unknown=stretches.without(np.array([[0, signal.shape[1]]]), regular),
         rhythm=rhythm,
         vf=stretches.merge(np.concatenate([vf, chaotic])),
         vt=stretches.without(vt, chaotic),
         unknown_vf=stretches.merge(np.concatenate([scaled(spans[is_hidden], scale), unsure])),
     )
+
+
+def _on_time(beats: np.ndarray, paced: np.ndarray) -> np.ndarray:
+    """Those in `paced` stretches that are not early. A pacemaker leaves no room for an escape."""
+    is_paced, rr = stretches.inside(beats[1:], paced), np.diff(beats)
+    return beats[1:][is_paced & (rr >= np.median(rr))]
 
 
 def _sort_tachycardias(signal: np.ndarray, vt: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -59,7 +59,7 @@ def paced_rhythm(rng: np.random.Generator, beats: int) -> Rhythm:
 
 def _random_spikes(rng: np.random.Generator) -> Spikes:
     """Tall as from one pole, tiny as from two, or blunted or lost by the recorder's filters."""
-    if rng.random() < 0.18:
+    if rng.random() < 0.24:
         return Spikes(log_uniform(rng, 0.4, 1.6), 0, is_blunt=True)
     size = by_share(
         rng, {log_uniform(rng, 0.15, 2): 0.4, log_uniform(rng, 0.01, 0.15): 0.4, 0: 0.2}

@@ -212,6 +212,7 @@ class _Heart(EctopicHeart):
         """By a lower pacemaker. The atria are silent, follow it, or drift along beside it."""
         rng = self.rng
         kind, spread, focus = rng.random(), log_uniform(rng, 0.004, 0.03), int(rng.integers(2))
+        focus = 1 if symbol == "E" else focus  # an escape never looks like a conducted beat
         lag = rng.uniform(0.06, 0.2) if kind < 0.93 else rng.uniform(-0.08, -0.05)
         sway, phase, slide = log_uniform(rng, 0.05, 0.7), rng.uniform(0, 3), rng.uniform(1, 4)
         ectopic, capture = self._sometimes(0.2), self._sometimes(0.25) * (rr > 1)
