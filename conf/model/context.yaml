@@ -17,6 +17,7 @@ model:
     flutter: 1.5
     likely: [0.6, 0.5, 0.5, 0.6]
     sinus: [0.85, 0.5]
+    svt_end: [0.3, 0.04]
     likely_v: 0.65
     lone_v: [0.25, 0.9]
 data:

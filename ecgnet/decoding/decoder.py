@@ -53,7 +53,7 @@ def decode_beats(
     outputs = np.repeat(outputs, np.diff(read, append=len(rr)), axis=0)
     probability, rest = outputs[:, : len(classes)].copy(), outputs[:, len(classes) :]
     if not rhythms:
-        return DecoderOutput(extend_tachycardias(probability, rr, classes))
+        return DecoderOutput(extend_tachycardias(probability, rr, classes, thresholds.svt_end))
     no_beat, rhythm, confidence = rest[:, 0].copy(), None, None
     is_sinus = warmed_up(rr)
     if names_rhythms:
@@ -76,7 +76,7 @@ def decode_beats(
         if rhythm is not None:  # what may be VT is not sinus either
             rhythm[in_doubt & (rhythm == SINUS)] = UNDETERMINED
         discount_lone_beats(ventricular, *thresholds.lone_v)
-    probability = extend_tachycardias(probability, rr, classes)
+    probability = extend_tachycardias(probability, rr, classes, thresholds.svt_end)
     if "S" in classes:
         early = classes.index("S")
         either = probability[:, normal] + probability[:, early]

@@ -14,7 +14,6 @@ SLOWEST_RR_S = 0.6
 FEWEST_BEATS = 30
 END_BEATS, OUTSIDE_BEATS = 8, 12
 SUDDEN = 1.35  # the intervals just outside an end are so many times as long, or more
-LEAST_BELIEF = 0.3  # in S against N at an end; the rhythm is the other half of the evidence
 # Logarithms of ratios of intervals:
 LEAP = 0.1  # of the running median from one beat to the next
 DRIFT = 0.25  # the most within an episode
@@ -22,9 +21,12 @@ UNEVEN = 0.025  # the mean change between beats; fibrillation and most flutter h
 
 
 def extend_tachycardias(
-    probability: np.ndarray, rr: np.ndarray, classes: Sequence[str]
+    probability: np.ndarray, rr: np.ndarray, classes: Sequence[str], least: Sequence[float]
 ) -> np.ndarray:
-    """(beats, classes) with N turned into S within episodes. `rr` is seconds before each beat."""
+    """(beats, classes) with N turned into S within episodes. `rr` is seconds before each beat.
+
+    An end needs the `least` belief in S against N: if it alone is sudden, and if both ends are.
+    """
     if "S" not in classes or ((rr > 0) & (rr < SLOWEST_RR_S)).sum() < FEWEST_BEATS:
         return probability
     n, s = classes.index("N"), classes.index("S")
@@ -33,16 +35,19 @@ def extend_tachycardias(
     for start, stop in _between(np.abs(np.diff(level)) > LEAP):
         stretch = np.arange(start, stop)
         earlier, later = rr[1:start][-OUTSIDE_BEATS:], rr[stop:][:OUTSIDE_BEATS]
-        for beats, outside in ((stretch, earlier), (stretch[::-1], later)):
+        ends = [
+            beats
+            for beats, outside in ((stretch, earlier), (stretch[::-1], later))
+            if len(outside) and outside.mean() >= SUDDEN * np.exp(_at_end(interval, beats))
+        ]
+        for beats in ends:
             # Doubt between S and V is no reason to report sinus rhythm.
             normal, early = probability[beats[:END_BEATS]].sum(0)[[n, s]]
             belief = early / max(normal + early, 1e-6)
-            if belief <= LEAST_BELIEF or not len(outside):
+            if belief <= least[len(ends) - 1]:
                 continue
-            own = np.median(interval[beats[:FEWEST_BEATS]])
-            if outside.mean() < SUDDEN * np.exp(own):
-                continue
-            beats = beats[np.logical_and.accumulate(np.abs(level[beats] - own) < DRIFT)]
+            drift = np.abs(level[beats] - _at_end(interval, beats))
+            beats = beats[np.logical_and.accumulate(drift < DRIFT)]
             if (
                 len(beats) >= FEWEST_BEATS
                 and np.median(rr[beats]) < SLOWEST_RR_S
@@ -66,6 +71,10 @@ def warmed_up(rr: np.ndarray) -> np.ndarray:
     for start, stop in _between(leaps):
         slowest[start:stop] = level[start:stop].max()
     return flags & (slowest - level > np.log(SUDDEN)) & (level - interval < LEAP)
+
+
+def _at_end(interval: np.ndarray, beats: np.ndarray) -> float:
+    return float(np.median(interval[beats[:FEWEST_BEATS]]))
 
 
 def _with_running_median(rr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -25,5 +25,6 @@ class ClassifierThresholds:
     likely: Sequence[float] = (0.6,) * 4  # what an episode's best beats need in a short recording
     certain: Sequence[float] = (0.95, 0.9, 0.95, 0.97)  # and in a long one
     sinus: Sequence[float] = (0.8, 0.5)  # below it the rhythm is undetermined: if short, if long
+    svt_end: Sequence[float] = (0.3, 0.3)  # the belief in S at one sudden end, or at one of two
     likely_v: float = 0.8  # the mean that a long run of V beats needs
     lone_v: Sequence[float] = (0.8, 0.8)  # from which V beats support each other; a lone one's need

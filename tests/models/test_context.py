@@ -145,15 +145,21 @@ def test_blocks_give_each_beat_its_own_score(beats):
 
 
 def carried(rr, called_s, belief=(0.15, 0.8, 0.05)):
-    probability = np.tile([0.9, 0.05, 0.05], (len(rr), 1))
+    probability = np.tile([0.93, 0.02, 0.05], (len(rr), 1))
     probability[called_s] = belief
     probability[400] = [0.05, 0.05, 0.9]
-    result = extend_tachycardias(probability, np.array(rr), "NSV")
+    result = extend_tachycardias(probability, np.array(rr), "NSV", (0.3, 0.04))
     np.testing.assert_allclose(result.sum(1), 1)
     return "".join(np.array(list("NSV"))[result.argmax(1)])
 
 
 SUDDEN = [0.8] * 100 + [0.4] * 600 + [0.8] * 100
+
+
+def test_a_hint_of_s_is_enough_only_if_a_tachycardia_both_starts_and_stops_suddenly():
+    hint = slice(100, 110), (0.85, 0.1, 0.05)
+    assert carried(SUDDEN, *hint).count("S") > 590
+    assert "S" not in carried(SUDDEN[:700], *hint)
 
 
 def test_a_rate_that_is_reached_gradually_is_sinus_but_an_early_beat_in_it_is_not():
