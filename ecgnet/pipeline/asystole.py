@@ -23,7 +23,7 @@ QUIET, NO_QRS = 0.3, 0.6  # P waves stay below the first; no beat hides below th
 FAINT = 0.25  # a detection in doubt is no beat below this
 FINEST_VF, VF_FRAMES = 0.16, 9 * SECOND  # its median over so long
 # The fine noise, as a share of what it was:
-DEAD, LIVE, HUM = 0.05, (0.2, 4.0), 2.0
+DEAD, LIVE, LOUD, HUM = 0.05, (0.2, 4.0), 8.0, 2.0
 # Of the level, as a share of the QRS complexes' activity: a movement may do the first.
 JOLT, STEP = 0.4, 0.9
 RECOVERY_S = 40.0  # a baseline that is as it was for so long is in doubt whatever came before
@@ -87,7 +87,7 @@ def judge_silences(
         in_vf = stretches.inside(baseline.frame[rows] * size, vf)
         if usual := _usual(baseline, clear[first : first + USUAL_BEATS] // size):
             doubted = beats[slice(*beats.searchsorted(span))]
-            found.append(_judged(_signs(baseline, rows, usual), span, doubted, in_vf, fs))
+            found.append(_judged(_signs(baseline, rows, usual, in_vf), span, doubted, in_vf, fs))
         elif not in_vf.any() and _is_steady(baseline, rows):
             found.append(found[0]._replace(unsure=stretches.within(empty, span[None])))
     still, unsure, lost = (stretches.union(*each) for each in zip(*found, strict=True))
@@ -117,15 +117,17 @@ def _is_steady(baseline: Baseline, rows: slice) -> bool:
 
 
 @np.errstate(invalid="ignore", divide="ignore")
-def _signs(baseline: Baseline, rows: slice, usual: _Usual) -> _Signs:
+def _signs(baseline: Baseline, rows: slice, usual: _Usual, in_vf: np.ndarray) -> _Signs:
     """The leads that are on have a say, by how far their QRS complexes stand out."""
     qrs, grain = usual.qrs, usual.noise + 1e-4 * usual.qrs
+    if in_vf.any():  # the last beats before VF are often its own first, small waves
+        qrs = np.maximum(qrs, _quantile(baseline.activity[rows][in_vf], 0.9))
     noise = _running_median(baseline.noise[rows], SECOND) / grain
     hum = _running_median(baseline.hum[rows], SECOND) / (grain + usual.hum)
     say = np.nan_to_num(usual.qrs / (usual.activity + 0.1 * usual.qrs)) ** 2 * (grain > 0)
     is_on = (noise > DEAD) & (hum < HUM)
     is_lost = is_on @ say <= 0.1 * say.sum()
-    is_on &= np.isfinite(baseline.noise[rows])
+    is_on &= (noise < LOUD) & np.isfinite(baseline.noise[rows])
     weight = is_on * say / (is_on @ say)[:, None]
 
     def pooled(values: np.ndarray) -> np.ndarray:
