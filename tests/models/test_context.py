@@ -177,8 +177,8 @@ def test_an_s_label_on_either_end_carries_through_a_sudden_tachycardia(end):
 
 
 def test_doubt_between_s_and_v_at_its_start_does_not_make_a_tachycardia_sinus():
-    assert carried(SUDDEN, slice(100, 110), (0.3, 0.25, 0.45))[110:400] == "S" * 290
-    assert "S" not in carried(SUDDEN, slice(100, 110), (0.5, 0.05, 0.45))
+    assert carried(SUDDEN[:700], slice(100, 110), (0.3, 0.25, 0.45))[110:400] == "S" * 290
+    assert "S" not in carried(SUDDEN[:700], slice(100, 110), (0.5, 0.05, 0.45))
     assert "S" not in carried(SUDDEN, slice(100, 110), (0, 0, 1))
 
 

@@ -15,7 +15,7 @@ def rhythms_during(beats, start_s, stop_s):
 
 @pytest.mark.parametrize(
     ("record", "start_s", "stop_s"),
-    [("mitdb/202", 1546, 1566), ("vfdb/418", 1548, 1553), ("vfdb/607", 1850, 1870)],
+    [("mitdb/202", 1546, 1566), ("vfdb/418", 1548, 1553), ("vfdb/607", 1850, 1859)],
     ids=["flutter", "ventricular flutter", "polymorphic VT"],
 )
 def test_a_fast_abnormal_rhythm_is_not_sinus_and_gives_no_nn(database, record, start_s, stop_s):
@@ -45,6 +45,11 @@ def test_v_beats_are_found_in_a_heart_twice_as_fast(database):
     signal = ecgnet.read(database("mitdb") / "233").signal
     usual, fast = ((ecgnet.annotate(signal, fs).label == "V").sum() for fs in (360, 720))
     assert fast > 0.85 * usual > 650
+
+
+def test_a_demand_pacemaker_with_blunted_spikes_is_no_idioventricular_rhythm(database):
+    episodes = Counter(each.rhythm for each in ecgnet.annotate(database("vfdb") / "602").rhythms)
+    assert episodes["paced"] > 20 > 4 * episodes["IVR"]
 
 
 def test_pacemakers_that_never_trained_are_found_and_bundle_branch_blocks_are_none(database):

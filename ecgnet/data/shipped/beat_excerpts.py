@@ -244,7 +244,7 @@ def _malignant_interest(clip: Clip) -> float:
 
 def _marked(clip: Clip) -> np.ndarray:
     """The stretches of a vfdb clip that say something of the beats in them."""
-    paced = clip.beats[clip.symbol != "V", None].astype(np.int64) + [0, 10 * WORKING_FS]
+    paced = np.add.outer(clip.beats[clip.symbol != "V"].astype(np.int64), [0, 10 * WORKING_FS])
     paced = stretches.merge(paced.clip(max=clip.signal.shape[1]))
     return np.concatenate([clip.vt, clip.vf, _named(clip), paced])
 

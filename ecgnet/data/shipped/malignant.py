@@ -1,4 +1,4 @@
-"""vfdb as clips. It marks rhythms but no beats; those of regular VT and of pacing are model-labelled."""
+"""vfdb as clips. It marks no beats; those of regular VT and of pacing are model-labelled."""
 
 from pathlib import Path
 
