@@ -51,6 +51,8 @@ def find_rhythms(
     """
     strictness = float(np.interp(np.log(beats), np.log([SHORT_BEATS, LONG_BEATS]), [0, 1]))
     probability = probability + (1 - strictness) / 2 * (suggested - probability)
+    confidence = probability[:, SINUS].astype(np.float32)
+    rhythm = UNDETERMINED * _in_doubt(confidence, np.interp(strictness, [0, 1], thresholds.sinus))
     weight = np.exp(thresholds.flutter * (np.arange(len(ATRIAL_RHYTHMS)) == FLUTTER))
     if leads > 2:  # few of them show flutter waves, so it is favoured over every rhythm
         probability, weight = probability * weight ** (1 - strictness), weight**strictness
@@ -58,9 +60,6 @@ def find_rhythms(
     total = np.add.reduceat(probability, [state.rhythms[0] for state in STATES], axis=1)
     price = np.array([state.price for state in STATES])
     path = likeliest_path(np.log(total + FLOOR) + np.array([0, *thresholds.favour]), price)
-    least_sinus = np.interp(strictness, [0, 1], thresholds.sinus)
-    rhythm = UNDETERMINED * _in_doubt(total[:, 0], least_sinus)
-    confidence = total[:, 0].astype(np.float32)
     for index in np.unique(path[path > 0]):
         state, own = STATES[index], total[:, index]
         likely, certain = thresholds.likely[index - 1], thresholds.certain[index - 1]

@@ -72,3 +72,7 @@ def test_flutter_needs_less_belief_in_many_leads_than_in_one():
     assert set(found(leads=12, flutter=0.3, atrial=0.6)) == {FLUTTER}
     assert set(found(leads=1, flutter=0.3, atrial=0.6)) == {ATRIAL}
     assert set(found(leads=12, flutter=0.02)) == {SINUS}
+
+
+def test_the_odds_given_to_flutter_cast_no_doubt_on_sinus_rhythm():
+    assert set(found(leads=12, flutter=0.08)) == {SINUS}
