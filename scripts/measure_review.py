@@ -70,7 +70,7 @@ def draw(right: dict[str, np.ndarray], wrong: dict[str, np.ndarray]) -> None:
         axes.set_ylim(top=100)
         axes.grid(color="#e8ebef")
         axes.spines[["top", "right"]].set_visible(False)
-        axes.legend(frameon=False, loc="lower right")
+        axes.legend(frameon=False, loc="upper left")
     figure.savefig(CURVE, dpi=110)
 
 

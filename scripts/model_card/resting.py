@@ -10,6 +10,7 @@ import ecgnet
 from ecgnet.data.shipped.resting import (
     FIBRILLATION_CODE,
     FLUTTER_CODE,
+    SINUS_CODES,
     diagnoses,
     ludb_findings,
     ludb_waves,
@@ -39,16 +40,18 @@ def measure_af(models: Sequence[Model]) -> Iterator[str]:
                 tally[name].update(hits=true and called, true=true, called=called, all=1)
                 for kind in diagnoses(path) & {FIBRILLATION_CODE, FLUTTER_CODE}:
                     tally[name].update([kind, f"{kind} {main_rhythm(beats)}"])
+                if diagnoses(path) & set(SINUS_CODES):
+                    tally[name].update(["sinus", f"sinus {main_rhythm(beats)}"])
     rows = [
         [f"{name}, {n['all']} ECGs", se_ppv_f1(n["hits"], n["true"], n["called"])]
         for name, n in tally.items()
     ]
     yield table(["Ten seconds", "AF and flutter: Se, +P, F1"], rows)
     pairs = [(FLUTTER_CODE, name) for name in ("flutter", "AF", "sinus")]
-    pairs += [(FIBRILLATION_CODE, "flutter")]
+    pairs += [(FIBRILLATION_CODE, "flutter"), ("sinus", "sinus"), ("sinus", "undetermined")]
     rows = [[name, *(of(n[f"{a} {b}"], n[a]) for a, b in pairs)] for name, n in tally.items()]
     header = ["Flutter named flutter", "Named AF", "Called sinus", "AF named flutter"]
-    yield table(["Mostly", *header], rows)
+    yield table(["Mostly", *header, "Sinus named sinus", "Left undetermined"], rows)
 
 
 def measure_pacing(models: Sequence[Model]) -> Iterator[str]:

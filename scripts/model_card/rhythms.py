@@ -79,10 +79,11 @@ def measure_vf(models: Sequence[Model]) -> Iterator[str]:
             marked = marked_episodes(record.annotations, len(recording))
             assert marked is not None
             beats, true = model.annotator(recording), marked["VF"]
-            regular, unsure = (
+            regular, irregular, unsure = (
                 np.rint(each / ratio(recording.fs)).astype(np.int64)
                 for each in (
                     stretches.without(clip.vt, clip.unknown),
+                    clip.irregular_vt,
                     stretches.merge(np.concatenate([clip.unknown_vf, clip.vf])),
                 )
             )
@@ -95,9 +96,11 @@ def measure_vf(models: Sequence[Model]) -> Iterator[str]:
             )
             labels = beats.label[stretches.inside(beats.sample, regular)]
             n.update(counts | {"long": long["reference"], "long found": long["found"]})
-            n.update(hidden=overlap(true, hidden) / recording.fs, vt=len(clip.beats))
+            n.update(hidden=overlap(true, hidden) / recording.fs, vt=(clip.symbol == "V").sum())
             n.update(unsure=overlap(unsure, found) / recording.fs, v=int((labels == "V").sum()))
             n.update(regular=length(regular), vt_as_vf=overlap(regular, found))
+            n.update(irregular=length(irregular), vt_hidden=overlap(irregular, hidden))
+            n.update(vt_as_sinus=overlap(irregular, beats.rhythm_stretches("sinus")))
     rows = {
         "Episodes found": of(n["found"], n["reference"]),
         "Those of 10 s or more": of(n["long found"], n["long"]),
@@ -111,5 +114,8 @@ def measure_vf(models: Sequence[Model]) -> Iterator[str]:
         "VF called unreadable or poor": share(n["hidden"], n["reference_s"]),
         "Regular VT: V beats per model-labelled beat": share(n["v"], n["vt"]),
         "Regular VT: time called VF": share(n["vt_as_vf"], n["regular"]),
+        "Irregular VT: time called noise; sinus": "; ".join(
+            share(n[k], n["irregular"]) for k in ("vt_hidden", "vt_as_sinus")
+        ),
     }
     yield table(["vfdb", ""], rows.items())

@@ -52,6 +52,11 @@ class Clip:
         return bounds[stretches.where(self.rhythm[:, 1] & ~labels.FIBRILLATING == 0)]
 
     @property
+    def irregular_vt(self) -> np.ndarray:
+        """The stretches that are marked as VT, but may be polymorphic or have decayed into VF."""
+        return stretches.within(self.vt, self.unknown_vf)
+
+    @property
     def rarity(self) -> int:
         """How much oftener it is drawn. Real flutter is scarce."""
         return 2 if (self.rhythm[:, 1] == labels.FLUTTER).any() else 1
