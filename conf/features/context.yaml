@@ -16,4 +16,4 @@ training:  # of that net, before the classifier's
     lr: 0.006
     weight_decay: 0.02
   trainer:
-    max_epochs: 20
+    max_epochs: 26

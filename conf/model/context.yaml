@@ -32,5 +32,5 @@ optimizer:
   lr: 0.006
   weight_decay: 0.05
 trainer:
-  max_epochs: 95
+  max_epochs: 130
 fast_math: true

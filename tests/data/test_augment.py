@@ -111,6 +111,17 @@ def test_qt_shortens_as_the_rate_rises(composer):
     assert t_peak_s(0.38) < t_peak_s(0.9) - 0.04
 
 
+def test_in_a_polymorphic_run_each_beat_is_unlike_the_last(composer):
+    def likeness(is_polymorphic, seed):
+        rhythm = replace(even_rhythm([0.5] * 14, "NN" + "V" * 12), is_polymorphic=is_polymorphic)
+        clip = composer.play(rhythm, np.random.default_rng(seed))
+        beats = clip.signal[:, clip.beats[3:, None].astype(int) + np.arange(-10, 10)]
+        return np.diag(np.corrcoef(beats.transpose(1, 0, 2).reshape(11, -1)), 2).mean()
+
+    even, twisting = (np.median([likeness(each, seed) for seed in range(20)]) for each in (0, 1))
+    assert even > 0.9 > 0.7 > twisting
+
+
 def test_the_sinus_node_keeps_its_pace_through_a_ventricular_beat_but_not_in_af():
     waves = even_rhythm([0.8] * 5 + [0.5, 1.1] + [0.8] * 5, "NNNNNVNNNNNN").p_waves
     np.testing.assert_allclose(np.diff(sorted(time for time, _ in waves)), 0.8)

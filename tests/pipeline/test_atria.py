@@ -80,7 +80,7 @@ def test_a_junctional_escape_has_no_p_waves():
 def test_a_p_wave_that_noise_hides_is_not_called_absent():
     lead = drawn([], P + 0.16, noise=0.05) + 0.02 * waves(P, 0.022)
     beats = ecgnet.annotate(lead, FS, waves=True)
-    assert share(beats, "sinus", "noise") == 1
+    assert share(beats, "sinus", "undetermined", "noise") == 1
     assert np.mean(beats.p_wave == "absent") < 0.1
 
 

@@ -63,3 +63,9 @@ def test_pacemakers_that_never_trained_are_found_and_bundle_branch_blocks_are_no
     assert paced[True] >= 7
     assert blocked["Q"] == 0 < blocked["N"]
     assert blocked["V"] < 0.1 * blocked.total()  # some of them have true V beats
+
+
+@pytest.mark.parametrize("record", ["101", "108"])
+def test_the_sharp_r_waves_of_a_fast_heart_are_no_pacing_spikes(database, record):
+    lead = ecgnet.read(database("mitdb") / record).signal[:, 0]
+    assert (ecgnet.annotate(lead, 2.3 * 360).label == "Q").mean() < 0.01

@@ -9,7 +9,7 @@ from ecgnet.data.shipped import rhythm_labels
 from ecgnet.data.shipped.chance import by_share
 from ecgnet.data.shipped.clips import Clip, infant_speed, random_speed
 from ecgnet.data.shipped.excerpts import ClipSampler, ExcerptDataModule, stacked
-from ecgnet.data.shipped.noise import in_other_leads
+from ecgnet.data.shipped.noise import in_other_leads, take_turns
 from ecgnet.data.shipped.wave_excerpts import UNKNOWN, known_without_p_waves
 from ecgnet.data.study import Study
 from ecgnet.decoding.frames import BLOCK, STRIDE
@@ -59,6 +59,8 @@ class AtrialExcerpts(ExcerptDataModule):
         start = int(rng.integers(max(clip.signal.shape[1] - samples * speed, 0) + 1))
         signal = in_other_leads(clip.signal, start, samples, speed, leads, rng)
         self.training_set.augmentation.spoil(signal, noisy, rng)
+        if leads > 2 and rng.random() < 0.1:
+            take_turns(signal, rng)
         frames = start + np.arange(0, samples, STRIDE) * speed
         if len(peaks := clip.p_waves):
             nearest = peaks[np.searchsorted((peaks[1:] + peaks[:-1]) / 2, frames)]

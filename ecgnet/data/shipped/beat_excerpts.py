@@ -61,6 +61,7 @@ class BeatExcerpts(ExcerptDataModule):
     LENGTHS = ((BLOCK_BEATS, 0.38), (64, 0.08), (36, 0.18), (22, 0.2), (12, 0.11), (8, 0.05))
     HANDHELD, SHORT = 0.38, 0.35  # shares of the short one-lead runs, and of the shortest runs
     MALIGNANT, DETECTED, INFANTS, WITHOUT_ATRIA = 0.055, 0.4, 0.11, 0.1
+    SHARP_SPEED, SHARP = 1.5, 0.35  # above that speed, the share whose R waves pass for spikes
 
     def __init__(self, study: Study, **settings: Any) -> None:
         super().__init__(study, **settings)
@@ -156,6 +157,8 @@ class BeatExcerpts(ExcerptDataModule):
             take_turns(signal, rng)
         is_screened, keeps_start, shows_atria = rng.random(3) > [0.6, 0.5, self.WITHOUT_ATRIA]
         truth, found = Truth.of(clip, start, samples, speed, self.bits, is_screened), None
+        if speed > self.SHARP_SPEED and rng.random() < self.SHARP:
+            truth.spikes = np.union1d(truth.spikes, _sharp_peaks(truth, rng))
         has_all_beats = clip.artefact is None and len(clip.beats) > len(clip.vt) == 0
         if self.detector is None or (
             has_all_beats and rng.random() > self.DETECTED * (0.5 if length < 64 else 1)
@@ -252,6 +255,11 @@ def _marked(clip: Clip) -> np.ndarray:
 def _named(clip: Clip) -> np.ndarray:
     bounds = np.append(clip.rhythm[:, 0], clip.signal.shape[1])
     return stretches.merge(bounds[stretches.where(clip.rhythm[:, 1] != rhythm_labels.ANY_RHYTHM)])
+
+
+def _sharp_peaks(truth: Truth, rng: np.random.Generator) -> np.ndarray:
+    """A small heart's R wave is as brief as a spike that a recorder has blunted."""
+    return truth.beats[~truth.is_wide & (rng.random(len(truth.beats)) < rng.uniform(0.05, 1.5))]
 
 
 def _as_any_detector(truth: Truth, samples: int, rng: np.random.Generator) -> np.ndarray:

@@ -108,7 +108,7 @@ class Composer:
         sizes = rng.normal(1, rng.uniform(0.03, 0.15), (len(p_kinds), 2, 1))
         sizes *= 1 + (rng.uniform(0, 1.5) * haste * (p_kinds == SINUS_P))[:, None, None]
         _add(signal, p_peaks, p_shapes[p_kinds] * sizes)
-        _add(signal, beats, _with_qt(_takes(qrs_shapes, shapes, rng), qt))
+        _add(signal, beats, _with_qt(_takes(qrs_shapes, rhythm, rng), qt))
         for start, stop, flutter_s in rhythm.fibrillation:
             part = signal[:, int(max(start, 0) * WORKING_FS) : int(stop * WORKING_FS)]
             fade = np.minimum(np.arange(part.shape[1]), np.arange(part.shape[1])[::-1]) / 12
@@ -190,12 +190,14 @@ def _samples(seconds: np.ndarray) -> np.ndarray:
     return np.rint(seconds * WORKING_FS).astype(np.int64)
 
 
-def _takes(shapes: np.ndarray, kinds: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _takes(shapes: np.ndarray, rhythm: Rhythm, rng: np.random.Generator) -> np.ndarray:
+    kinds = rhythm.shape
     takes = shapes[kinds, rng.integers(TAKES, size=len(kinds))]
-    if rng.random() < 0.25:  # in a polymorphic run, the axis twists from beat to beat
+    if rhythm.is_polymorphic:  # the axis twists from beat to beat, and the size swells
         in_run = np.flatnonzero((kinds[1:] == VENTRICULAR) & (kinds[:-1] == VENTRICULAR)) + 1
-        angle = rng.normal(rng.uniform(0.1, 0.7), 0.3, (len(in_run), 1, 1)).cumsum(0)
+        angle = rng.normal(rng.uniform(0.1, 1), 0.4, (len(in_run), 1, 1)).cumsum(0)
         takes[in_run] = np.cos(angle) * takes[in_run] + np.sin(angle) * shapes[OTHER_VENTRICULAR, 0]
+        takes[in_run] *= log_uniform(rng, 1, 2.2) ** (0.5 + np.sin(angle * rng.uniform(0.5, 2)))
     return takes * rng.normal(1, 0.03, (len(kinds), 2, 1)).astype(np.float32)
 
 

@@ -14,7 +14,7 @@ from ecgnet.dsp import stretches
 # Shapes, by index. A patient has one of each; the composer decides what they look like.
 SINUS_P, ECTOPIC_P, OTHER_ECTOPIC_P, LOW_ATRIAL_P, RETROGRADE_P, DISSOCIATED_P, PACED_P = range(7)
 NARROW, BLOCKED, VENTRICULAR, OTHER_VENTRICULAR, FUSED, PACED, PACED_FUSION = range(7)
-FIBRILLATION, FLUTTER = "(AFIB", "(AFL"
+FIBRILLATION, FLUTTER, POLYMORPHIC = "(AFIB", "(AFL", "polymorphic"
 # The notes of beats that bring their own P waves, and what each says of the rhythm.
 OWN_ATRIA = {
     "sinus": labels.SINUS,
@@ -51,6 +51,7 @@ class Rhythm:
     p_waves: list[tuple[float, int]]
     # Start, stop, and the length of a flutter cycle; 0 in fibrillation.
     fibrillation: list[tuple[float, float, float]]
+    is_polymorphic: bool  # its ventricular runs
     spikes: Spikes | None = None
 
 
@@ -79,7 +80,8 @@ def conduct(
     p_waves = _p_waves(time, rr, symbol, note, rng)
     p_waves += [(at - origin, kind) for at, kind in own_p_waves if 0.6 < at - origin < time[-1]]
     flags = np.array([_FLAGS.get(each, labels.SINUS) for each in note.tolist()])
-    return Rhythm(time, shape, symbol, labels.with_runs(flags, symbol), p_waves, fibrillation)
+    flags, twists = labels.with_runs(flags, symbol), POLYMORPHIC in note or rng.random() < 0.2
+    return Rhythm(time, shape, symbol, flags, p_waves, fibrillation, twists)
 
 
 def with_arrest(rhythm: Rhythm, rng: np.random.Generator) -> Rhythm:

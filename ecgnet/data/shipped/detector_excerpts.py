@@ -25,7 +25,7 @@ class DetectorExcerpts(ExcerptDataModule):
     SAMPLES = 7 * BLOCK  # on average
     REUSE, PATIENT_BEATS, ARRESTS, INFANTS = 4, 44, 0.12, 0.1
     # Shares; the first two of the one-lead excerpts.
-    HANDHELD, ALARMS, MALIGNANT, SHORT = 0.42, 0.04, 0.15, 0.12
+    HANDHELD, ALARMS, MALIGNANT, SHORT = 0.42, 0.04, 0.16, 0.12
 
     @cached_property
     def handheld(self) -> ClipSampler:
@@ -43,6 +43,12 @@ class DetectorExcerpts(ExcerptDataModule):
         marked = self.training_set.malignant + self.training_set.records
         counts = [np.count_nonzero(clip.symbol == "V") * bool(len(clip.vt)) for clip in marked]
         return ClipSampler(marked, [count**0.3 for count in counts])
+
+    @cached_property
+    def irregular_vt(self) -> ClipSampler:
+        """It has no marked beats, and only teaches that it is no noise."""
+        clips = self.training_set.malignant
+        return ClipSampler(clips, [np.diff(clip.irregular_vt).sum() ** 0.2 for clip in clips])
 
     def excerpts_in(self, clip: Clip) -> float:
         return clip.signal.shape[1] / self.SAMPLES
@@ -63,6 +69,9 @@ class DetectorExcerpts(ExcerptDataModule):
             if kind < 0.7 and self.vt:
                 clip = self.vt.draw(rng)
                 return clip, one_of(rng, clip.beats[clip.symbol == "V"])
+            if kind < 0.81 and self.irregular_vt:
+                clip = self.irregular_vt.draw(rng)
+                return clip, _within(clip.irregular_vt, rng)
             clip = training_set.malignant[rng.integers(len(training_set.malignant))]
             return clip, int(rng.integers(clip.signal.shape[1]))
         if leads == 1 and training_set.alarms and rng.random() < self.ALARMS:

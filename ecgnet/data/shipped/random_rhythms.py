@@ -14,6 +14,7 @@ from ecgnet.data.shipped.conduction import (
     FLUTTER,
     LOW_ATRIAL_P,
     OTHER_ECTOPIC_P,
+    POLYMORPHIC,
     RETROGRADE_P,
     SINUS_P,
     Rhythm,
@@ -78,6 +79,7 @@ class _Heart(EctopicHeart):
             self.mobitz: 0.08,
             self.complete_block: 0.09,
             self.idioventricular: 0.04,
+            self.salvos: 0.05,
         }
         main, other = by_share(rng, shares), by_share(rng, shares)
         blocks = [self.wenckebach, self.mobitz, self.complete_block]
@@ -202,6 +204,17 @@ class _Heart(EctopicHeart):
     def idioventricular(self, length: int) -> Beats:
         rr = max(0.6, self.mean_interval * self.rng.uniform(0.7, 1.4))
         yield from self._takeover(length, rr, "V" if rr < self.mean_interval else "E", "escape")
+
+    def salvos(self, length: int) -> Beats:
+        """Of polymorphic ventricular tachycardia: fast and uneven, and broken by short rests."""
+        rng = self.rng
+        rr, rests = rng.uniform(0.27, 0.42), rng.uniform(0, 0.3)
+        for _ in range(rng.integers(2, 12)):  # without them it could be a fast, aberrant AF
+            yield from self.step()
+        for _ in range(min(length, 24)):
+            wait = rng.uniform(0.5, 1.1) if rng.random() < rests else rr * rng.lognormal(0, 0.2)
+            yield self._beat(self.last + wait, "V", POLYMORPHIC)
+        self.due = self.last + self._interval() * rng.uniform(1, 1.5)
 
     def escape(self) -> Beats:
         symbol = "j" if self.rng.random() < 0.65 else "E"
