@@ -4,7 +4,7 @@
 defaults:
   - override /model: context
 
-# The nets train for half to two thirds as many epochs as the shipped ones, to save hours.
+# The nets train for a third to two thirds as many epochs as the shipped ones, to save hours.
 trainer: {max_epochs: 64}
 detector:
   training: {trainer: {max_epochs: 18}}
