@@ -31,17 +31,18 @@ def measure_af(models: Sequence[Model]) -> Iterator[str]:
     tally: dict[str, Counter[str]] = defaultdict(Counter)
     for model in models:
         for path in model.held_out("ecg-arrhythmia"):
-            recording = ecgnet.read(path)
-            true = bool(diagnoses(path) & {FIBRILLATION_CODE, FLUTTER_CODE})
+            recording, codes = ecgnet.read(path), diagnoses(path)
+            kinds = codes & {FIBRILLATION_CODE, FLUTTER_CODE}
+            true = bool(kinds)
+            if codes & set(SINUS_CODES):
+                kinds.add("sinus")
             every = recording.signal.T
             for name, leads in {"all leads": every, "lead II": every[[LEAD_II]]}.items():
                 beats = model.label(leads, recording.fs)
                 called = is_in_af(beats, len(recording))
                 tally[name].update(hits=true and called, true=true, called=called, all=1)
-                for kind in diagnoses(path) & {FIBRILLATION_CODE, FLUTTER_CODE}:
+                for kind in kinds:
                     tally[name].update([kind, f"{kind} {main_rhythm(beats)}"])
-                if diagnoses(path) & set(SINUS_CODES):
-                    tally[name].update(["sinus", f"sinus {main_rhythm(beats)}"])
     rows = [
         [f"{name}, {n['all']} ECGs", se_ppv_f1(n["hits"], n["true"], n["called"])]
         for name, n in tally.items()
