@@ -24,6 +24,7 @@ FAINT = 0.25  # a detection in doubt is no beat below this
 FINEST_VF, VF_FRAMES = 0.16, 9 * SECOND  # its median over so long
 # The fine noise, as a share of what it was:
 DEAD, LIVE, LOUD, HUM = 0.05, (0.2, 4.0), 8.0, 2.0
+PURE = 0.9  # the share of that noise which the mains make in a lead that hums
 # Of the level, as a share of the QRS complexes' activity: a movement may do the first.
 JOLT, STEP = 0.4, 0.9
 RECOVERY_S = 40.0  # a baseline that is as it was for so long is in doubt whatever came before
@@ -122,12 +123,14 @@ def _signs(baseline: Baseline, rows: slice, usual: _Usual, in_vf: np.ndarray) ->
     qrs, grain = usual.qrs, usual.noise + 1e-4 * usual.qrs
     if in_vf.any():  # the last beats before VF are often its own first, small waves
         qrs = np.maximum(qrs, _quantile(baseline.activity[rows][in_vf], 0.9))
-    noise = _running_median(baseline.noise[rows], SECOND) / grain
-    hum = _running_median(baseline.hum[rows], SECOND) / (grain + usual.hum)
+    noise, hum = (_running(each[rows], SECOND) for each in (baseline.noise, baseline.hum))
+    # A muscle's noise is no hum, though it holds those frequencies, and unlike a hiss it lets up.
+    is_hum = hum > np.maximum(HUM * (grain + usual.hum), PURE * noise)
+    noise, lull = noise / grain, _running(baseline.noise[rows], 2 * SECOND + 1, 0.2) / grain
     say = np.nan_to_num(usual.qrs / (usual.activity + 0.1 * usual.qrs)) ** 2 * (grain > 0)
-    is_on = (noise > DEAD) & (hum < HUM)
+    is_on = (noise > DEAD) & ~is_hum
     is_lost = is_on @ say <= 0.1 * say.sum()
-    is_on &= (noise < LOUD) & np.isfinite(baseline.noise[rows])
+    is_on &= (lull < LOUD) & np.isfinite(baseline.noise[rows])
     weight = is_on * say / (is_on @ say)[:, None]
 
     def pooled(values: np.ndarray) -> np.ndarray:
@@ -142,7 +145,7 @@ def _signs(baseline: Baseline, rows: slice, usual: _Usual, in_vf: np.ndarray) ->
         pooled(baseline.activity[rows] / qrs),
         np.nansum(say * (change - usual.swing) / qrs, axis=1) / say.sum(),
         (is_on @ say > 0.1 * say.sum()) & (missed == 0),
-        pooled((noise > LIVE[0]) & (noise < LIVE[1])) > 0.5,
+        pooled((noise > LIVE[0]) & (lull < LIVE[1])) > 0.5,
         is_lost | (missed > SECOND),
     )
 
@@ -171,7 +174,7 @@ def _judged(
         return spans[spans[:, 1] - spans[:, 0] >= seconds * fs]
 
     # VF starts coarse, and fades. A ripple that was never more is the atria's, or noise.
-    level = _running_median(activity[:, None], VF_FRAMES)[:, 0]
+    level = _running(activity[:, None], VF_FRAMES)[:, 0]
     in_vf = in_vf & (level[in_vf] > FINEST_VF).any()
     since_vf = np.logical_or.accumulate(in_vf)
 
@@ -207,10 +210,10 @@ def _since_beat(flags: np.ndarray, is_beat: np.ndarray, follows_beat: bool) -> n
     return last_flag[(index + 1).clip(max=len(flags) - 1)] > last_beat - 2 * SECOND
 
 
-def _running_median(values: np.ndarray, frames: int) -> np.ndarray:
-    """Of (frames, leads). NaN counts as the highest."""
+def _running(values: np.ndarray, frames: int, share: float = 0.5) -> np.ndarray:
+    """That quantile of (frames, leads). NaN counts as the highest."""
     padded = np.pad(values, ((frames // 2,) * 2, (0, 0)), "symmetric")
-    return np.sort(sliding_window_view(padded, frames, axis=0))[..., frames // 2]
+    return np.sort(sliding_window_view(padded, frames, axis=0))[..., int(share * frames)]
 
 
 def _quantile(values: np.ndarray, share: float) -> np.ndarray:

@@ -46,6 +46,14 @@ def test_an_arrest_is_asystole_wherever_it_lies(parts, seconds, place):
         assert seconds_of(beats.unreadable) < 1
 
 
+def test_twitching_muscles_do_not_make_an_arrest_a_lost_lead(parts):
+    quiet = baseline(parts, 15)
+    twitches = np.arange(len(quiet))[:, None] % (2 * FS) > 1.2 * FS
+    quiet = quiet + twitches * np.random.default_rng(0).normal(0, 0.05, quiet.shape)
+    beats = ecgnet.annotate(np.vstack([parts[0], quiet, parts[2]]), FS)
+    assert asystole_s(beats, 40, 55) > 14
+
+
 def test_an_arrest_that_outlasts_a_chunk_is_one_episode(parts):
     signal = np.vstack([parts[0], baseline(parts, 400)])
     beats = replace(load_annotator(), chunk_steps=50)(ecgnet.Recording("", signal, FS, ("a", "b")))
