@@ -20,7 +20,7 @@ CLASSES = np.array(EC57.classes)
 NO_ANSWER = -1
 # The variance of the correction to N, S, V, F and Q that each way of being alike accounts for.
 VARIANCES = {
-    "opinion": (14, 6, 10, 2, 2),
+    "opinion": (14, 18, 18, 2, 2),
     "qrs": (8, 1, 60, 30, 30),
     "timing": (2, 50, 2, 2, 1),
     "p_wave": (3, 22, 3, 1, 1),
@@ -28,7 +28,7 @@ VARIANCES = {
 }
 RUN_S = 60.0
 OWN_VARIANCE = 0.3  # of each single beat
-SHARPNESS = 3.3  # the weight of the model's log probabilities
+SHARPNESS = 2.5  # the weight of the model's log probabilities
 FLOORS = np.array([6, 1.5, 3, 1, 1]) / 1000  # added to each: a model can be sure and wrong
 SLIPS = 0.03  # the share of answers that are taken to be wrong
 TRUSTING_ROUNDS, ROUNDS = 3, 10
