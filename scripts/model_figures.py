@@ -27,8 +27,9 @@ FOLDS = """# The folds' figures
 
 The shipped model's recipe is trained without each third of its patients in turn, and scored on that
 third from the raw signal. These models learn from less than the [shipped one](figures.md), and for
-a third to two thirds as many epochs. The first fold steered the rules and their thresholds. This
-page is written by
+a quarter to half as many epochs, of which the last 8 of the detector and 22 of the classifier were
+a second training. All folds steered the rules on asystole, and the first the other rules. This page
+is written by
 
 ```sh
 python train.py -m experiment=context_folds hydra.sweep.dir=outputs/folds

@@ -4,10 +4,10 @@
 defaults:
   - override /model: context
 
-# The nets train for a third to two thirds as many epochs as the shipped ones, to save hours.
-trainer: {max_epochs: 64}
+# The nets train for fewer epochs than the shipped ones, to save hours.
+trainer: {max_epochs: 86}
 detector:
-  training: {trainer: {max_epochs: 18}}
+  training: {trainer: {max_epochs: 26}}
 features:
   training: {trainer: {max_epochs: 10}}
 compare:

@@ -77,9 +77,10 @@ def judge_silences(
     spans, empty = long_intervals(clear, length, fs), long_intervals(beats, length, fs)
     owners = np.searchsorted(spans[:, 0], empty[:, 0], "right") - 1
     spans = spans[np.unique(owners)]
-    # A short pause in good signal is one already.
+    # A short pause between beats in good signal is one already.
     is_plain = np.diff(stretches.covered_before(spans, bad))[:, 0] == 0
     is_plain &= np.diff(beats.searchsorted(spans))[:, 0] == 0
+    is_plain &= (spans[:, 0] > 0) & (spans[:, 1] < length)
     for span in spans[~is_plain | (np.diff(spans)[:, 0] + 1 >= ASYSTOLE_S * fs)]:
         rows = slice(*baseline.frame.searchsorted(span // size + [1, 0]))
         if rows.stop - rows.start < SECOND:
@@ -189,10 +190,15 @@ def _judged(
     is_still = is_empty & is_calm & signs.is_live
     pauses = lasting(is_still & (activity < QUIET), LONG_INTERVAL_S)
     unsure = lasting(is_empty & is_whole, ASYSTOLE_S), lasting(is_empty & signs.is_live, RECOVERY_S)
+    is_left = ~(is_marked | in_vf)
+    lost = (
+        lasting(is_left & ~signs.is_seen, LONG_INTERVAL_S),
+        lasting(is_left & ~(is_calm & signs.is_seen), ASYSTOLE_S),
+    )
     return Silences(
         stretches.union(pauses, lasting(is_still & (level < QUIET), ASYSTOLE_S)),
         stretches.union(*unsure),
-        lasting(~(is_marked | in_vf | (is_calm & signs.is_seen)), ASYSTOLE_S),
+        stretches.union(*lost),
     )
 
 

@@ -26,9 +26,9 @@ WEIGHTS = Path(__file__).with_name("weights")
 FACTS = "weights.json"
 FORMAT = 4  # of that file
 # Small parts stay in the processor's cache. The nets look less than MARGIN_BLOCKS around.
-PART_BLOCKS = 400  # times leads
+PART_BLOCKS = 600  # times leads
 MARGIN_BLOCKS = 13
-BEATS_AT_ONCE = 960  # times leads
+BEATS_AT_ONCE = 1536  # times leads
 _LOADING = threading.Lock()  # or each thread would load its own
 
 

@@ -100,14 +100,14 @@ class BeatSeries:
         return Spans(first, first + 1)
 
     def pause_times(self, least_s: float = PAUSE_S) -> np.ndarray:
-        """(pauses, 2) in seconds, with any asystole that runs into bad signal or to an end."""
+        """(pauses, 2) in seconds, with those at an end, and asystole that runs into bad signal."""
         beats, pauses = self.beats, self.pauses(least_s)
         between = self.time[np.column_stack([pauses.first, pauses.last])]
         if beats.rhythms is None and beats.evidence:
             empty = beats.poor, beats.unreadable, beats.episode_stretches("VF")
             spans = arrests(beats.sample, stretches.union(*empty), beats.evidence.length, beats.fs)
         else:
-            spans = beats.rhythm_stretches("asystole")
+            spans = stretches.union(beats.rhythm_stretches("asystole"), _open_ends(beats))
         # Its edge, if it lies on a beat, is that beat's time.
         near = (beats.sample.searchsorted(spans) - [1, 0]).clip(0, len(beats))
         sample, time = np.append(beats.sample, -2), np.append(self.time, np.nan)
@@ -167,6 +167,16 @@ def arrests(sample: np.ndarray, bad: np.ndarray, length: int, fs: float) -> np.n
     # A lone beat between two keeps a moment of its own.
     gaps[1:, 0] += (gaps[1:, 0] - gaps[:-1, 1] == 1) * round(0.1 * fs)
     return gaps
+
+
+def _open_ends(beats: Beats) -> np.ndarray:
+    """The time before the first beat and after the last, if all of its signal is good."""
+    if not (len(beats) and beats.rhythms):
+        return stretches.NONE
+    length = round(beats.rhythms[-1].end_s * beats.fs)
+    ends = np.array([[0, beats.sample[0]], [beats.sample[-1] + 1, length]])
+    bad = stretches.union(beats.uncounted, *map(beats.rhythm_stretches, ("noise", "VF")))
+    return ends[np.diff(stretches.covered_before(ends, bad))[:, 0] == 0]
 
 
 def abnormal_stretches(beats: Beats) -> dict[str, np.ndarray]:

@@ -10,6 +10,7 @@ from ecgnet.dsp import stretches
 from ecgnet.readers.labelled import LabelledRecord, read_recording
 from ecgnet.records.beats import Beats
 from ecgnet.records.labels import EC57
+from ecgnet.results.patterns import BeatSeries
 from model_card import Model, of, overlap, table
 
 ALARM_S, LOOK_BACK_S, PAUSE_S = 300, 12, 3.5
@@ -120,8 +121,7 @@ def _lost_lead(
 
 
 def _outcome(beats: Beats, span: np.ndarray, least: float) -> dict[str, int]:
-    ends = np.flatnonzero((beats.rr_s >= PAUSE_S) & ~beats.touches(beats.poor))
-    pauses = np.column_stack([beats.sample[ends - 1], beats.sample[ends]])
+    pauses = np.rint(BeatSeries(beats).pause_times(PAUSE_S) * beats.fs).astype(np.int64)
     is_told = overlap(span, stretches.union(beats.rhythm_stretches("asystole"), pauses)) >= least
     is_in_doubt = not is_told and overlap(span, beats.beatless) > 0
     return {"all": 1, "told": int(is_told), "in doubt": int(is_in_doubt)}

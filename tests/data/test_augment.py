@@ -8,6 +8,7 @@ from ecgnet.data.corpus import _hold_out
 from ecgnet.data.shipped.clips import at_speed, cubic, infant_speed, record_clip
 from ecgnet.data.shipped.composer import Composer
 from ecgnet.data.shipped.conduction import SINUS_P, conduct, with_arrest
+from ecgnet.data.shipped.non_cardiac import twitches
 from ecgnet.data.shipped.pacemakers import paced_rhythm
 from ecgnet.data.shipped.random_rhythms import random_rhythm
 from ecgnet.data.shipped.rhythm_labels import AF, AV_BLOCK, SINUS, WENCKEBACH
@@ -97,6 +98,12 @@ def even_rhythm(rr, symbols, note="(N"):
     symbols = np.array(list(symbols))
     notes, foci = np.full(len(symbols), note), np.zeros(len(symbols), dtype=int)
     return conduct(np.cumsum(rr), symbols, notes, foci, np.random.default_rng(1))
+
+
+def test_twitches_come_in_bursts_that_the_leads_share():
+    is_on = twitches(2, 60 * WORKING_FS, np.random.default_rng(0)) != 0
+    assert 0.02 < is_on.mean() < 0.4
+    assert (is_on[0] == is_on[1]).all()
 
 
 def test_qt_shortens_as_the_rate_rises(composer):

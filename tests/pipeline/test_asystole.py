@@ -46,6 +46,18 @@ def test_an_arrest_is_asystole_wherever_it_lies(parts, seconds, place):
         assert seconds_of(beats.unreadable) < 1
 
 
+@pytest.mark.parametrize(("kind", "count"), [("still", 1), ("flat", 0), ("hiss", 0)])
+def test_a_pause_that_the_recording_ends_in_is_told(database, tmp_path, kind, count):
+    signal = ecgnet.read(database("mitdb") / "100").signal[: round(20.1 * FS)]
+    quiet = signal[-1] + np.random.default_rng(0).normal(0, 0.005, (3 * FS, 2))
+    tail = quiet if kind == "still" else lost_lead(kind, quiet)
+    np.save(tmp_path / "a.npy", np.vstack([signal, tail]))
+    main(["annotate", str(tmp_path / "a.npy"), "--fs", str(FS), "--out", str(tmp_path)])
+    summary = json.loads((tmp_path / "a.summary.json").read_text())
+    assert summary["pauses"]["count"] == count
+    assert [each["name"] for each in summary["findings"]].count("pause") == count
+
+
 def test_twitching_muscles_do_not_make_an_arrest_a_lost_lead(parts):
     quiet = baseline(parts, 15)
     twitches = np.arange(len(quiet))[:, None] % (2 * FS) > 1.2 * FS
@@ -105,7 +117,7 @@ def lost_lead(kind, quiet):
         "rail": np.full_like(quiet, 5),
         "flat": np.full_like(quiet, 1) * quiet[0],
         "hum": quiet + 0.15 * np.sin(2 * np.pi * 50 * time),
-        "hiss": quiet + np.random.default_rng(0).normal(0, 0.2, quiet.shape),
+        "hiss": quiet + np.random.default_rng(0).normal(0, 0.3, quiet.shape),
         "missing": quiet * np.nan,
     }[kind]
 

@@ -9,7 +9,7 @@ from ecgnet.data.shipped.chance import log_uniform, one_of
 from ecgnet.data.shipped.clips import Clip, at_speed, infant_speed, random_speed
 from ecgnet.data.shipped.excerpts import ClipSampler, ExcerptDataModule, stacked
 from ecgnet.data.shipped.noise import add_cut_hum, in_other_leads, noise_level
-from ecgnet.data.shipped.non_cardiac import fibrillation_waves
+from ecgnet.data.shipped.non_cardiac import fibrillation_waves, twitches
 from ecgnet.decoding.frames import BLOCK, STRIDE
 from ecgnet.dsp import stretches
 from ecgnet.dsp.working_rate import WORKING_FS
@@ -123,6 +123,8 @@ class DetectorExcerpts(ExcerptDataModule):
                 size = signal[:, frames[vf > 0]].std() * log_uniform(rng, 0.2, 2.5)
                 signal += [size * augmentation.recorded("ma", samples, rng) for _ in signal]
             heart = signal.copy()
+            if len(clip.p_waves) and (is_noise < 0).any() and rng.random() < 0.4:  # in an arrest
+                signal += twitches(leads, samples, rng) * log_uniform(rng, 0.02, 0.18)
             augmentation.add_noise(signal, self.noisy * (0.5 if (vf > 0).any() else 0.85), rng)
         else:
             signal = at_speed(clip.signal, start, samples, speed)

@@ -109,6 +109,8 @@ class Augmentation:
             spikes = non_cardiac.spikes(samples, rng) * log_uniform(rng, 0.2, 3)
             during = _stretch(samples, rng)
             signal[:, during] += rng.normal(size=(leads, 1)).astype("f") * spikes[during]
+        if rng.random() < 0.2 * noisy:
+            signal += non_cardiac.twitches(leads, samples, rng) * log_uniform(rng, 0.03, 0.25)
         if rng.random() < 0.08:  # an electrode pops
             start = rng.integers(samples)
             decay = np.exp(-np.arange(samples - start) / log_uniform(rng, 20, 400))

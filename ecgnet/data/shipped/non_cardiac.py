@@ -64,6 +64,19 @@ def spikes(samples: int, rng: np.random.Generator) -> np.ndarray:
     return to_working_rate(fine[None].astype(np.float32), _FINE_FS)[0, :samples]
 
 
+def twitches(leads: int, samples: int, rng: np.random.Generator) -> np.ndarray:
+    """Bursts of muscle noise, some as brief as a QRS complex. RMS up to 1 within them."""
+    count = 1 + int(samples / WORKING_FS * log_uniform(rng, 0.2, 1.5))
+    bursts = np.zeros(samples + WORKING_FS, dtype=np.float32)
+    for start, seconds in zip(
+        rng.integers(samples, size=count), rng.gamma(2, 0.08, count), strict=True
+    ):
+        bursts[start : start + int(seconds * WORKING_FS) + 3] = rng.lognormal(0, 0.35)
+    noise = rng.standard_normal((leads, samples + 2), dtype="f")
+    noise = noise[:, 1:-1] + rng.uniform(-0.3, 0.5) * (noise[:, 2:] + noise[:, :-2])
+    return noise * bursts[:samples] * rng.uniform(0.2, 1, (leads, 1)).astype(np.float32)
+
+
 def fibrillation_waves(leads: int, samples: int, rng: np.random.Generator) -> np.ndarray:
     """Ventricular: waves of 2 to 7 Hz whose period, size and shape never settle. RMS 1."""
     hertz, spread = log_uniform(rng, 2.2, 7), rng.uniform(0.12, 0.3)
