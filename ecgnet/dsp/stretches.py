@@ -38,6 +38,11 @@ def covered_before(times: np.ndarray, stretches: np.ndarray) -> np.ndarray:
     return np.interp(times, stretches.ravel(), totals)
 
 
+def covered(spans: np.ndarray, stretches: np.ndarray) -> np.ndarray:
+    """How much of each of `spans` lies in the merged `stretches`."""
+    return np.diff(covered_before(spans, stretches))[:, 0]
+
+
 def without(stretches: np.ndarray, others: np.ndarray) -> np.ndarray:
     """What is left of the merged `stretches` outside the merged `others`."""
     if not len(stretches):

@@ -78,7 +78,7 @@ def judge_silences(
     owners = np.searchsorted(spans[:, 0], empty[:, 0], "right") - 1
     spans = spans[np.unique(owners)]
     # A short pause between beats in good signal is one already.
-    is_plain = np.diff(stretches.covered_before(spans, bad))[:, 0] == 0
+    is_plain = stretches.covered(spans, bad) == 0
     is_plain &= np.diff(beats.searchsorted(spans))[:, 0] == 0
     is_plain &= (spans[:, 0] > 0) & (spans[:, 1] < length)
     for span in spans[~is_plain | (np.diff(spans)[:, 0] + 1 >= ASYSTOLE_S * fs)]:

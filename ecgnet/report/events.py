@@ -130,7 +130,7 @@ def _unnamed(series: BeatSeries, spans: Spans, *rhythms: str) -> Spans:
     """Those of which less than half lies in one of these rhythms."""
     ends = series.beats.sample[np.column_stack([spans.first, spans.last])]
     named = stretches.merge(series.beats.rhythm_stretches(*rhythms))
-    return spans[(2 * np.diff(stretches.covered_before(ends, named)) < np.diff(ends)).ravel()]
+    return spans[2 * stretches.covered(ends, named) < np.diff(ends)[:, 0]]
 
 
 def _rank(featured: int, **scores: np.ndarray) -> tuple[np.ndarray, dict[int, str]]:

@@ -41,7 +41,7 @@ def joined(spans: np.ndarray, hiding: np.ndarray, longest: float) -> np.ndarray:
     """With the holes between them filled that are no longer, and lie wholly in `hiding`."""
     holes = spans.ravel()[1:-1].reshape(-1, 2)
     size = holes[:, 1] - holes[:, 0]
-    hidden = np.diff(stretches.covered_before(holes, hiding))[:, 0]
+    hidden = stretches.covered(holes, hiding)
     return stretches.union(spans, holes[(hidden > size - 0.5) & (size <= longest)])
 
 

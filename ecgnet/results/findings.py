@@ -240,4 +240,4 @@ def _longest(spans: np.ndarray) -> np.ndarray:
 def _share(spans: np.ndarray, others: np.ndarray | None) -> np.ndarray:
     """How much of each of `spans` lies in `others`."""
     others = stretches.NONE if others is None else stretches.merge(others)
-    return (np.diff(stretches.covered_before(spans, others)) / np.diff(spans))[:, 0]
+    return stretches.covered(spans, others) / np.diff(spans)[:, 0]

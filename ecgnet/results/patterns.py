@@ -176,7 +176,7 @@ def _open_ends(beats: Beats) -> np.ndarray:
     length = round(beats.rhythms[-1].end_s * beats.fs)
     ends = np.array([[0, beats.sample[0]], [beats.sample[-1] + 1, length]])
     bad = stretches.union(beats.uncounted, *map(beats.rhythm_stretches, ("noise", "VF")))
-    return ends[np.diff(stretches.covered_before(ends, bad))[:, 0] == 0]
+    return ends[stretches.covered(ends, bad) == 0]
 
 
 def abnormal_stretches(beats: Beats) -> dict[str, np.ndarray]:

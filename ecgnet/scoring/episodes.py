@@ -147,13 +147,8 @@ def _union(rhythms: Mapping[str, np.ndarray], *names: str) -> np.ndarray:
 
 
 def count_episodes(reference: np.ndarray, test: np.ndarray, fs: float) -> dict[str, float]:
-    found, true = _overlaps(reference, test), _overlaps(test, reference)
+    found, true = stretches.covered(reference, test), stretches.covered(test, reference)
     episodes = len(reference), int((found > 0.5).sum()), len(test), int((true > 0.5).sum())
     samples = np.diff(reference), np.diff(test), found
     seconds = (round(float(each.sum() / fs), 3) for each in samples)
     return dict(zip(_COUNTS, (*episodes, *seconds), strict=True))
-
-
-def _overlaps(episodes: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """How much of each episode the `others` cover."""
-    return np.diff(stretches.covered_before(episodes, others)).ravel()
