@@ -114,7 +114,7 @@ def _feature_graphs(features: ContextFeatures) -> Graphs:
     free = [(0, 1), (0,), (0,), (1,), (0,)][: len(described)]
     graphs = {"features": _graph(features, features.at, described, free)}
     if net := features.net:
-        graphs |= _by_leads("atria", net, lambda x: net.tracks(x.flatten(1)[None])[0])
+        graphs |= _by_leads("atria", net, lambda x: net.tracks(x.flatten(1)[None]).squeeze(0))
     return graphs
 
 

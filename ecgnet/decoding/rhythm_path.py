@@ -5,6 +5,7 @@ as in a hidden Markov model, with a price on each change. Sinus rhythm too must 
 rhythm is likely enough, it is undetermined.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -92,14 +93,13 @@ def likeliest_path(evidence: np.ndarray, price: np.ndarray) -> np.ndarray:
     """
     # Steps in a row that favour the same state are taken as one.
     starts = np.flatnonzero(np.diff(evidence.argmax(1), prepend=-1))
-    first, *others = np.add.reduceat(evidence, starts)
+    steps = np.add.reduceat(evidence, starts, dtype=float)
+    steps[0] -= price / 2
+    steps[-1] -= price / 2
     change = np.maximum(price[:, None], price) * (1 - np.eye(len(price)))
-    best, sources = first - price / 2, []
-    for row in others:
-        reached = best[:, None] - change
-        sources.append(reached.argmax(0))
-        best = reached.max(0) + row
-    path = [(best - price / 2).argmax()]
-    for source in reversed(sources):
+    for earlier, row in pairwise(steps):  # each becomes the worth of the best path to it
+        row += np.maximum.reduce(earlier - change, 1)
+    path = [steps[-1].argmax()]
+    for source in (steps[-2::-1, None] - change).argmax(2).tolist():
         path.append(source[path[-1]])
     return np.repeat(path[::-1], np.diff(starts, append=len(evidence)))

@@ -6,6 +6,7 @@ rate that is reached or left little by little is the sinus node's.
 """
 
 from collections.abc import Sequence
+from statistics import median
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -74,7 +75,7 @@ def warmed_up(rr: np.ndarray) -> np.ndarray:
 
 
 def _at_end(interval: np.ndarray, beats: np.ndarray) -> float:
-    return float(np.median(interval[beats[:FEWEST_BEATS]]))
+    return median(interval[beats[:FEWEST_BEATS]].tolist())
 
 
 def _with_running_median(rr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -4,7 +4,14 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from ecgnet.detection.layers import FRAMES_PER_BLOCK, Magnitudes, Residual, conv, distrust
+from ecgnet.detection.layers import (
+    FRAMES_PER_BLOCK,
+    Magnitudes,
+    Residual,
+    conv,
+    distrust,
+    per_frame,
+)
 from ecgnet.detection.periodicity import MEASURES, Periodicity
 from ecgnet.dsp.leads import sum_rows, weigh_leads
 from ecgnet.records.rhythms import ATRIAL_RHYTHMS
@@ -51,15 +58,15 @@ class AtrialNet(Magnitudes):
         pooled = [F.avg_pool2d(h, _POOLED), F.max_pool2d(h, _POOLED)]
         if self.periodicity:
             even = 12 * self.periodicity(signal, size.sign())[:, :, None] - 2.5
-            pooled.append(F.interpolate(even, scale_factor=(1, FRAMES_PER_BLOCK // _POOLED[1])))
+            pooled.append(per_frame(even, FRAMES_PER_BLOCK // _POOLED[1]))
         return self.p_wave(h), self.rhythm(torch.cat(pooled, dim=1))
 
     def tracks(self, signal: Tensor) -> Tensor:
         """The probabilities, (batch, TRACKS, frames)."""
         p_wave, rhythm = self(signal)
         odds = rhythm.float().clamp(-60.0, 60.0).exp()
-        rhythm = F.interpolate(odds / sum_rows(odds)[:, None], scale_factor=_POOLED)
-        return torch.cat([p_wave.sigmoid(), rhythm], dim=1)[:, :, 0]
+        rhythm = per_frame(odds / sum_rows(odds)[:, None], _POOLED[1])
+        return torch.cat([p_wave.sigmoid(), rhythm], dim=1).squeeze(2)
 
     def loss(self, outputs: tuple[Tensor, Tensor], target: Tensor) -> Tensor:
         """`target` is like `tracks`: a P wave's share of the frame, negative if that is unknown;

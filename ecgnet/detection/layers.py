@@ -41,7 +41,8 @@ class Magnitudes(nn.Module):
         kernel = F.conv1d(self.mix, self.bank.flip(-1)[None], padding=taps - 1)[:, None]
         reach = kernel.shape[-1] // 2
         padded = F.pad(signal, (reach, reach, 0, 0), "replicate")
-        h = F.conv2d(padded, kernel, stride=(1, STRIDE)).abs()
+        # The absolute value, in a form that ONNX Runtime folds into the convolution.
+        h = F.leaky_relu(F.conv2d(padded, kernel, stride=(1, STRIDE)), -1.0)
         if not torch.compiler.is_exporting():  # torch is quicker so
             h = h.contiguous(memory_format=torch.channels_last)
         peak = F.max_pool2d(h, (1, FRAMES_PER_BLOCK)).mean(1, keepdim=True)
@@ -80,8 +81,8 @@ def conv(inputs: int, outputs: int, taps: int = 1) -> nn.Conv2d:
     return nn.Conv2d(inputs, outputs, (1, taps), padding=(0, taps // 2))
 
 
-def per_frame(blocks: Tensor) -> Tensor:
+def per_frame(blocks: Tensor, frames: int = FRAMES_PER_BLOCK) -> Tensor:
     """In ONNX Runtime this is quicker than broadcasting along so short an axis."""
-    if torch.compiler.is_exporting() and blocks.shape[1] == 1:  # and for one row, this still more
-        return (blocks[..., None] @ blocks.new_ones(1, FRAMES_PER_BLOCK)).flatten(-2)
-    return F.interpolate(blocks, scale_factor=(1, FRAMES_PER_BLOCK))
+    if torch.compiler.is_exporting() and blocks.shape[1] < 8:  # and for few rows, this still more
+        return (blocks[..., None] @ blocks.new_ones(1, frames)).flatten(-2)
+    return F.interpolate(blocks, scale_factor=(1, frames))

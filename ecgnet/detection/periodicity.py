@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from ecgnet.decoding.frames import BLOCK
+from ecgnet.dsp.leads import sum_rows
 from ecgnet.dsp.precision import full_precision
 from ecgnet.dsp.working_rate import WORKING_FS
 
@@ -54,9 +55,10 @@ class Periodicity(nn.Module):
             gentle = (slope / (1 + slope * slope)).flatten(1)[:, None]
             waves = F.conv1d(gentle, self.fourier, stride=_BLOCK, padding=_BLOCK // 2)
             real, imaginary = (waves * waves).chunk(2, dim=1)
-            power = F.avg_pool1d(real + imaginary, 3, 1, 1)
-            echo = F.conv1d(power / power.sum(1, keepdim=True).clamp(min=0.01), self.combs).relu()
+            power = F.pad(real + imaginary, (1, 1))
+            power = (power[..., :-2] + power[..., 1:-1] + power[..., 2:]) / 3
+            echo = F.conv1d(power / sum_rows(power)[:, None].clamp(min=0.01), self.combs).relu()
             # The mean square, since only some leads show the atria.
-            echo = (echo * echo).unflatten(0, (batch, leads)).sum(1).unflatten(1, (MEASURES, -1))
+            echo = sum_rows((echo * echo).unflatten(0, (batch, leads))).unflatten(1, (MEASURES, -1))
             count = is_alive.reshape(batch, leads, -1).sum(1, keepdim=True).clamp(min=1)
             return (echo.amax(2) / count).sqrt()

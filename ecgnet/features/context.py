@@ -110,13 +110,13 @@ class ContextFeatures(FeatureSet):
         spikes: Tensor | None = None,
     ) -> Tensor:
         """Tracks of zeros say that the atria were not looked at."""
-        lags = torch.arange(WINDOW.start, WINDOW.stop, device=signal.device)
-        where = (nearest[:, None] + lags).clamp(0, signal.shape[-1] - 1).flatten()
-        windows = signal.gather(1, where.expand(signal.shape[0], -1)).unflatten(
-            1, (-1, len(WINDOW))
-        )
+        lags = torch.arange(len(WINDOW), device=signal.device)
+        padded = pad(signal, (-WINDOW.start, WINDOW.stop), "replicate")
+        where = nearest.clamp(0, signal.shape[-1]).expand(signal.shape[0], -1)[..., None] + lags
+        windows = padded.gather(1, where.flatten(1)).unflatten(1, (-1, len(WINDOW)))
         level = windows[..., -WINDOW.start, None]
-        value, slope, curve = ((windows - level) @ self.filters).split(SHAPE, dim=-1)
+        windows = windows - level
+        value, slope, curve = (windows @ each for each in self.filters.split(SHAPE, dim=-1))
         shape = value + fraction[:, None] * (slope + fraction[:, None] * curve)
         # A dead lead holds nothing but rounding errors, and must not look like a small live one.
         is_alive = shape[..., QRS].abs().amax(-1, keepdim=True) > 2e-5 * level.abs()
@@ -146,12 +146,10 @@ def _around(tracks: Tensor, nearest: Tensor, fraction: Tensor, rr: Tensor) -> Te
     lags = torch.arange(P_LAGS.start, P_LAGS.stop + 1, device=tracks.device)
     frame, last = (nearest // STRIDE)[:, None], tracks.shape[1] - 1
     late = (nearest[:, None] - STRIDE * frame + fraction[:, None]) / STRIDE
-    p_waves = (
-        tracks[0].gather(0, (frame + lags).clamp(0, last).flatten()).unflatten(0, (-1, len(lags)))
-    )
+    p_waves = tracks.gather(1, (frame + lags).clamp(0, last).view(1, -1)).view(-1, len(lags))
     p_waves = p_waves[:, :-1] + late * p_waves.diff()
     before, after = (WORKING_FS / STRIDE * torch.where(rr > 0, rr, 2.0)).split(1, dim=-1)
     p_waves = p_waves * torch.minimum(before + lags[:-1], after - lags[:-1]).clamp(0.0, 1.0)
     halfway = (frame + (torch.cat([-before, after], dim=-1) / 2).round().long()).clamp(0, last)
-    rhythms = tracks[1:].T.index_select(0, halfway.flatten()).unflatten(0, (-1, 2)).flatten(1)
-    return torch.cat([p_waves, rhythms], dim=-1)
+    rhythms = tracks.gather(1, halfway.view(1, -1).expand(tracks.shape[0], -1))[1:].T
+    return torch.cat([p_waves, rhythms.unflatten(0, (-1, 2)).flatten(1)], dim=-1)
