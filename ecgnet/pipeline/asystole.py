@@ -77,8 +77,9 @@ def judge_silences(
     spans, empty = long_intervals(clear, length, fs), long_intervals(beats, length, fs)
     owners = np.searchsorted(spans[:, 0], empty[:, 0], "right") - 1
     spans = spans[np.unique(owners)]
-    # A short pause between beats in good signal is one already.
+    # A short pause between beats in good signal is one already. But a hiss may pass for that.
     is_plain = stretches.covered(spans, bad) == 0
+    is_plain &= stretches.covered(spans, _loud(baseline) * size) < fs
     is_plain &= np.diff(beats.searchsorted(spans))[:, 0] == 0
     is_plain &= (spans[:, 0] > 0) & (spans[:, 1] < length)
     for span in spans[~is_plain | (np.diff(spans)[:, 0] + 1 >= ASYSTOLE_S * fs)]:
@@ -96,6 +97,14 @@ def judge_silences(
     unsure = stretches.without(unsure, still)
     unsure = unsure[unsure[:, 1] - unsure[:, 0] >= ASYSTOLE_S * fs]
     return Silences(still, unsure, stretches.without(lost, still))
+
+
+def _loud(baseline: Baseline) -> np.ndarray:
+    """The stretches of frames in which every lead has far more fine noise than it mostly does."""
+    if not len(baseline.frame):
+        return stretches.NONE
+    is_loud = (baseline.noise > LOUD * _quantile(baseline.noise, 0.25)).all(1)
+    return stretches.merge(baseline.frame[is_loud, None] + [0, 1])
 
 
 def _usual(baseline: Baseline, frames: np.ndarray) -> _Usual | None:

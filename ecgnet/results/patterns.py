@@ -103,11 +103,7 @@ class BeatSeries:
         """(pauses, 2) in seconds, with those at an end, and asystole that runs into bad signal."""
         beats, pauses = self.beats, self.pauses(least_s)
         between = self.time[np.column_stack([pauses.first, pauses.last])]
-        if beats.rhythms is None and beats.evidence:
-            empty = beats.poor, beats.unreadable, beats.episode_stretches("VF")
-            spans = arrests(beats.sample, stretches.union(*empty), beats.evidence.length, beats.fs)
-        else:
-            spans = stretches.union(beats.rhythm_stretches("asystole"), _open_ends(beats))
+        spans = _without_beats(beats)
         # Its edge, if it lies on a beat, is that beat's time.
         near = (beats.sample.searchsorted(spans) - [1, 0]).clip(0, len(beats))
         sample, time = np.append(beats.sample, -2), np.append(self.time, np.nan)
@@ -169,14 +165,19 @@ def arrests(sample: np.ndarray, bad: np.ndarray, length: int, fs: float) -> np.n
     return gaps
 
 
-def _open_ends(beats: Beats) -> np.ndarray:
-    """The time before the first beat and after the last, if all of its signal is good."""
-    if not (len(beats) and beats.rhythms):
-        return stretches.NONE
-    length = round(beats.rhythms[-1].end_s * beats.fs)
+def _without_beats(beats: Beats) -> np.ndarray:
+    """Asystole; and the time before the first beat and after the last, if all of it is good."""
+    still = beats.rhythm_stretches("asystole")
+    if beats.evidence is None:
+        return still
+    length, vf = beats.evidence.length, beats.episode_stretches("VF")
+    bad = stretches.union(beats.poor, beats.unreadable, beats.uncounted, vf)
+    if beats.rhythms is None:
+        still = arrests(beats.sample, bad, length, beats.fs)
+    if not len(beats):
+        return still
     ends = np.array([[0, beats.sample[0]], [beats.sample[-1] + 1, length]])
-    bad = stretches.union(beats.uncounted, *map(beats.rhythm_stretches, ("noise", "VF")))
-    return ends[stretches.covered(ends, bad) == 0]
+    return stretches.union(still, ends[stretches.covered(ends, bad) == 0])
 
 
 def abnormal_stretches(beats: Beats) -> dict[str, np.ndarray]:

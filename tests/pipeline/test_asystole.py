@@ -47,12 +47,14 @@ def test_an_arrest_is_asystole_wherever_it_lies(parts, seconds, place):
 
 
 @pytest.mark.parametrize(("kind", "count"), [("still", 1), ("flat", 0), ("hiss", 0)])
-def test_a_pause_that_the_recording_ends_in_is_told(database, tmp_path, kind, count):
+@pytest.mark.parametrize("detector", ["learned", "li"])  # with the second, no rhythms are named
+def test_a_pause_that_the_recording_ends_in_is_told(database, tmp_path, kind, count, detector):
     signal = ecgnet.read(database("mitdb") / "100").signal[: round(20.1 * FS)]
     quiet = signal[-1] + np.random.default_rng(0).normal(0, 0.005, (3 * FS, 2))
     tail = quiet if kind == "still" else lost_lead(kind, quiet)
     np.save(tmp_path / "a.npy", np.vstack([signal, tail]))
-    main(["annotate", str(tmp_path / "a.npy"), "--fs", str(FS), "--out", str(tmp_path)])
+    options = [f"--fs={FS}", f"--out={tmp_path}", f"--detector={detector}"]
+    main(["annotate", str(tmp_path / "a.npy"), *options])
     summary = json.loads((tmp_path / "a.summary.json").read_text())
     assert summary["pauses"]["count"] == count
     assert [each["name"] for each in summary["findings"]].count("pause") == count
@@ -129,6 +131,14 @@ def test_a_lost_lead_is_no_asystole(parts, kind, seconds):
     beats = ecgnet.annotate(signal, FS)
     assert asystole_s(beats, 40, 40 + seconds) == seconds_of(beats.beatless) == 0
     assert seconds_of(beats.rhythm_stretches("noise"), 40, 40 + seconds) > seconds - 1.5
+
+
+def test_a_hiss_that_the_detector_takes_for_good_signal_is_noise(parts):
+    quiet = baseline(parts, 6)
+    hiss = quiet + np.random.default_rng(0).normal(0, 0.2, quiet.shape)
+    beats = ecgnet.annotate(np.vstack([parts[0], hiss, parts[2]]), FS)
+    assert seconds_of(beats.rhythm_stretches("noise"), 40, 46) > 3
+    assert not (beats.rr_s[beats.time_s > 40] > 3).any()
 
 
 def test_a_dropout_that_hides_a_beat_makes_no_pause(database):
