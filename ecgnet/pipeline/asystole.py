@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ecgnet.dsp import stretches
 from ecgnet.dsp.working_rate import frame_length
 from ecgnet.pipeline.baseline import LONG_INTERVAL_S, Baseline, long_intervals
+from ecgnet.pipeline.detections import VF_SECONDS
 from ecgnet.pipeline.faint_waves import USUAL_BEATS
 from ecgnet.results.patterns import ASYSTOLE_S
 
@@ -97,6 +98,12 @@ def judge_silences(
     unsure = stretches.without(unsure, still)
     unsure = unsure[unsure[:, 1] - unsure[:, 0] >= ASYSTOLE_S * fs]
     return Silences(still, unsure, stretches.without(lost, still))
+
+
+def scraps_of_vf(vf: np.ndarray, silent: np.ndarray, fs: float) -> np.ndarray:
+    """What interrupts a silence too briefly to be VF, as a lone complex does."""
+    rest = stretches.without(vf, silent)
+    return rest[np.isin(rest[:, 0], silent[:, 1]) & (np.diff(rest)[:, 0] < VF_SECONDS[0] * fs)]
 
 
 def _loud(baseline: Baseline) -> np.ndarray:

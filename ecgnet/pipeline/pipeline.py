@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ecgnet.dsp import stretches
-from ecgnet.pipeline.asystole import judge_silences
+from ecgnet.pipeline.asystole import judge_silences, scraps_of_vf
 from ecgnet.pipeline.baseline import Baseline
 from ecgnet.pipeline.batches import in_batches, joined, label_batch
 from ecgnet.pipeline.chunks import CHUNK_STEPS, plan_chunks, read_chunks
@@ -101,7 +101,8 @@ class Pipeline:
         bad = stretches.union(poor, unreadable, vf)
         still, unsure, lost = judge_silences(baseline, sample, is_clear, bad, vf, length, fs)
         lost = stretches.without(lost, unreadable)  # a gap's exact ends are kept
-        unreadable = stretches.union(unreadable, lost[lost[:, 1] - lost[:, 0] > fs])
+        silent, lost = stretches.union(still, unsure), lost[lost[:, 1] - lost[:, 0] > fs]
+        unreadable = stretches.union(unreadable, lost, scraps_of_vf(vf, silent, fs))
         beats = Beats(
             sample,
             labels.label,
@@ -113,7 +114,7 @@ class Pipeline:
             subsample=column("subsample"),
         )
         waves = tuple(map(np.concatenate, zip(*(c.waves for c in chunks if c.waves), strict=True)))
-        is_beat = ~stretches.inside(sample, stretches.union(still, unsure))
+        is_beat = ~stretches.inside(sample, silent)
         if not is_beat.all():
             beats, decoded = beats.take(is_beat), labels.take(is_beat).decoded
             waves = waves[:1] + tuple(each[is_beat] for each in waves[1:])

@@ -181,6 +181,13 @@ def test_real_arrests(database, name, first_s, start_s, end_s):
     assert asystole_s(beats, start_s - first_s, end_s - first_s) > 0.8 * (end_s - start_s)
 
 
+def test_lone_complexes_in_asystole_are_no_episodes_of_vf(database):
+    signal = ecgnet.read(database("vfdb") / "607").signal[1550 * 250 : 1830 * 250]
+    beats = ecgnet.annotate(signal, 250)
+    assert asystole_s(beats, 170, 250) > 75
+    assert seconds_of(beats.episode_stretches("VF"), 170, fs=250) == 0
+
+
 def test_a_pause_on_a_drifting_baseline_is_a_pause(database):
     beats = ecgnet.annotate(
         ecgnet.read(database("mitdb") / "219").signal[1300 * FS : 1350 * FS], FS
