@@ -9,6 +9,7 @@ from ecgnet.dsp import stretches
 from ecgnet.pipeline.gaps import long_gaps
 from ecgnet.pipeline.screening import CUT_OFF_S
 from ecgnet.records.beats import Beats, Episode
+from ecgnet.results.patterns import PATTERN_BEATS
 
 ARTEFACT_S = 0.3  # around a detection that the classifier takes for no beat, the signal is poor
 PLAIN_V, ONE_BEAT_S = 0.9, 1.5  # a probability, and the poor signal that such a beat explains
@@ -50,11 +51,16 @@ def reconcile(beats: Beats, decoded: DecoderOutput, classes: tuple[str, ...], le
 
 
 def _poor_but_for_v_beats(beats: Beats) -> np.ndarray:
-    """The detector may take a large V beat for a jolt. The classifier knows the patient."""
-    plain = beats.sample[(beats.label == "V") & (beats.confidence > PLAIN_V)]
-    starts, stops = beats.poor.T
-    holds_none = np.searchsorted(plain, starts) == np.searchsorted(plain, stops)
-    return beats.poor[holds_none | (stops - starts > ONE_BEAT_S * beats.fs)]
+    """The detector may take large V beats for jolts. The classifier knows the patient, and is
+    believed of one plain beat, and of a run that began in clear signal and goes on throughout.
+    """
+    poor, is_v, reach = beats.poor, beats.label == "V", round(ONE_BEAT_S * beats.fs)
+    plain = beats.sample[is_v & (beats.confidence > PLAIN_V)]
+    is_one_beat = (np.diff(plain.searchsorted(poor)) > 0) & (np.diff(poor) <= reach)
+    goes_on = is_v & (np.diff(beats.sample, append=np.inf) < reach)
+    held = beats.sample.searchsorted(poor) - [PATTERN_BEATS, 0]
+    is_run = stretches.covered(held, stretches.where(goes_on)) == np.diff(held)[:, 0]
+    return poor[~(is_one_beat[:, 0] | is_run)]
 
 
 def _af_episodes(

@@ -26,6 +26,10 @@ def test_a_fast_abnormal_rhythm_is_not_sinus_and_gives_no_nn(database, record, s
     assert not table.nn[table.time_s.between(start_s, stop_s)].any()
 
 
+def test_polymorphic_vt_is_no_noise(database):
+    assert set(rhythms_during(ecgnet.annotate(database("vfdb") / "607"), 1850, 1859)) == {"VT"}
+
+
 @pytest.mark.parametrize("record", ["231", "212"])
 def test_a_bundle_branch_block_that_comes_and_goes_is_no_ventricular_run(database, record):
     beats = ecgnet.annotate(database("mitdb") / record)

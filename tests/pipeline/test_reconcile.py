@@ -26,15 +26,27 @@ def settled(label="N", poor=(), af=slice(0), no_beat=(), unreadable=(), episodes
 
 
 def test_no_beat_is_ectopic_in_poor_signal_or_cut_off():
-    beats = settled("V", poor=[2000, 2300], unreadable=[5020, 5400])
+    beats = settled("S", poor=[2000, 2300], unreadable=[5020, 5400])
     assert beats.sample[beats.label == "N"].tolist() == [10, 2010, 2110, 2210, 5010, 5410]
     assert beats.confidence[beats.label == "N"].max() == pytest.approx(0.1)
 
 
 def test_a_plain_v_beat_explains_one_poor_second_but_an_s_beat_does_not():
-    assert settled("V", poor=[[2000, 2100], [3000, 3200]]).poor.tolist() == [[3000, 3200]]
-    assert settled("V", poor=[2000, 2100]).label[20] == "V"
+    beats = settled(np.resize(["V", "N"], 100), poor=[[2000, 2100], [3000, 3200]])
+    assert beats.poor.tolist() == [[3000, 3200]]
+    assert beats.label[[20, 30]].tolist() == ["V", "N"]
     assert settled("S", poor=[2000, 2100]).poor.tolist() == [[2000, 2100]]
+
+
+@pytest.mark.parametrize(("first", "stop", "is_poor"), [(27, 35, 0), (28, 35, 1), (20, 34, 1)])
+def test_a_v_run_explains_poor_signal_if_it_began_before_and_lasts(first, stop, is_poor):
+    label = np.full(100, "N")
+    label[first:stop] = "V"
+    assert len(settled(label, poor=[3000, 3500]).poor) == is_poor
+
+
+def test_a_v_run_does_not_explain_poor_signal_in_which_its_beats_are_lost():
+    assert settled("V", poor=[3000, 3500], unreadable=[3100, 3400]).label[30] == "N"
 
 
 def test_a_likely_artefact_is_poor_and_joins_no_normal_interval():
