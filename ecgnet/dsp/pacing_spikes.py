@@ -7,7 +7,6 @@ _BLOCK_S, _CALM_S, _OWN_S = 2.0, 0.05, 0.012
 # A spike's curvature is so many times the block's mean, the most just before, and the most after.
 _ABOVE_USUAL, _ABOVE_BEFORE, _ABOVE_AFTER = 6.0, 7.0, 3.0
 _SUDDEN_S = 0.004  # a spike's slope turns within so long, and an R wave's in about twice that
-_CAPTURE_S, _CAPTURED = 0.2, 0.55  # so soon comes a QRS complex, of this share of its height
 _SMALLEST = 0.03  # of the range around it; a single step of the converter is no spike
 # Seconds before a beat: a spike that paces the atria, and one that paces the ventricles.
 _ZONES = np.array([0.36, 0.15, -0.02])
@@ -41,7 +40,7 @@ def _in_lead(lead: np.ndarray, fs: float) -> np.ndarray:
         return np.zeros(0, dtype=np.int64)
     whole = len(curvature) // block * block
     blocks = curvature[:whole].reshape(-1, block)
-    limit = blocks @ np.full((block, 1), _ABOVE_USUAL / block, blocks.dtype)
+    limit = _ABOVE_USUAL * blocks.mean(1, keepdims=True)
     at = np.append(
         np.flatnonzero(blocks > limit), whole + np.flatnonzero(curvature[whole:] > limit[-1])
     )
@@ -49,12 +48,8 @@ def _in_lead(lead: np.ndarray, fs: float) -> np.ndarray:
     at = at[curvature[at] > _ABOVE_BEFORE * curvature[at - own]]  # a quick look first
     at = at[curvature[at] > np.maximum(curvature[at - 1], curvature[at + 1] * 0.999)]
     near = lead[at + np.arange(-own, own + lag + 1)[:, None]]
-    later = lead.take(at + np.arange(2 * own, round(_CAPTURE_S * fs), own)[:, None], mode="clip")
-    steepest, height = np.abs(near[lag:] - near[:-lag]).max(0), np.ptp(near, axis=0)
-    is_sudden = curvature[at] * (_SUDDEN_S * fs / lag) ** 0.5 > 1.1 * steepest
-    # A blunted spike is as wide as the sharpest R waves, but those lead only to a T wave.
-    is_r_wave = (height > 2 * steepest) & (np.ptp(later, axis=0) < _CAPTURED * height)
-    at = at[is_sudden & ~is_r_wave]
+    steepest = np.abs(near[lag:] - near[:-lag]).max(0, initial=0)
+    at = at[curvature[at] * (_SUDDEN_S * fs / lag) ** 0.5 > 1.1 * steepest]
     beside = own + np.arange(calm)[:, None]
     before, after = (curvature[at + side * beside].max(0, initial=0) for side in (-1, 1))
     at = at[curvature[at] > np.maximum(_ABOVE_BEFORE * before, _ABOVE_AFTER * after)]

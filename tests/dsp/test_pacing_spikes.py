@@ -29,13 +29,6 @@ def test_a_sharp_r_wave_hum_and_a_converters_steps_are_no_spikes(fs):
     assert not len(find_spikes(np.stack(leads), fs))
 
 
-@pytest.mark.parametrize(("wave", "count"), [(0.3, 0), (-1.5, len(BEATS_S))])
-def test_a_narrow_peak_is_a_blunted_spike_only_if_a_qrs_complex_follows(wave, count):
-    peaks = (1 - np.abs(np.arange(10_000)[:, None] / 1000 - BEATS_S) / 0.007).clip(0).sum(1)
-    signal = peaks + wave * np.roll(lead(1000, 0.03, 0.001), 110)
-    assert len(find_spikes(signal[None], 1000)) == count
-
-
 def test_the_peak_of_the_beat_before_is_no_atrial_spike():
     beats = np.array([1000, 1250, 1500])
     assert spikes_before(beats, np.array([1005, 1340]), 1000).tolist() == [[0, 1], [0, 0], [1, 0]]
