@@ -16,7 +16,7 @@ from ecgnet.records.rhythms import ATRIAL_RHYTHMS, UNDETERMINED
 
 # (blocks, beats, leads, features) to the net's probabilities, (blocks, beats, outputs).
 Score = Callable[[np.ndarray], np.ndarray]
-SHORT_OVERLAP = 12  # enough for a net that has trained on many short blocks
+SHORT_OVERLAP = 24  # enough for a net that has trained on many short blocks
 AF_BEATS = 15  # over which its probability is averaged
 POSSIBLE_AF, LIKELY_AF, CERTAIN_AF = 0.4, 0.75, 0.95
 SHORTEST_AF_S = 8.0
