@@ -1,6 +1,5 @@
 """Cutting a run of beats into overlapping blocks. NumPy only: the ONNX path uses it too."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -15,10 +14,8 @@ def in_blocks(
     """(beats, outputs) probabilities. `score` takes (blocks, length) beat numbers, and gives
     theirs. Where blocks overlap, each counts by how far the beat lies from its edge.
     """
-    # As few blocks as will do, and none longer than it must be.
-    count = max(math.ceil((beats - overlap) / (BLOCK_BEATS - overlap)), 1)
-    length = math.ceil((beats - overlap) / count) + overlap
-    starts = np.linspace(0, beats - length, count).astype(int)
+    length = min(beats, BLOCK_BEATS)
+    starts = np.unique(np.arange(0, beats, BLOCK_BEATS - overlap).clip(max=beats - length))
     place = np.arange(length)
     weight = np.minimum(place + 1, length - place).astype(np.float32)[:, None]
     scores = score(starts[:, None] + place) * weight
