@@ -52,7 +52,7 @@ def reconcile(beats: Beats, decoded: DecoderOutput, classes: tuple[str, ...], le
 
 def _poor_but_for_v_beats(beats: Beats) -> np.ndarray:
     """The detector may take large V beats for jolts. The classifier knows the patient, and is
-    believed of one plain beat, and of a run that began in clear signal and goes on throughout.
+    believed of one plain beat, and of a run that began before the poor signal and fills it.
     """
     poor, is_v, reach = beats.poor, beats.label == "V", round(ONE_BEAT_S * beats.fs)
     plain = beats.sample[is_v & (beats.confidence > PLAIN_V)]

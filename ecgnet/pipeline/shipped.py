@@ -123,7 +123,7 @@ def _graph(path: Path, _changed: int) -> Callable[..., list[np.ndarray]]:
     onnxruntime.disable_telemetry_events()  # in case the user's program imported it first
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1  # chunks, not operators, are spread over the cores
-    options.enable_mem_reuse = False  # the allocator's own choice is more often in the cache
+    options.enable_mem_reuse = False  # its plan is slower than taking what was just freed
     options.log_severity_level = 3
     try:
         session = onnxruntime.InferenceSession(path, options, ["CPUExecutionProvider"])
