@@ -87,7 +87,8 @@ def costs(work: Path) -> Iterator[tuple[str, Cost, Cost]]:
         "model=inan features=wt4_ir",
         "model=andreao data=andreao_3class features=mexhat_345",
     ):
-        train = ("-m", "ecgnet", "train", *job.split(), f"hydra.run.dir={work / 'run'}")
+        folder = tempfile.mkdtemp(dir=work)
+        train = ("-m", "ecgnet", "train", *job.split(), f"hydra.run.dir={folder}")
         yield f"train `{job}`", command_cost(*train, repeats=1), peer
 
     record = read_labelled(mitdb / "233")
